@@ -1,0 +1,93 @@
+"""Where the steps fall, and which of them are recorded."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats, Ints, lock_arrays
+from patchmodel.errors import ScenarioError
+from patchmodel.schema import Time
+
+_SLACK = 1e-9  # a ratio this near a whole number is that number, written with too few digits
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    end: float
+    step: float
+    last_step: float
+    steps: int
+    recorded: Ints  # how many steps are done at each output time
+    # The step as a ratio: 3 * 3 / 10 is exactly the 0.9 that a user writes, and 3 * 0.3 is not.
+    numerator: float
+    denominator: float
+
+    def __post_init__(self) -> None:
+        lock_arrays(self)
+
+    def time_after(self, steps: int) -> float:
+        return self.end if steps >= self.steps else steps * self.numerator / self.denominator
+
+    def length_of(self, step: int) -> float:
+        return self.last_step if step == self.steps - 1 else self.step
+
+    @property
+    def times(self) -> Floats:
+        return np.append(self.recorded[:-1] * self.numerator / self.denominator, self.end)
+
+
+def make_clock(end: float, step: float, record: float) -> Clock:
+    if end / step > limits.STEPS:
+        raise ScenarioError(
+            f"time.step: {end / step:.3g} steps of {step:g} are more than the limit of {limits.STEPS:.0e}. "
+            "Use a longer step or an earlier end."
+        )
+    record = max(record, step)
+    if end / record > limits.OUTPUT_TIMES:
+        raise ScenarioError(
+            f"time.record: {end / record:.3g} output times are more than the limit of "
+            f"{limits.OUTPUT_TIMES:,}. Use a longer interval."
+        )
+    ratio = _fraction(step)
+    steps = max(1, math.ceil(_fraction(end) / ratio - Fraction(_SLACK)))
+    last_step = float(_fraction(end) - (steps - 1) * ratio)
+    if math.isclose(last_step, step, rel_tol=2 * _SLACK):
+        last_step = step
+    wanted = np.arange(1, math.ceil(end / record)) * record
+    nearest = np.floor(wanted / step + 0.5 + _SLACK).astype(np.int64)
+    nearest = nearest[(wanted < end - last_step / 2) & (nearest < steps)]
+    recorded = np.unique(np.concatenate([[0, steps], nearest]))
+    return Clock(end, step, last_step, steps, recorded, float(ratio.numerator), float(ratio.denominator))
+
+
+def output_interval(time: Time) -> float:
+    """`record`, by default a round interval that gives 100 to 250 outputs."""
+    return time.record or next(round_numbers_below(time.end / 100))
+
+
+def round_numbers_below(limit: float) -> Iterator[float]:
+    """1, 2 and 5 times the powers of ten, downwards from `limit`."""
+    for exponent in range(math.floor(math.log10(limit)) + 1, -325, -1):
+        for digit in (5, 2, 1):
+            if (number := float(f"{digit}e{exponent}")) <= limit * (1 + 1e-13):
+                yield number
+
+
+def round_step(record: float, limit: float) -> float:
+    """The largest round step within `limit` that divides `record`, or else an equal part of it."""
+    limit = min(limit, record)
+    for step in round_numbers_below(limit):
+        if step < limit / 20:
+            break
+        if (_fraction(record) / _fraction(step)).denominator == 1:
+            return step
+    return float(_fraction(record) / math.ceil(record / limit))
+
+
+def _fraction(number: float) -> Fraction:
+    simple = Fraction(number).limit_denominator(10**9)
+    return simple if float(simple) == number else Fraction(repr(number))

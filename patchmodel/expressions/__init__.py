@@ -1,0 +1,1 @@
+"""Rate expressions: parsed against a whitelist, then laid out as a flat program of array operations."""

@@ -1,0 +1,46 @@
+"""Lays terms out as a program."""
+
+import numpy as np
+
+from patchmodel.arrays import Floats, Ints
+from patchmodel.expressions.program import PEOPLE, Instruction, Program
+from patchmodel.expressions.terms import Term
+
+
+class Assembler:
+    def __init__(self, inputs: int) -> None:
+        self._blocks: list[Floats] = [np.array([1.0, 0.0]), np.zeros(inputs)]
+        self._length = PEOPLE + inputs
+        self._slots: dict[Term, slice] = {}
+        self._instructions: list[Instruction] = []
+
+    def offsets(self, term: Term, patches: Ints) -> Ints:
+        """Where the program leaves the term's value in each of these patches."""
+        self._place(term)
+        return self._slots[term].start + patches * (term.length > 1)
+
+    def finish(self) -> Program:
+        uses_time = any(term.uses_time for term in self._slots)
+        return Program(np.concatenate(self._blocks), tuple(self._instructions), uses_time)
+
+    def _place(self, wanted: Term) -> None:
+        # A stack instead of recursion: variables built on variables can run deep.
+        stack = [wanted]
+        while stack:
+            term = stack[-1]
+            missing = [operand for operand in term.operands if operand not in self._slots]
+            if missing:
+                stack += missing
+            elif stack.pop() not in self._slots:
+                self._slots[term] = self._emit(term)
+
+    def _emit(self, term: Term) -> slice:
+        if term.offset is not None:
+            return slice(term.offset, term.offset + term.length)
+        slot = slice(self._length, self._length + term.length)
+        self._length = slot.stop
+        self._blocks.append(np.zeros(term.length) if term.value is None else term.value)
+        if term.op is not None:
+            operands = tuple(self._slots[operand] for operand in term.operands)
+            self._instructions.append(Instruction(term.op, slot, operands, term.matrix))
+        return slot

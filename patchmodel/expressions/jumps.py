@@ -1,0 +1,73 @@
+"""Finds the times at which a program's rates jump, so that no solver steps over a short pulse."""
+
+import numpy as np
+
+from patchmodel.arrays import Floats
+from patchmodel.expressions.operations import ELEMENTWISE, JUMPING, Op
+from patchmodel.expressions.program import PEOPLE, TIME, Instruction, Program
+
+_GRID_POINTS = 20_000
+_VALUES_AT_ONCE = 1_000_000
+
+
+def jump_times(program: Program, inputs: int, end: float) -> Floats:
+    """Sorted times in (0, end) at which a comparison, mod, floor or ceil of time alone changes.
+
+    Each is the first double on the far side of its jump.
+    """
+    instructions = _of_time_alone(program, inputs)
+    if not any(instruction.op in JUMPING for instruction in instructions):
+        return np.empty(0)
+    widest = max(result.stop - result.start for _, result, _, _ in instructions)
+    grid = np.linspace(0, end, _GRID_POINTS + 1)
+    batch = max(1, _VALUES_AT_ONCE // widest)
+    found = []
+    for first in range(0, _GRID_POINTS, batch):
+        edges = grid[first : first + batch + 1]
+        found.append(_bisect(program, instructions, edges[:-1], edges[1:]))
+    times = np.unique(np.concatenate(found))
+    return times[(times > end * 1e-15) & (times < end)]
+
+
+def _of_time_alone(program: Program, inputs: int) -> list[Instruction]:
+    with_people: set[int] = set()
+    chosen = []
+    for instruction in program.instructions:
+        starts = [operand.start for operand in instruction.operands]
+        if any(start in with_people or PEOPLE <= start < PEOPLE + inputs for start in starts):
+            with_people.add(instruction.result.start)
+        else:
+            chosen.append(instruction)
+    return chosen
+
+
+def _bisect(program: Program, instructions: list[Instruction], low: Floats, high: Floats) -> Floats:
+    found = [np.empty(0)]
+    finest = high[-1] * 1e-18  # doubles crowd near 0
+    while low.size:
+        differs = (_branches(program, instructions, low) != _branches(program, instructions, high)).any(axis=1)
+        low, high = low[differs], high[differs]
+        middle = (low + high) / 2
+        split = (low < middle) & (middle < high) & (high - low > finest)
+        found.append(high[~split])
+        low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
+    return np.concatenate(found)
+
+
+def _branches(program: Program, instructions: list[Instruction], times: Floats) -> Floats:
+    """One row per time, which changes only when some operation jumps."""
+    known = {TIME: times[:, None]}
+    branches = []
+    with np.errstate(all="ignore"):
+        for op, result, operands, matrix in instructions:
+            values = [known.get(operand.start, program.template[operand]) for operand in operands]
+            if op is Op.TOTAL:
+                value = values[0].sum(axis=1, keepdims=True)
+            elif op is Op.NETWORK:
+                value = (matrix @ values[0].T).T
+            else:
+                value = ELEMENTWISE[op](*values).astype(float)
+            known[result.start] = value
+            if op in JUMPING:
+                branches.append(np.floor_divide(*values) if op is Op.MOD else value)
+    return np.nan_to_num(np.hstack(branches))

@@ -1,0 +1,50 @@
+"""Expressions as a flat list of instructions over one array of values.
+
+A program is data, so no scenario ever causes source code to be generated or compiled. NumPy runs
+it here, the compiled engines interpret it, and the ODE differentiates it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from patchmodel.arrays import Floats, Sparse, lock_arrays
+from patchmodel.expressions.operations import ELEMENTWISE, Op
+
+# The array of values starts with 1, the time, and the people present by compartment, then patch.
+ONE, TIME, PEOPLE = 0, 1, 2
+
+
+class Instruction(NamedTuple):
+    """`values[result] = op(values[operand], ...)`. An operand of length 1 serves every patch."""
+
+    op: Op
+    result: slice
+    operands: tuple[slice, ...]
+    matrix: Sparse = None
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    template: Floats  # the array of values with its constants filled in
+    instructions: tuple[Instruction, ...]
+    uses_time: bool
+
+    def __post_init__(self) -> None:
+        lock_arrays(self)
+
+    def run(self, present: Floats, time: float) -> Floats:
+        values = self.template.copy()
+        values[TIME] = time
+        values[PEOPLE : PEOPLE + present.size] = present
+        # Whoever reads a rate checks it, and only where someone is exposed to it.
+        with np.errstate(all="ignore"):
+            for op, result, operands, matrix in self.instructions:
+                if op is Op.TOTAL:
+                    values[result] = values[operands[0]].sum()
+                elif op is Op.NETWORK:
+                    values[result] = matrix @ values[operands[0]]
+                else:
+                    values[result] = ELEMENTWISE[op](*[values[operand] for operand in operands])
+        return values

@@ -1,0 +1,61 @@
+"""Expressions with their names bound: constants are worked out at once, the rest is kept for later."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from patchmodel.arrays import Floats, Sparse
+from patchmodel.expressions.operations import ELEMENTWISE, Op
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A constant (it has a `value`), an input (it has an `offset`) or an operation on other terms.
+
+    `length` is 1 for a term that is the same in every patch.
+    """
+
+    length: int
+    value: Floats | None = None
+    offset: int | None = None
+    op: Op | None = None
+    operands: tuple["Term", ...] = ()
+    matrix: Sparse = None
+    uses_people: bool = False
+    uses_time: bool = False
+
+
+def constant(value: float | list[float] | Floats, *, uses_people: bool = False) -> Term:
+    values = np.atleast_1d(np.asarray(value, dtype=float))
+    return Term(values.size, value=values, uses_people=uses_people)
+
+
+def apply(op: Op, *operands: Term) -> Term:
+    if op is Op.DIVIDE and operands[1].uses_people:
+        op = Op.DIVIDE_OR_ZERO
+    uses_people = any(operand.uses_people for operand in operands)
+    values = [operand.value for operand in operands if operand.value is not None]
+    if len(values) == len(operands):
+        with np.errstate(all="ignore"):
+            value = values[0].sum() if op is Op.TOTAL else ELEMENTWISE[op](*values)
+        return constant(value, uses_people=uses_people)
+    length = 1 if op is Op.TOTAL else max(operand.length for operand in operands)
+    uses_time = any(operand.uses_time for operand in operands)
+    return Term(length, op=op, operands=operands, uses_people=uses_people, uses_time=uses_time)
+
+
+def weighted_sum(matrix: Sparse, term: Term) -> Term:
+    """In each patch i, the sum over j of `matrix[i, j]` times the term in j."""
+    patches = matrix.shape[0]
+    if term.length != patches:
+        term = apply(Op.MULTIPLY, term, constant(np.ones(patches)))
+    if term.value is not None:
+        return constant(matrix @ term.value)
+    return Term(
+        patches,
+        op=Op.NETWORK,
+        operands=(term,),
+        matrix=matrix,
+        uses_people=term.uses_people,
+        uses_time=term.uses_time,
+    )

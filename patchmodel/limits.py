@@ -1,0 +1,11 @@
+"""Sizes beyond which input is refused. Each lies well above real use."""
+
+EXPRESSION_TOKENS = 5_000
+EXPRESSION_DEPTH = 150
+PATCHES = 1_000_000
+EDGES = 20_000_000
+CHANNELS = 100_000_000
+OUTPUT_TIMES = 1_000_000
+STEPS = 10**10
+# Counts pass through doubles, which hold whole numbers exactly up to 9e15.
+PEOPLE = 10**15

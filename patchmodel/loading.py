@@ -1,0 +1,83 @@
+"""Finds a scenario: a file, a catalog entry or a dict."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.inputs.inlining import self_contained
+from patchmodel.inputs.objects import plain
+from patchmodel.inputs.text import read_text
+from patchmodel.scenario import Scenario, replaced_parameters
+from patchmodel.schema import FORMAT
+from patchmodel.validation import validate
+
+_CATALOG = Path(__file__).parent / "catalog"
+
+
+def catalog() -> dict[str, str]:
+    """The names of the scenarios that ship with epipatch, with their titles."""
+    return {name: parse_toml(catalog_text(name))["title"] for name in _catalog_names()}
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    time: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Read a scenario file, a catalog entry, or a dict with the same keys as a file.
+
+    `parameters` and `time` replace entries of those sections. Raises ScenarioError on bad input.
+    """
+    if isinstance(source, Mapping):
+        return from_document({"format": FORMAT, **source}, "scenario", Path(), parameters, time)
+    name, path = os.fspath(source), Path(source)
+    if name in _catalog_names() and not path.is_file():
+        path = _CATALOG / f"{name}.toml"
+    elif not path.suffix and not os.path.lexists(path):
+        raise ScenarioError(
+            f"{quoted(name)} is neither a file nor in the catalog. {suggestion(name, _catalog_names())}"
+        )
+    with located(name):
+        document = parse_toml(read_text(path))
+    return from_document(document, name, path.parent, parameters, time)
+
+
+def from_document(
+    document: Mapping[str, Any],
+    name: str,
+    folder: Path,
+    parameters: Mapping[str, Any] | None = None,
+    time: Mapping[str, Any] | None = None,
+) -> Scenario:
+    with located(name):
+        spec = self_contained(document, folder)
+        if parameters or time:
+            changed = spec.document()
+            changed["parameters"] = replaced_parameters(spec, parameters or {})
+            changed["time"] |= plain(time or {})
+            spec = validate(changed)
+    return Scenario(spec, name)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ScenarioError(
+            f"this is not valid TOML: {error}. Put text and expressions in straight quotes, give each key "
+            "once, and write numbers like 0.5."
+        ) from None
+
+
+def catalog_text(name: str) -> str:
+    if name not in _catalog_names():
+        raise ScenarioError(f"{quoted(name)} is not in the catalog. {suggestion(name, _catalog_names())}")
+    return read_text(_CATALOG / f"{name}.toml")
+
+
+def _catalog_names() -> list[str]:
+    return sorted(path.stem for path in _CATALOG.glob("*.toml"))

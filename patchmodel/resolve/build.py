@@ -1,0 +1,58 @@
+"""Puts the explicit form together."""
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError, located
+from patchmodel.resolve.names import compartment_indices, group_indices
+from patchmodel.resolve.scope import InitialScope, Scope
+from patchmodel.resolve.transitions import disease_phase
+from patchmodel.resolve.travel import cells_and_movement
+from patchmodel.system import System
+
+
+def build_system(scope: Scope, name: str) -> System:
+    spec = scope.spec
+    compartments = spec.disease.compartments
+    for defined in [*spec.parameters, *spec.variables]:
+        scope.lookup(defined)  # a fault counts even in a name that nothing uses
+    with located("disease.infected"):
+        infected = np.isin(np.arange(len(compartments)), compartment_indices(spec.disease.infected, spec.disease))
+    cells, movement = cells_and_movement(scope)
+    initial = np.zeros((len(compartments), len(cells)))
+    initial[:, : len(scope.patches)] = _initial_people(InitialScope(spec, scope.patches))
+    return System(
+        name=name,
+        patches=scope.patches,
+        compartments=tuple(compartments),
+        infected=infected,
+        groups=group_indices(spec.disease),
+        cells=cells,
+        size=spec.size,
+        initial=initial.ravel(),
+        disease=disease_phase(scope, cells),
+        movement=movement,
+        rule=spec.time.rule,
+    )
+
+
+def _initial_people(scope: InitialScope) -> Floats:
+    spec = scope.spec
+    with located("initial"):
+        compartment_indices(list(spec.initial), spec.disease)
+    with np.errstate(over="ignore"):
+        people = np.stack([scope.by_patch(name) for name in spec.disease.compartments]) * spec.size
+        total = np.abs(people).sum()
+    if total > limits.PEOPLE:
+        raise ScenarioError(f"initial: {total:.3g} people are more than the limit of {limits.PEOPLE:.0e}.")
+    whole = np.rint(people)
+    # Rounding errors grow with the patch's population. A tiny positive seed for the ODE is not one.
+    slack = np.maximum(1e-9, 4 * np.spacing(np.abs(people).sum(axis=0)))
+    people = np.where((np.abs(people - whole) <= slack) & ((whole != 0) | (people < 0)), whole + 0.0, people)
+    for compartment, patch in np.argwhere(people < 0)[:1]:
+        raise ScenarioError(
+            f"initial.{spec.disease.compartments[compartment]}: there are {people[compartment, patch]:g} people"
+            f"{scope.in_patch(patch, people.shape[1])}. Make it 0 or more."
+        )
+    return people

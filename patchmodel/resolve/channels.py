@@ -1,0 +1,80 @@
+"""Collects the channels of one phase."""
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats, Ints
+from patchmodel.errors import ScenarioError, quoted
+from patchmodel.expressions.assembler import Assembler
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.program import ONE
+from patchmodel.expressions.terms import Term, apply
+from patchmodel.resolve.scope import Scope
+from patchmodel.system import OUTSIDE, Phase
+
+# Terms to be multiplied together, and for each channel the patch in which to evaluate them.
+Factor = tuple[Sequence[Term], Ints]
+
+
+class PhaseBuilder:
+    def __init__(self, scope: Scope, cells: int) -> None:
+        self._patches = scope.patches
+        self._cells = cells
+        self._assembler = Assembler(len(scope.spec.disease.compartments) * len(scope.patches))
+        self._entries: list[str] = []
+        self._columns: list[tuple[np.ndarray, ...]] = []
+        self._count = 0
+
+    def add(
+        self,
+        entry: str,
+        changes: Iterable[tuple[int | None, int | None]],
+        cells: tuple[Ints, Ints],
+        weight: Floats,
+        *factors: Factor,
+    ) -> None:
+        """Add a channel for each (from, to) pair of compartments and each (from, to) pair of cells."""
+        weight, offsets = self._lay_out(weight, factors)
+        open_ = weight != 0
+        self._entries.append(entry)
+        shared = weight[open_], *offsets[:, open_], np.full(open_.sum(), len(self._entries) - 1)
+        for change in changes:
+            self._count += shared[0].size
+            if self._count > limits.CHANNELS:
+                raise ScenarioError(
+                    f"edges times compartments pass the limit of {limits.CHANNELS:,}. Use a sparser network."
+                )
+            source, target = (
+                np.full(open_.sum(), OUTSIDE) if compartment is None else compartment * self._cells + cell[open_]
+                for compartment, cell in zip(change, cells, strict=True)
+            )
+            self._columns.append((source, target, *shared))
+
+    def finish(self) -> Phase:
+        none = np.empty(0, np.int64)
+        empty = none, none, np.empty(0), none, none, none
+        columns = [np.concatenate(column) for column in zip(empty, *self._columns, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        source, target, weight, first, second, entry = (column[order] for column in columns)
+        return Phase(self._assembler.finish(), source, target, weight, first, second, entry, tuple(self._entries))
+
+    def _lay_out(self, weight: Floats, factors: tuple[Factor, ...]) -> tuple[Floats, Ints]:
+        """Fold the constant terms into the weight, and have the program work out the others."""
+        offsets = np.full((2, weight.size), ONE)
+        for k, (terms, patches) in enumerate(factors):
+            for value in [term.value for term in terms if term.value is not None]:
+                with np.errstate(all="ignore"):
+                    rates = value[patches % value.size]
+                    weight = weight * rates
+                for bad in np.flatnonzero(~np.isfinite(weight) | (rates < 0))[:1]:
+                    raise ScenarioError(
+                        f"the rate is {weight[bad]:g} in patch {quoted(self._patches[patches[bad]])}. "
+                        "A rate must be finite and not negative. Check the expression and its parameters."
+                    )
+            if varying := [term for term in terms if term.value is None]:
+                product = reduce(lambda left, right: apply(Op.MULTIPLY, left, right), varying)
+                offsets[k] = self._assembler.offsets(product, patches)
+        return weight, offsets

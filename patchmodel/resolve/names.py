@@ -1,0 +1,72 @@
+"""Checks the names that a scenario gives to its patches, compartments, parameters and variables."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
+from patchmodel.expressions.parsing import NAME
+from patchmodel.schema import Disease, Patches, Spec
+
+BUILT_IN = {"N": "the people in the patch", "t": "the time", "pi": "the number 3.14159..."}
+
+
+def patch_names(patches: Patches) -> tuple[str, ...]:
+    with located("patches"):
+        given = [key for key in ("names", "count", "file") if getattr(patches, key) is not None]
+        if len(given) != 1:
+            raise ScenarioError("give exactly one of names, count and file.")
+        if patches.id is not None:
+            raise ScenarioError("id names a column of a file. Add the file, or remove id.")
+        names = patches.names or [str(k + 1) for k in range(patches.count or 0)]
+        _check_distinct(names)
+        return tuple(names)
+
+
+def defined_names(spec: Spec) -> dict[str, str]:
+    """Every name that an expression may use, with what it is."""
+    meanings = dict(BUILT_IN)
+    sections: list[tuple[str, str, Iterable[str]]] = [
+        ("disease.compartments", "a compartment", spec.disease.compartments),
+        ("parameters", "a parameter", spec.parameters),
+        ("variables", "a variable", spec.variables),
+        ("sites", "a list of sites", spec.sites),
+    ]
+    for section, meaning, names in sections:
+        for name in names:
+            if not NAME.fullmatch(name):
+                raise ScenarioError(
+                    f"{section}: {quoted(name)} cannot be a name. Use letters, digits and _, a letter first."
+                )
+            if name in meanings:
+                raise ScenarioError(f"{section}: {quoted(name)} is already {meanings[name]}. Rename it.")
+            meanings[name] = meaning
+    return meanings
+
+
+def compartment_indices(names: Sequence[str], disease: Disease) -> list[int]:
+    _check_distinct(names)
+    for name in names:
+        if name not in disease.compartments:
+            raise ScenarioError(f"{quoted(name)} is not a compartment. {suggestion(name, disease.compartments)}")
+    return [disease.compartments.index(name) for name in names]
+
+
+def group_indices(disease: Disease) -> tuple[tuple[int, ...], ...]:
+    groups = disease.groups or [disease.compartments]
+    with located("disease.groups"):
+        members = [name for group in groups for name in group]
+        compartment_indices(members, disease)
+        if missing := [name for name in disease.compartments if name not in members]:
+            raise ScenarioError(f"{listed(missing)} must be in a group too. Add each compartment to one.")
+    return tuple(tuple(compartment_indices(group, disease)) for group in groups)
+
+
+def patch_index(name: str, positions: dict[str, int]) -> int:
+    if name not in positions:
+        raise ScenarioError(f"{quoted(name)} is not a patch. {suggestion(name, positions)}")
+    return positions[name]
+
+
+def _check_distinct(names: Sequence[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ScenarioError(f"{listed(repeated)} must be listed only once.")

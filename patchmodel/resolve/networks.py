@@ -1,0 +1,119 @@
+"""From a network as written to weighted edges."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats, Ints
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.expressions.terms import Term
+from patchmodel.resolve.names import patch_index
+from patchmodel.resolve.scope import Scope
+from patchmodel.schema import SHAPES, EdgeList, Network
+
+
+class Layer(NamedTuple):
+    """Edges whose weights are multiplied by `factors`, evaluated at the origin.
+
+    A network is one layer of plain weights, and one more for each entry that depends on people or time.
+    """
+
+    origin: Ints
+    destination: Ints
+    weight: Floats
+    factors: tuple[Term, ...] = ()
+
+    def select(self, keep: np.ndarray) -> "Layer":
+        return Layer(self.origin[keep], self.destination[keep], self.weight[keep], self.factors)
+
+
+def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[Layer]:
+    if isinstance(network, str):
+        origin, destination = _shape(network, len(scope.patches))
+        layers = [Layer(origin, destination, np.ones(origin.size))]
+    elif isinstance(network, EdgeList):
+        layers = [_edge_list(network, scope)]
+    else:
+        assert isinstance(network, list), "files are read before a scenario is resolved"
+        layers = _rows(network, scope)
+    layers = [
+        layer.select((layer.weight != 0) & (diagonal | (layer.origin != layer.destination))) for layer in layers
+    ]
+    origin, destination, weight, _ = layers[0]
+    for k in np.flatnonzero(~(np.isfinite(weight) & (weight > 0)))[:1]:
+        raise ScenarioError(
+            f"the weight from {quoted(scope.patches[origin[k]])} to {quoted(scope.patches[destination[k]])} "
+            f"is {weight[k]:g}. Make it finite and not negative."
+        )
+    return layers
+
+
+def _shape(name: str, patches: int) -> tuple[Ints, Ints]:
+    nodes = np.arange(patches)
+    if name == "chain" or (name == "ring" and patches < 3):
+        one, other = nodes[:-1], nodes[1:]
+    elif name == "ring":
+        one, other = nodes, np.roll(nodes, -1)
+    elif name == "star":
+        one, other = np.zeros_like(nodes[1:]), nodes[1:]
+    elif name == "complete":
+        if patches * (patches - 1) > limits.EDGES:
+            raise ScenarioError(
+                f"a complete network of {patches:,} patches has more than {limits.EDGES:,} edges. "
+                "Use a sparser network, or total(...) in a rate for contact with everyone."
+            )
+        one, other = np.triu_indices(patches, 1)
+    elif name == "lattice":
+        side = math.isqrt(patches)
+        if side * side != patches:
+            raise ScenarioError(
+                f"a lattice is square, and {patches} patches are not. Use {side**2} or {(side + 1) ** 2}."
+            )
+        grid = nodes.reshape(side, side)
+        one, other = np.append(grid[:, :-1], grid[:-1]), np.append(grid[:, 1:], grid[1:])
+    else:
+        raise ScenarioError(
+            f"{quoted(name)} is not a built-in network. {suggestion(name, SHAPES)} "
+            'For a file, write { file = "..." }.'
+        )
+    return np.append(one, other), np.append(other, one)
+
+
+def _edge_list(network: EdgeList, scope: Scope) -> Layer:
+    weights: dict[tuple[int, int], float] = {}
+    for origin, destination, weight in network.edges:
+        pair = patch_index(origin, scope.positions), patch_index(destination, scope.positions)
+        if pair in weights:
+            raise ScenarioError(f"the edge from {quoted(origin)} to {quoted(destination)} is given twice.")
+        weights[pair] = weight
+    ends = np.array(list(weights), dtype=np.int64).reshape(-1, 2)
+    return Layer(ends[:, 0], ends[:, 1], np.array(list(weights.values()), dtype=float))
+
+
+def _rows(rows: list[list[float | str]], scope: Scope) -> list[Layer]:
+    patches = len(scope.patches)
+    if len(rows) != patches or any(len(row) != patches for row in rows):
+        raise ScenarioError(f"the matrix must have {patches} rows of {patches} entries, one for each patch.")
+    weights = np.zeros((patches, patches))
+    terms: dict[str, Term] = {}
+    varying: dict[str, list[tuple[int, int]]] = {}
+    for i, row in enumerate(rows):
+        for j, entry in enumerate(row):
+            if not isinstance(entry, str):
+                weights[i, j] = entry
+                continue
+            if entry not in terms:
+                with located(f"row {i + 1}, column {j + 1}"):
+                    terms[entry] = scope.term(entry)
+            if (value := terms[entry].value) is None:
+                varying.setdefault(entry, []).append((i, j))
+            else:
+                weights[i, j] = value[i % value.size]
+    origin, destination = np.nonzero(weights)
+    layers = [Layer(origin, destination, weights[origin, destination])]
+    for entry, pairs in varying.items():
+        origin, destination = np.array(pairs).T
+        layers.append(Layer(origin, destination, np.ones(len(pairs)), (terms[entry],)))
+    return layers

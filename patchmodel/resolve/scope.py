@@ -1,0 +1,139 @@
+"""Gives the names in expressions their meaning."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.parsing import parse
+from patchmodel.expressions.program import PEOPLE, TIME
+from patchmodel.expressions.terms import Term, apply, constant
+from patchmodel.expressions.tree import Apply, Node, render
+from patchmodel.resolve.names import defined_names, patch_index
+from patchmodel.schema import Spec
+
+Definition = float | str | Sequence[float | str] | Mapping[str, float | str]
+
+
+class Scope:
+    """Binds expressions for use in rates, where compartments and `t` change as the model runs."""
+
+    def __init__(self, spec: Spec, patches: tuple[str, ...]) -> None:
+        self.spec = spec
+        self.patches = patches
+        self.positions = {name: k for k, name in enumerate(patches)}
+        self._known = defined_names(spec)
+        self._terms: dict[str, Term] = {"pi": constant(math.pi)}
+        self._pending: list[str] = []
+        if spec.sites and len(patches) > 1:
+            raise ScenarioError("sites: only a scenario with one patch can have sites. Use parameters.")
+
+    def term(self, source: float | str) -> Term:
+        """The expression, with one value per patch or one for all."""
+        term = self._bind(parse(source))
+        if term.length not in (1, len(self.patches)):
+            raise ScenarioError(f"{quoted(source)} has one value per site. Add them up with total(...).")
+        return term
+
+    def by_patch(self, name: str) -> Floats:
+        """The value of a constant name in every patch."""
+        value = self.lookup(name).value
+        assert value is not None
+        return np.broadcast_to(value, len(self.patches))
+
+    def lookup(self, name: str) -> Term:
+        if name not in self._terms:
+            if name not in self._known:
+                raise ScenarioError(
+                    f"{quoted(name)} is not defined. Add it to [parameters], or correct it. "
+                    + suggestion(name, self._known)
+                )
+            if name in self._pending:
+                circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
+                raise ScenarioError(f"{circle} is circular. Give one of them a value of its own.")
+            self._pending.append(name)
+            self._terms[name] = self._define(name)
+            self._pending.pop()
+        return self._terms[name]
+
+    def _define(self, name: str) -> Term:
+        spec = self.spec
+        if name in spec.parameters:
+            with located(f"parameters.{name}"):
+                return constant(self._evaluate(spec.parameters[name], people_allowed=False))
+        if name in spec.variables:
+            with located(f"variables.{name}"):
+                return self._bind(parse(spec.variables[name]))
+        if name in spec.sites:
+            return constant(spec.sites[name])
+        if name == "N":
+            people = [self.lookup(compartment) for compartment in spec.disease.compartments]
+            return reduce(lambda some, others: apply(Op.ADD, some, others), people)
+        return self._time() if name == "t" else self._compartment(name)
+
+    def _time(self) -> Term:
+        return Term(1, offset=TIME, uses_time=True)
+
+    def _compartment(self, name: str) -> Term:
+        offset = PEOPLE + self.spec.disease.compartments.index(name) * len(self.patches)
+        return Term(len(self.patches), offset=offset, uses_people=True)
+
+    def _evaluate(self, definition: Definition, *, people_allowed: bool) -> Floats:
+        def values(source: float | str) -> Floats:
+            term = self.term(source)
+            if term.value is None or (term.uses_people and not people_allowed):
+                raise ScenarioError(f"{quoted(source)} depends on people or time. Move it to [variables].")
+            return term.value
+
+        patches = len(self.patches)
+        if isinstance(definition, float | int | str):
+            result = values(definition)
+        else:
+            if isinstance(definition, Mapping):
+                entries = {patch_index(name, self.positions): entry for name, entry in definition.items()}
+            elif len(definition) == patches:
+                entries = dict(enumerate(definition))
+            else:
+                raise ScenarioError(
+                    f"the list has {len(definition)} values for {patches} patches. "
+                    "Give one per patch, or a single value without [ ]."
+                )
+            result = np.zeros(patches)
+            for k, entry in entries.items():
+                result[k] = np.broadcast_to(values(entry), patches)[k] if isinstance(entry, str) else entry
+        for k in np.flatnonzero(~np.isfinite(result))[:1]:
+            raise ScenarioError(
+                f"the value is {result[k]}{self.in_patch(k, result.size)}. "
+                "Check its divisions, powers and logarithms."
+            )
+        return result
+
+    def in_patch(self, index: int, length: int) -> str:
+        """Words for where a fault is, unless it is everywhere."""
+        return f" in patch {quoted(self.patches[index])}" if length == len(self.patches) > 1 else ""
+
+    def _bind(self, node: Node) -> Term:
+        if not isinstance(node, Apply):
+            return self.lookup(node) if isinstance(node, str) else constant(node)
+        operands = [self._bind(operand) for operand in node.operands]
+        if len({operand.length for operand in operands} - {1}) > 1:
+            raise ScenarioError(f"{quoted(render(node))} mixes lists of sites that differ in length.")
+        if node.op is Op.TOTAL and operands[0].length == 1:
+            return apply(Op.MULTIPLY, operands[0], constant(len(self.patches)))
+        return apply(node.op, *operands)
+
+
+class InitialScope(Scope):
+    """Binds expressions at time 0, where each compartment is its entry under [initial]."""
+
+    def _time(self) -> Term:
+        return constant(0)
+
+    def _compartment(self, name: str) -> Term:
+        with located(f"initial.{name}"):
+            people = self._evaluate(self.spec.initial.get(name, 0.0), people_allowed=True)
+        return constant(people, uses_people=True)

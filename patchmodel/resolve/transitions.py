@@ -1,0 +1,73 @@
+"""The infection phase's channels."""
+
+from functools import reduce
+
+import numpy as np
+
+from patchmodel.errors import ScenarioError, located
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.terms import Term, apply, weighted_sum
+from patchmodel.resolve.channels import PhaseBuilder
+from patchmodel.resolve.names import compartment_indices
+from patchmodel.resolve.networks import Layer, network_layers
+from patchmodel.resolve.scope import Scope
+from patchmodel.schema import Transition
+from patchmodel.system import Cells, Phase
+
+
+def disease_phase(scope: Scope, cells: Cells) -> Phase:
+    builder = PhaseBuilder(scope, len(cells))
+    for number, transition in enumerate(scope.spec.disease.transitions, 1):
+        with located(f"disease.transitions[{number}]"):
+            _check(transition, scope)
+            _add(builder, f"disease.transitions[{number}] ({transition.label})", transition, scope, cells)
+    return builder.finish()
+
+
+def _check(transition: Transition, scope: Scope) -> None:
+    if transition.source is None and transition.target is None:
+        raise ScenarioError("give from, to, or both. With only to it is a birth, with only from a death.")
+    if transition.source == transition.target:
+        raise ScenarioError("from and to are the same. Change one, or remove the transition.")
+    if transition.network is None and (transition.factor is not None or transition.lands != "home"):
+        raise ScenarioError("factor and lands go with a network. Add one, or remove them.")
+    if transition.lands == "source" and scope.spec.commuting:
+        raise ScenarioError('lands = "source" cannot be combined with commuting. Use lands = "home".')
+    if transition.lands == "source" and None in (transition.source, transition.target):
+        raise ScenarioError('lands = "source" needs both from and to. Add the one that is missing.')
+
+
+def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope, cells: Cells) -> None:
+    source, target = (
+        None if name is None else compartment_indices([name], scope.spec.disease)[0]
+        for name in (transition.source, transition.target)
+    )
+    with located("rate"):
+        rate = scope.term(transition.rate)
+    # Births happen at home, and grow with the size because their rate is a total.
+    cell = np.arange(len(scope.patches) if source is None else len(cells))
+    weight = np.full(cell.size, scope.spec.size if source is None else 1.0)
+    if transition.network is None:
+        builder.add(entry, [(source, target)], (cell, cell), weight, ([rate], cells.place[cell]))
+        return
+    with located("factor"):
+        factor = scope.term(1 if transition.factor is None else transition.factor)
+    with located("network"):
+        layers = network_layers(transition.network, scope, diagonal=True)
+    if transition.lands == "home":
+        force = _force(layers, rate, len(scope.patches))
+        builder.add(entry, [(source, target)], (cell, cell), weight, ([factor, force], cells.place[cell]))
+        return
+    for origin, destination, strength, factors in layers:
+        here, there = ([factor, *factors], origin), ([rate], destination)
+        builder.add(entry, [(source, target)], (origin, destination), strength, here, there)
+
+
+def _force(layers: list[Layer], rate: Term, patches: int) -> Term:
+    from scipy.sparse import csr_array
+
+    forces = []
+    for origin, destination, weight, factors in layers:
+        force = weighted_sum(csr_array((weight, (origin, destination)), shape=(patches, patches)), rate)
+        forces.append(apply(Op.MULTIPLY, force, *factors) if factors else force)
+    return reduce(lambda some, others: apply(Op.ADD, some, others), forces)

@@ -1,0 +1,97 @@
+"""The cells, and the migration phase's channels between them."""
+
+import numpy as np
+
+from patchmodel.arrays import Ints
+from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.resolve.channels import PhaseBuilder
+from patchmodel.resolve.names import compartment_indices
+from patchmodel.resolve.networks import Layer, network_layers
+from patchmodel.resolve.scope import Scope
+from patchmodel.schema import Commuting, Migration
+from patchmodel.system import AT_HOME, Cells, Phase
+
+
+def cells_and_movement(scope: Scope) -> tuple[Cells, Phase]:
+    patches = np.arange(len(scope.patches))
+    outward = []
+    for number, trip in enumerate(scope.spec.commuting, 1):
+        with located(f"commuting[{number}].network"):
+            outward.append(network_layers(trip.network, scope, diagonal=False))
+    routes = [np.unique(np.concatenate([_routes(layer, scope) for layer in layers])) for layers in outward]
+    cells = Cells(
+        home=np.concatenate([patches, *[pairs // patches.size for pairs in routes]]),
+        place=np.concatenate([patches, *[pairs % patches.size for pairs in routes]]),
+        trip=np.repeat([AT_HOME, *range(len(routes))], [patches.size, *map(len, routes)]),
+    )
+    builder = PhaseBuilder(scope, len(cells))
+    for number, migration in enumerate(scope.spec.migration, 1):
+        with located(f"migration[{number}]"):
+            _add_migration(builder, f"migration[{number}]", migration, scope)
+    for k, trip in enumerate(scope.spec.commuting):
+        with located(f"commuting[{k + 1}]"):
+            away = np.flatnonzero(cells.trip == k)
+            _add_trips(builder, f"commuting[{k + 1}]", trip, outward[k], routes[k], away, scope)
+    return cells, builder.finish()
+
+
+def _routes(layer: Layer, scope: Scope) -> Ints:
+    """Each edge as one number."""
+    return layer.origin * len(scope.patches) + layer.destination
+
+
+def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
+    disease = scope.spec.disease
+    with located("who"):
+        return [(k, k) for k in compartment_indices(disease.compartments if who is None else who, disease)]
+
+
+def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scope: Scope) -> None:
+    who = _travellers(migration.who, scope)
+    with located("network"):
+        layers = network_layers(migration.network, scope, diagonal=False)
+    with located("rate"):
+        rate = scope.term(migration.rate)
+        for origin, destination, weight, factors in layers:
+            builder.add(entry, who, (origin, destination), weight, ([rate, *factors], origin))
+
+
+def _add_trips(
+    builder: PhaseBuilder,
+    entry: str,
+    trip: Commuting,
+    outward: list[Layer],
+    routes: Ints,
+    away: Ints,
+    scope: Scope,
+) -> None:
+    def away_cells(layer: Layer) -> Ints:
+        return away[np.searchsorted(routes, _routes(layer, scope))]
+
+    who = _travellers(trip.who, scope)
+    with located("leave"):
+        leave = scope.term(trip.leave)
+        for layer in outward:
+            rate = [leave, *layer.factors], layer.origin
+            builder.add(f"{entry}.leave", who, (layer.origin, away_cells(layer)), layer.weight, rate)
+    with located("back_network"):
+        homeward = _homeward(trip, routes, scope)
+    with located("back"):
+        back, everyone = scope.term(trip.back), _travellers(None, scope)
+        for layer in homeward:
+            rate = [back, *layer.factors], layer.origin
+            builder.add(f"{entry}.back", everyone, (away_cells(layer), layer.origin), layer.weight, rate)
+
+
+def _homeward(trip: Commuting, routes: Ints, scope: Scope) -> list[Layer]:
+    patches = scope.patches
+    if trip.back_network is None:
+        return [Layer(routes // len(patches), routes % len(patches), np.ones(routes.size))]
+    layers = network_layers(trip.back_network, scope, diagonal=False)
+    for route in np.setdiff1d(routes, np.concatenate([_routes(layer, scope) for layer in layers]))[:1]:
+        home, place = (quoted(patches[k]) for k in divmod(route, len(patches)))
+        raise ScenarioError(
+            f"residents of {home} who go to {place} never return. Give the entry from {home} to {place} "
+            "a weight: here too, the row is the home."
+        )
+    return [layer.select(np.isin(_routes(layer, scope), routes)) for layer in layers]

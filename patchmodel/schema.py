@@ -1,0 +1,147 @@
+"""The scenario format: its keys, and the kinds of value that each takes."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic_core import PydanticCustomError
+
+from patchmodel import limits
+
+FORMAT = 1
+SHAPES = ("chain", "ring", "complete", "star", "lattice")
+
+
+def _expecting(description: str) -> WrapValidator:
+    """One complaint for a union, where pydantic would make one per member."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise PydanticCustomError("expected", description) from None
+
+    return WrapValidator(validate)
+
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0), _expecting("a number above 0")]
+Expression = Annotated[Number | str, _expecting("a finite number, or an expression in quotes")]
+Parameter = Annotated[
+    Number | str | list[Number | str],
+    _expecting("a finite number, an expression in quotes, or a list with one of these per patch"),
+]
+Initial = Annotated[
+    Number | str | list[Number | str] | dict[str, Number | str],
+    _expecting("a finite number, an expression in quotes, a list with one per patch, or a table by patch name"),
+]
+PatchName = Annotated[str, Field(min_length=1), _expecting('a name in quotes, such as "1"')]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class NetworkFile(Section):
+    file: str
+    origin: str | None = Field(None, alias="from")
+    destination: str | None = Field(None, alias="to")
+    weight: str | None = None
+
+
+class EdgeList(Section):
+    edges: list[
+        Annotated[
+            tuple[str, str, Number],
+            Field(strict=False),
+            _expecting('an edge such as ["A", "B", 0.5]: from, to, weight'),
+        ]
+    ]
+
+
+def _network(value: Any, handler: Any) -> Any:
+    # A table is validated on its own, so that a misspelt key in it is reported as that.
+    if isinstance(value, dict):
+        return (EdgeList if "edges" in value else NetworkFile).model_validate(value)
+    return _expecting("a network's name, rows of numbers and expressions, or { file = ... }").func(
+        value, handler
+    )
+
+
+Network = Annotated[str | list[list[Number | str]] | EdgeList | NetworkFile, WrapValidator(_network)]
+
+
+class Time(Section):
+    end: Positive
+    step: Positive | None = None
+    record: Positive | None = None
+    unit: str = ""
+    rule: Literal["linear", "exponential"] = "linear"
+
+
+class Transition(Section):
+    source: str | None = Field(None, alias="from")
+    target: str | None = Field(None, alias="to")
+    rate: Expression
+    network: Network | None = None
+    factor: Expression | None = None
+    lands: Literal["home", "source"] = "home"
+
+    @property
+    def label(self) -> str:
+        if self.source is None:
+            return f"birth into {self.target}"
+        return f"death in {self.source}" if self.target is None else f"{self.source} to {self.target}"
+
+
+class Disease(Section):
+    compartments: list[str] = Field(min_length=1)
+    infected: list[str]
+    groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
+    transitions: list[Transition]
+
+
+class Patches(Section):
+    names: list[PatchName] | None = Field(None, min_length=1, max_length=limits.PATCHES)
+    count: (
+        Annotated[
+            int, Field(ge=1, le=limits.PATCHES), _expecting(f"a whole number from 1 to {limits.PATCHES:,}")
+        ]
+        | None
+    ) = None
+    file: str | None = None
+    id: str | None = None
+
+
+class Migration(Section):
+    who: list[str] | None = None
+    network: Network
+    rate: Expression = 1.0
+
+
+class Commuting(Section):
+    who: list[str] | None = None
+    network: Network
+    leave: Expression
+    back: Expression
+    back_network: Network | None = None
+
+
+class Spec(Section):
+    """A whole scenario as written."""
+
+    format: int
+    title: str = ""
+    size: Positive = 1.0
+    time: Time
+    parameters: dict[str, Parameter] = {}
+    variables: dict[str, Expression] = {}
+    sites: dict[str, Annotated[list[Number], Field(min_length=1)]] = {}
+    disease: Disease
+    patches: Patches = Patches(count=1)
+    initial: dict[str, Initial]
+    migration: list[Migration] = []
+    commuting: list[Commuting] = []
+
+    def document(self) -> dict[str, Any]:
+        """The plain data that validates to this spec."""
+        return self.model_dump(by_alias=True, exclude_defaults=True)

@@ -1,0 +1,187 @@
+"""The explicit form of a scenario, which every engine and every analysis reads.
+
+People are counted in *states*: a compartment in a *cell*. A cell is a patch's residents at home, or
+those of them who are away in one place on one kind of trip. *Channels* carry people between states.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
+from patchmodel.errors import ScenarioError, quoted
+from patchmodel.expressions.jumps import jump_times
+from patchmodel.expressions.program import ONE, Program
+
+OUTSIDE = -1  # the source of a birth, the target of a death
+AT_HOME = -1  # the trip of a home cell
+By = Literal["place", "home"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The first cells are the patches' home cells, in the order of the patches."""
+
+    home: Ints
+    place: Ints
+    trip: Ints  # which commuting block took these people away
+
+    def __post_init__(self) -> None:
+        lock_arrays(self)
+
+    def __len__(self) -> int:
+        return self.home.size
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    """The channels of one phase of a step, sorted by source.
+
+    A channel's rate is `weight * values[first] * values[second]`, with the program's values. It is
+    per person in the source, or the total for a birth.
+    """
+
+    program: Program
+    source: Ints
+    target: Ints
+    weight: Floats
+    first: Ints
+    second: Ints
+    entry: Ints  # an index into `entries`
+    entries: tuple[str, ...]  # the places in the scenario that the channels come from
+
+    def __post_init__(self) -> None:
+        lock_arrays(self)
+
+    @cached_property
+    def varies(self) -> Mask:
+        """Which channels' rates depend on people or time. The others' rate is their weight."""
+        return (self.first != ONE) | (self.second != ONE)
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not self.varies.any()
+
+    @cached_property
+    def births(self) -> int:
+        """How many channels are births. They come first."""
+        return int(np.searchsorted(self.source, 0))
+
+    def rates(self, values: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.weight * values[self.first] * values[self.second]
+
+    def exit_rates(self, rates: Floats, states: int) -> Floats:
+        """The sum of these rates out of each state."""
+        return np.bincount(self.source[self.births :], rates[self.births :], states).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """State `compartment * len(cells) + cell` counts that compartment's people in that cell."""
+
+    name: str  # the file or catalog entry, for messages
+    patches: tuple[str, ...]
+    compartments: tuple[str, ...]
+    infected: Mask  # by compartment
+    groups: tuple[tuple[int, ...], ...]  # compartments, each group's susceptible class first
+    cells: Cells
+    size: float
+    initial: Floats  # by state
+    disease: Phase
+    movement: Phase
+    rule: Literal["linear", "exponential"]
+
+    def __post_init__(self) -> None:
+        lock_arrays(self)
+
+    @property
+    def states(self) -> int:
+        return self.initial.size
+
+    @property
+    def phases(self) -> tuple[Phase, Phase]:
+        return self.disease, self.movement
+
+    @property
+    def uses_time(self) -> bool:
+        return any(phase.program.uses_time for phase in self.phases)
+
+    @cached_property
+    def infected_states(self) -> Mask:
+        return np.repeat(self.infected, len(self.cells))
+
+    @cached_property
+    def presence(self) -> Ints:
+        """For each state, `compartment * len(patches) + place`: which of a program's inputs it adds to."""
+        return (np.arange(len(self.compartments))[:, None] * len(self.patches) + self.cells.place).ravel()
+
+    @property
+    def inputs(self) -> int:
+        return len(self.compartments) * len(self.patches)
+
+    def values(self, phase: Phase, people: Floats, time: float) -> Floats:
+        return phase.program.run(np.bincount(self.presence, people, self.inputs) / self.size, time)
+
+    def rates(self, phase: Phase, people: Floats, time: float) -> Floats:
+        """Each channel's rate. An impossible rate is refused if anyone is exposed to it, else it is 0."""
+        if phase.is_constant:
+            return phase.weight
+        rates = phase.rates(self.values(phase, people, time))
+        if not (rates.min() >= 0 and rates.max() < np.inf):
+            impossible = ~(np.isfinite(rates) & (rates >= 0))
+            for channel in np.flatnonzero(impossible & (exposed(phase, people) > 0))[:1]:
+                raise self.impossible_rate(phase, channel, rates[channel], time)
+            rates[impossible] = 0
+        return rates
+
+    def impossible_rate(self, phase: Phase, channel: int, rate: float, time: float) -> ScenarioError:
+        source = phase.source[channel]
+        where = self.describe(phase.target[channel] if source == OUTSIDE else source)
+        remedy = "Bound it with max(0, ...)" if rate < 0 else "Check its divisions, powers and logarithms"
+        return ScenarioError(
+            f"{self.name}: {phase.entries[phase.entry[channel]]}: the rate is {rate:g} at time {time:g} for "
+            f"{where}. A rate must be finite and not negative. {remedy}, or change its parameters."
+        )
+
+    def explosion(self, state: int, time: float) -> ScenarioError:
+        return ScenarioError(
+            f"{self.name}: the population explodes: {self.describe(state)} passes the limit at time {time:g}. "
+            "Check the birth rates, each of which is a patch's total, or choose an earlier time.end."
+        )
+
+    def describe(self, state: int) -> str:
+        compartment, cell = divmod(int(state), len(self.cells))
+        text = f"{self.compartments[compartment]} in patch {quoted(self.patches[self.cells.place[cell]])}"
+        if self.cells.trip[cell] != AT_HOME:
+            text += f" (visiting from {quoted(self.patches[self.cells.home[cell]])})"
+        return text
+
+    def patch_of_cells(self, by: By) -> Ints:
+        if by not in ("place", "home"):
+            raise ScenarioError(f'by: found {quoted(by)}, but it must be "place" or "home".')
+        return self.cells.place if by == "place" else self.cells.home
+
+    def tally(self, people: Floats, by: By = "place") -> Floats:
+        """People by patch and compartment."""
+        patch = self.patch_of_cells(by)
+        rows = people.reshape(len(self.compartments), -1)
+        return np.stack([np.bincount(patch, row, len(self.patches)) for row in rows], axis=1)
+
+    def jump_times(self, end: float) -> Floats:
+        return np.union1d(*[jump_times(phase.program, self.inputs, end) for phase in self.phases])
+
+
+def exposed(phase: Phase, people: Floats) -> Floats:
+    """What each channel's rate multiplies: the people in its source, or 1 for a birth."""
+    counts = people[phase.source]
+    counts[: phase.births] = 1
+    return counts
+
+
+def net_change(phase: Phase, flows: Floats, states: int) -> Floats:
+    """What each state gains, less what it loses, when these amounts pass along the channels."""
+    gains = np.bincount(phase.target + 1, flows, states + 1)[1:]
+    return gains - phase.exit_rates(flows, states)

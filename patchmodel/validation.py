@@ -1,0 +1,65 @@
+"""Checks a document against the schema, and words the first fault for a user."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from patchmodel import schema
+from patchmodel.errors import ScenarioError, quoted, suggestion
+
+_SECTIONS: dict[str, tuple[type[schema.Section], ...]] = {
+    "time": (schema.Time,),
+    "disease": (schema.Disease,),
+    "transitions": (schema.Transition,),
+    "patches": (schema.Patches,),
+    "migration": (schema.Migration,),
+    "commuting": (schema.Commuting,),
+    "network": (schema.NetworkFile, schema.EdgeList),
+    "back_network": (schema.NetworkFile, schema.EdgeList),
+}
+_KINDS = {
+    "list_type": "a list in [ ]",
+    "string_type": "text in quotes",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "too_short": "a list that is not empty",
+}
+
+
+def validate(document: Mapping[str, Any]) -> schema.Spec:
+    _check_format(document.get("format"))
+    try:
+        return schema.Spec.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the more useful report.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise ScenarioError(f"{_key_path(fault['loc'])}: {_complaint(fault)}") from None
+
+
+def _check_format(version: object) -> None:
+    if version is None:
+        raise ScenarioError(f"format: this key is missing. Put format = {schema.FORMAT} on the first line.")
+    if type(version) is not int or version != schema.FORMAT:
+        raise ScenarioError(
+            f"format: {quoted(version)} is not a format that this release reads. "
+            f"Write format = {schema.FORMAT}, or upgrade epipatch if the file comes from a later release."
+        )
+
+
+def _key_path(location: tuple[int | str, ...]) -> str:
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in location).lstrip(".")
+
+
+def _complaint(fault: Any) -> str:
+    kind, keys = fault["type"], [key for key in fault["loc"] if isinstance(key, str)]
+    if kind == "missing":
+        return "this key is missing. Add it."
+    if kind == "extra_forbidden":
+        sections = _SECTIONS[keys[-2]] if len(keys) > 1 else (schema.Spec,)
+        known = [field.alias or name for section in sections for name, field in section.model_fields.items()]
+        return f"unknown key. {suggestion(keys[-1], known)}"
+    if kind == "list_type" and keys in (["migration"], ["commuting"]):
+        return f"write the heading with double brackets: [[{keys[0]}]]."
+    expected = _KINDS.get(kind, fault["msg"].removeprefix("Input should be "))
+    return f"found {quoted(fault['input'])}, but it must be {expected}."
