@@ -1,0 +1,19 @@
+"""Stochastic engines, their random streams, and the ensemble runner."""
+
+from typing import TYPE_CHECKING, Any
+
+from abm.ensemble import simulate
+
+if TYPE_CHECKING:
+    from abm.mesa_engine import PatchModel, Person
+
+__all__ = ["PatchModel", "Person", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Mesa is slow to import, and the compiled engines do not need it.
+    if name not in __all__:
+        raise AttributeError(f"module 'abm' has no attribute {name!r}")
+    from abm import mesa_engine
+
+    return getattr(mesa_engine, name)

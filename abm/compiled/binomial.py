@@ -1,0 +1,108 @@
+"""Exact binomial draws for any n and p."""
+
+import math
+
+from abm.compiled.factorials import log_factorial_ratio
+from abm.compiled.generator import Words, advance, peek, to_uniform, uniform
+from abm.compiled.jit import helper, inlined
+from patchmodel.arrays import Floats, Ints
+
+UNDECIDED = -1
+_SMALL_BITS, _SMALL_MEAN, _SMALL_COUNT = 10, 3.0, 6
+SMALL_N = 2**_SMALL_BITS
+_REJECTION_FROM = 20.0  # the mean from which rejection is faster; it is valid from 10
+
+
+@inlined
+def binomial(streams: Words, lane: int, n: int, p: float) -> int:
+    rarer = min(p, 1 - p)
+    mean = n * rarer
+    if mean < _REJECTION_FROM:
+        u = uniform(streams, lane)
+        # P(0) >= 1 - mean, which settles most rare events without a logarithm.
+        count = 0 if u < 1 - mean else _invert(streams, lane, u, n, rarer)
+    else:
+        count = _reject(streams, lane, n, rarer)
+    return count if p <= 0.5 else n - count
+
+
+@inlined
+def small_binomials(streams: Words, n: Ints, p: Floats, counts: Ints) -> None:
+    """`binomial` on every stream, with the same results, in a loop without branches.
+
+    Where the count may be large it gives UNDECIDED and leaves the stream alone. So does n = 0, but gives 0.
+    """
+    for lane in range(n.size):
+        people, chance = n[lane], p[lane]
+        u, mass, odds = to_uniform(peek(streams, lane)), _small_none(people, chance), chance / (1 - chance)
+        going = u >= max(1 - people * chance, mass)
+        count = 0
+        for k in range(1, _SMALL_COUNT + 1):
+            count += going
+            u -= mass
+            mass *= _growth(odds, people, k)
+            going &= u >= mass
+        decided = _is_small(people, chance) & (chance <= 0.5) & (not going)
+        counts[lane] = 0 if people == 0 else count if decided else UNDECIDED
+        advance(streams, lane, decided & (people > 0))
+
+
+@inlined
+def _invert(streams: Words, lane: int, u: float, n: int, p: float) -> int:
+    none = _small_none(n, p) if _is_small(n, p) else math.exp(n * math.log1p(-p))
+    count, mass, odds = 0, none, p / (1 - p)
+    while u >= mass:
+        u -= mass
+        count += 1
+        mass *= _growth(odds, n, count)
+        if mass <= 0:  # rounding left u above the whole distribution
+            u, count, mass = uniform(streams, lane), 0, none
+    return count
+
+
+@inlined
+def _growth(odds: float, n: int, k: int) -> float:
+    """P(k) / P(k - 1)."""
+    return odds * (float(n) - (k - 1)) * (1 / k)
+
+
+@inlined
+def _is_small(n: int, p: float) -> bool:
+    return (n < SMALL_N) & (n * p < _SMALL_MEAN)
+
+
+@inlined
+def _small_none(n: int, p: float) -> float:
+    """(1 - p)^n by repeated squaring, carried out on the complements so that a tiny p keeps its digits."""
+    some = 0.0
+    for bit in range(_SMALL_BITS):
+        more = some + p * (1 - some)
+        some = more if n >> bit & 1 else some
+        p *= 2 - p
+    return 1 - some
+
+
+@helper
+def _reject(streams: Words, lane: int, n: int, p: float) -> int:
+    """Transformed rejection with a squeeze: algorithm BTRS of Hörmann (1993)."""
+    spread = math.sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    centre, squeeze = n * p + 0.5, 0.92 - 4.2 / b
+    while True:
+        u, v = uniform(streams, lane) - 0.5, uniform(streams, lane)
+        edge = 0.5 - abs(u)
+        proposal = (2 * a / edge + b) * u + centre
+        if not 0 <= proposal < n + 1:
+            continue
+        k = int(proposal)
+        if edge >= 0.07 and v <= squeeze:
+            return k
+        mode = int((n + 1) * p)
+        log_mass_ratio = (
+            (k - mode) * math.log(p * (n - k + 1) / ((1 - p) * (k + 1)))
+            - log_factorial_ratio(float(k), float(mode))
+            - log_factorial_ratio(float(n - k), float(n - mode))
+        )
+        if math.log(v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)) <= log_mass_ratio:
+            return k

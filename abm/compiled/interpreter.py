@@ -1,0 +1,182 @@
+"""Runs a scenario's rate program inside a kernel. Being data, a new scenario needs no compiling."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.compiled.jit import helper, inlined
+from patchmodel.arrays import Floats, Ints
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.program import PEOPLE, TIME, Program
+from patchmodel.system import System
+
+
+class Code(NamedTuple):
+    # A row is (op, result, length, left, left's stride, right, right's stride). TOTAL's length is its
+    # operand's, and NETWORK's right is its matrix's first row.
+    instructions: Ints
+    row_start: Ints  # all the matrices, stacked, as compressed sparse rows
+    column: Ints
+    entry: Floats
+    seen: Ints  # the compartments that some rate reads
+    place: Ints  # by cell
+    patches: int
+    size: float
+
+
+def encode(program: Program, system: System, read: Ints) -> Code:
+    """`read` holds the offsets of the values that will be read once the program has run."""
+    rows, offsets = [], [read]
+    row_start, column, entry = [0], [np.empty(0, np.int64)], [np.empty(0)]
+    for op, result, operands, matrix in program.instructions:
+        left, right = operands[0], operands[-1]
+        offsets.append(np.array([left.start, right.start]))
+        length = _length(left if op is Op.TOTAL else result)
+        other = len(row_start) - 1 if op is Op.NETWORK else right.start
+        rows.append([op, result.start, length, left.start, _length(left) > 1, other, _length(right) > 1])
+        if op is Op.NETWORK:
+            row_start += (row_start[-1] + matrix.indptr[1:].astype(np.int64)).tolist()
+            column.append(matrix.indices)
+            entry.append(matrix.data)
+    inputs = np.concatenate(offsets) - PEOPLE
+    return Code(
+        np.array(rows, np.int64).reshape(-1, 7),
+        np.array(row_start, np.int64),
+        np.concatenate(column),
+        np.concatenate(entry),
+        np.unique(inputs[(inputs >= 0) & (inputs < system.inputs)] // len(system.patches)),
+        system.cells.place.copy(),
+        len(system.patches),
+        system.size,
+    )
+
+
+def _length(slot: slice) -> int:
+    return slot.stop - slot.start
+
+
+@helper
+def evaluate(code: Code, values: Floats, people: Ints, time: float) -> None:
+    """Fill in `values` from `people`. Both have one column per replicate."""
+    lanes, cells = values.shape[1], code.place.size
+    values[TIME, :] = time
+    for k in range(code.seen.size):
+        present = values[PEOPLE + code.seen[k] * code.patches :][: code.patches]
+        present[:] = 0
+        for cell in range(cells):
+            here, visitors = present[code.place[cell]], people[code.seen[k] * cells + cell]
+            for lane in range(lanes):
+                here[lane] += visitors[lane]
+        if code.size != 1:
+            for i in range(present.size):
+                present.flat[i] /= code.size
+    for k in range(len(code.instructions)):
+        op, result, length, left, left_stride, right, right_stride = instruction(code, k)
+        if op == Op.TOTAL:
+            values[result, :] = 0
+            for i in range(length):
+                _add_multiple(values[result], 1.0, values[left + i])
+        elif op == Op.NETWORK:
+            for i in range(length):
+                values[result + i, :] = 0
+                for edge in range(code.row_start[right + i], code.row_start[right + i + 1]):
+                    _add_multiple(values[result + i], code.entry[edge], values[left + code.column[edge]])
+        else:
+            for i in range(length):
+                out, a, b = values[result + i], values[left + i * left_stride], values[right + i * right_stride]
+                for lane in range(lanes):
+                    out[lane] = apply(op, a[lane], b[lane])
+
+
+@inlined
+def instruction(code: Code, k: int) -> tuple[int, int, int, int, int, int, int]:
+    rows = code.instructions
+    return rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3], rows[k, 4], rows[k, 5], rows[k, 6]
+
+
+@inlined
+def _add_multiple(total: Floats, weight: float, values: Floats) -> None:
+    for lane in range(total.size):
+        total[lane] += weight * values[lane]
+
+
+@inlined
+def apply(op: int, a: float, b: float) -> float:
+    if op == Op.MULTIPLY:
+        return a * b
+    if op == Op.ADD:
+        return a + b
+    if op == Op.DIVIDE_OR_ZERO:
+        return a / b if b != 0 else 0.0
+    return _apply_rare(op, a, b)
+
+
+@helper
+def _apply_rare(op: int, a: float, b: float) -> float:
+    match op:
+        case Op.SUBTRACT:
+            return a - b
+        case Op.DIVIDE:
+            return a / b
+        case Op.POWER:
+            return np.power(a, b)
+        case Op.MIN:
+            return np.minimum(a, b)
+        case Op.MAX:
+            return np.maximum(a, b)
+        case Op.MOD:
+            return np.mod(a, b)
+        case Op.LESS:
+            return 1.0 if a < b else 0.0
+        case Op.LESS_EQUAL:
+            return 1.0 if a <= b else 0.0
+        case Op.GREATER:
+            return 1.0 if a > b else 0.0
+        case Op.GREATER_EQUAL:
+            return 1.0 if a >= b else 0.0
+        case Op.EQUAL:
+            return 1.0 if a == b else 0.0
+        case Op.NOT_EQUAL:
+            return 1.0 if a != b else 0.0
+        case Op.NEGATE:
+            return -a
+        case Op.ABS:
+            return abs(a)
+        case Op.SQRT:
+            return math.sqrt(a)
+        case Op.EXP:
+            return math.exp(a)
+        case Op.EXPM1:
+            return math.expm1(a)
+        case Op.LOG:
+            return math.log(a)
+        case Op.LOG1P:
+            return math.log1p(a)
+        case Op.LOG2:
+            return math.log2(a)
+        case Op.LOG10:
+            return math.log10(a)
+        case Op.SIN:
+            return math.sin(a)
+        case Op.COS:
+            return math.cos(a)
+        case Op.TAN:
+            return math.tan(a)
+        case Op.ASIN:
+            return math.asin(a)
+        case Op.ACOS:
+            return math.acos(a)
+        case Op.ATAN:
+            return math.atan(a)
+        case Op.SINH:
+            return math.sinh(a)
+        case Op.COSH:
+            return math.cosh(a)
+        case Op.TANH:
+            return math.tanh(a)
+        case Op.FLOOR:
+            return np.floor(a)
+        case Op.CEIL:
+            return np.ceil(a)
+    return math.nan

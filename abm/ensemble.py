@@ -1,0 +1,80 @@
+"""Runs many replicates of a scenario and labels the result."""
+
+import warnings
+from collections.abc import Callable
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+from loky import cpu_count
+
+from abm.engine import make_engine
+from abm.scheduling import run_batches
+from abm.streams import LARGEST_SEED, STREAM_VERSION, fresh_seed
+from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel.errors import quoted
+from patchmodel.labels import DIMENSIONS, coordinates
+from patchmodel.memory import require_memory
+from patchmodel.scenario import system_of
+from patchmodel.system import By
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    engine: str | type = "binomial",
+    replicates: int = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    by: By = "place",
+    progress: Callable[[int], object] | None = None,
+) -> xr.Dataset:
+    """Run the scenario `replicates` times.
+
+    `engine` is an engine's name or a subclass of `PatchModel`. Replicate k depends on `seed` and k
+    alone; without a seed, one is drawn. `workers` defaults to all cores. `progress` is called with
+    the number of replicates that have just finished.
+
+    `people` in the result is indexed by replicate, time, patch and compartment. The patch is where
+    they are, or with `by="home"` where they live. `capped` counts the times that a replicate's
+    probabilities were scaled back to 1. The attributes hold the seed, engine, step and stream version.
+    """
+    system = system_of(scenario)
+    system.patch_of_cells(by)
+    replicates = _whole("replicates", replicates, 1)
+    workers = cpu_count() if workers is None else _whole("workers", workers, 1)
+    seed = fresh_seed() if seed is None else _whole("seed", seed, 0)
+    shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
+    replicate_bytes = 8 * shape[1] * shape[2] * shape[3]
+    require_memory(
+        replicates * replicate_bytes,
+        f"{system.name}: the trajectories of {replicates:,} replicates",
+        "Ask for fewer replicates, or a longer time.record.",
+    )
+    runner = make_engine(engine, scenario, by)
+    people, capped = np.empty(shape, np.int64), np.empty(replicates, np.int64)
+    for done, batch in run_batches(runner, seed, range(replicates), workers, replicate_bytes):
+        people[done.start : done.stop], capped[done.start : done.stop] = batch
+        if progress:
+            progress(len(done))
+    if capped.any():
+        warnings.warn(
+            f"{system.name}: probabilities added up to more than 1 and were scaled back {capped.sum():,} "
+            f"times, in {np.count_nonzero(capped):,} of {replicates:,} {runner.name} runs. That slows "
+            f"whatever is fastest. Use a time.step below {runner.step:g}.",
+            ScenarioWarning,
+            stacklevel=2,
+        )
+    return xr.Dataset(
+        {"people": (("replicate", *DIMENSIONS), people), "capped": ("replicate", capped)},
+        coords={"replicate": np.arange(replicates), **coordinates(scenario)},
+        attrs={"engine": runner.name, "seed": seed, "stream_version": STREAM_VERSION, "step": runner.step, "by": by},
+    )
+
+
+def _whole(option: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= LARGEST_SEED:
+        raise ScenarioError(
+            f"{option}: found {quoted(value)}, but it must be a whole number from {least} to 2^63 - 1."
+        )
+    return int(value)

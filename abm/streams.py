@@ -1,0 +1,21 @@
+"""One random stream per replicate, determined by (seed, replicate) alone."""
+
+import secrets
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Raise this whenever a seed stops giving the same trajectories.
+STREAM_VERSION = 1
+LARGEST_SEED = 2**63 - 1
+Streams = NDArray[np.uint64]
+
+
+def fresh_seed() -> int:
+    return secrets.randbits(48)  # survives being read as a double, as R and JavaScript do
+
+
+def streams(seed: int, replicates: range) -> Streams:
+    """256 random bits for each replicate: block k of a counter-based generator keyed by the seed."""
+    key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
+    return np.random.Philox(key=key, counter=replicates.start).random_raw((len(replicates), 4))
