@@ -53,11 +53,7 @@ def _fastest_rates(system: System, end: float, record: float) -> Floats:
     if all(phase.is_constant for phase in system.phases):
         return fastest
     scale = max(system.initial.max(), system.size * 1e-6)
-
-    def rates(phase: Phase, people: Floats, time: float) -> Floats:
-        # The engines judge impossible rates; a rough run may overshoot into them.
-        values = system.values(phase, np.maximum(people, 0), time)
-        return np.nan_to_num(phase.rates(values), posinf=0).clip(0)
+    rates = system.possible_rates
 
     def drift(time: float, people: Floats) -> Floats:
         disease, movement = (

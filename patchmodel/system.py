@@ -137,6 +137,13 @@ class System:
             rates[impossible] = 0
         return rates
 
+    def possible_rates(self, phase: Phase, people: Floats, time: float) -> Floats:
+        """Each channel's rate, or 0 where it is impossible: a solver's trial step may overshoot."""
+        if phase.is_constant:
+            return phase.weight
+        rates = phase.rates(self.values(phase, np.maximum(people, 0), time))
+        return np.where((rates > 0) & (rates < np.inf), rates, 0)
+
     def impossible_rate(self, phase: Phase, channel: int, rate: float, time: float) -> ScenarioError:
         source = phase.source[channel]
         where = self.describe(phase.target[channel] if source == OUTSIDE else source)

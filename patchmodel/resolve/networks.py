@@ -24,9 +24,10 @@ class Layer(NamedTuple):
     destination: Ints
     weight: Floats
     factors: tuple[Term, ...] = ()
+    expression: str = "1"  # the factors as written
 
     def select(self, keep: np.ndarray) -> "Layer":
-        return Layer(self.origin[keep], self.destination[keep], self.weight[keep], self.factors)
+        return self._replace(origin=self.origin[keep], destination=self.destination[keep], weight=self.weight[keep])
 
 
 def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[Layer]:
@@ -41,7 +42,7 @@ def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[La
     layers = [
         layer.select((layer.weight != 0) & (diagonal | (layer.origin != layer.destination))) for layer in layers
     ]
-    origin, destination, weight, _ = layers[0]
+    origin, destination, weight, *_ = layers[0]
     for k in np.flatnonzero(~(np.isfinite(weight) & (weight > 0)))[:1]:
         raise ScenarioError(
             f"the weight from {quoted(scope.patches[origin[k]])} to {quoted(scope.patches[destination[k]])} "
@@ -115,5 +116,5 @@ def _rows(rows: list[list[float | str]], scope: Scope) -> list[Layer]:
     layers = [Layer(origin, destination, weights[origin, destination])]
     for entry, pairs in varying.items():
         origin, destination = np.array(pairs).T
-        layers.append(Layer(origin, destination, np.ones(len(pairs)), (terms[entry],)))
+        layers.append(Layer(origin, destination, np.ones(len(pairs)), (terms[entry],), entry))
     return layers

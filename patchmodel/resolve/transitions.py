@@ -58,7 +58,7 @@ def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope
         force = _force(layers, rate, len(scope.patches))
         builder.add(entry, [(source, target)], (cell, cell), weight, ([factor, force], cells.place[cell]))
         return
-    for origin, destination, strength, factors in layers:
+    for origin, destination, strength, factors, _ in layers:
         here, there = ([factor, *factors], origin), ([rate], destination)
         builder.add(entry, [(source, target)], (origin, destination), strength, here, there)
 
@@ -67,7 +67,7 @@ def _force(layers: list[Layer], rate: Term, patches: int) -> Term:
     from scipy.sparse import csr_array
 
     forces = []
-    for origin, destination, weight, factors in layers:
+    for origin, destination, weight, factors, _ in layers:
         force = weighted_sum(csr_array((weight, (origin, destination)), shape=(patches, patches)), rate)
         forces.append(apply(Op.MULTIPLY, force, *factors) if factors else force)
     return reduce(lambda some, others: apply(Op.ADD, some, others), forces)

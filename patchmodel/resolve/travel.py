@@ -52,7 +52,7 @@ def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scop
         layers = network_layers(migration.network, scope, diagonal=False)
     with located("rate"):
         rate = scope.term(migration.rate)
-        for origin, destination, weight, factors in layers:
+        for origin, destination, weight, factors, _ in layers:
             builder.add(entry, who, (origin, destination), weight, ([rate, *factors], origin))
 
 

@@ -1,0 +1,54 @@
+"""Where the people of each compartment are once movement has evened out."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import spsolve
+
+from patchmodel import ScenarioError
+from patchmodel.arrays import Floats
+from patchmodel.errors import listed
+from patchmodel.system import System
+
+
+class NoFastLimit(ScenarioError):
+    """Fast movement does not lead to one distribution over the patches."""
+
+
+def occupancy(system: System, compartment: str) -> Floats:
+    """The share of the compartment's people in each patch."""
+    movement, cells = system.movement, len(system.cells)
+    mine = movement.source // cells == system.compartments.index(compartment)
+    if movement.varies[mine].any():
+        entry = movement.entries[movement.entry[mine & movement.varies][0]]
+        raise NoFastLimit(
+            f"{system.name}: the fast-migration limit has no single answer, because the rate of {entry} "
+            "depends on people or time. Use the full model, or a constant rate."
+        )
+    origin, destination = movement.source[mine] % cells, movement.target[mine] % cells
+    rates = sparse.csr_array((movement.weight[mine], (origin, destination)), shape=(cells, cells))
+    _, component = connected_components(rates, connection="strong")
+    closed = np.setdiff1d(component, component[origin[component[origin] != component[destination]]])
+    # Away cells that this compartment can only leave are not closed, so they do no harm here.
+    if closed.size > 1:
+        homes = [system.patches[system.cells.home[np.argmax(component == part)]] for part in closed[:2]]
+        raise NoFastLimit(
+            f"{system.name}: the fast-migration limit has no single answer, because people in {compartment} "
+            f"who live in {listed(homes[:1])} and in {listed(homes[1:])} never migrate to each other's patch. "
+            "Use the full model, or link the patches by migration."
+        )
+    settled = np.flatnonzero(component == closed[0])
+    shares = np.zeros(cells)
+    shares[settled] = _stationary(rates[settled][:, settled])
+    return np.bincount(system.cells.place, shares, len(system.patches))
+
+
+def _stationary(rates: sparse.csr_array) -> Floats:
+    """The balance equations, of which any one follows from the others and gives way to the sum."""
+    size = rates.shape[0]
+    if size == 1:
+        return np.ones(1)
+    balance = sparse.csr_array(rates.T - sparse.diags_array(rates.sum(axis=1)))
+    equations = sparse.vstack([balance[:-1], np.full((1, size), rates.data.min())], format="csc")
+    shares = spsolve(equations, np.append(np.zeros(size - 1), 1)).clip(0)
+    return shares / shares.sum()

@@ -1,0 +1,101 @@
+"""Restates expressions about patches as expressions about the sites of one patch."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from patchmodel import Scenario
+from patchmodel.arrays import Floats, Ints
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.parsing import parse
+from patchmodel.expressions.tree import Apply, Node, names_in, render
+from patchmodel.resolve.names import defined_names
+from patchmodel.scenario import spec_of
+
+
+class SiteWriter:
+    """Collects the parameters, variables and sites that the restated expressions need."""
+
+    def __init__(self, scenario: Scenario, shares: Callable[[str], Floats]) -> None:
+        self._spec, self._values, self._shares = spec_of(scenario), scenario.parameters, shares
+        self._patches = np.arange(len(scenario.patches))
+        self._taken = set(defined_names(self._spec))
+        self._restated: dict[tuple[str, bytes], Node] = {}
+        self._varying: set[str] = set()
+        self.parameters: dict[str, float | str] = {}
+        self.variables: dict[str, str] = {}
+        self.sites: dict[str, Floats] = {}
+
+    def at(self, node: Node, patches: Ints) -> Node:
+        """The expression's value in each of these patches, in terms of the compartments' totals."""
+        if isinstance(node, str):
+            return self._once(node, patches, lambda: self._name_at(node, patches))
+        if not isinstance(node, Apply):
+            return node
+        if node.op is not Op.TOTAL:
+            return Apply(node.op, tuple([self.at(operand, patches) for operand in node.operands]))
+        summand = self.at(node.operands[0], self._patches)
+        if self.varies(summand):
+            return Apply(Op.TOTAL, (summand,))
+        return Apply(Op.MULTIPLY, (float(self._patches.size), summand))
+
+    def at_share(self, compartment: str, patches: Ints) -> Node:
+        name = f"share_of_{compartment}"
+        return self._once(f" {name}", patches, lambda: self.new_site(name, self._shares(compartment)[patches]))
+
+    def varies(self, node: Node) -> bool:
+        """Whether a restated expression has one value per site."""
+        if isinstance(node, Apply):
+            return node.op is not Op.TOTAL and any(self.varies(operand) for operand in node.operands)
+        return node in self._varying
+
+    def new_site(self, name: str, values: Floats) -> str:
+        name = self._fresh(name)
+        self.sites[name] = values
+        self._varying.add(name)
+        return name
+
+    def _name_at(self, name: str, patches: Ints) -> Node:
+        spec = self._spec
+        if name in spec.disease.compartments:
+            return Apply(Op.MULTIPLY, (self.at_share(name, patches), name))
+        if name == "N":
+            people = [self.at(compartment, patches) for compartment in spec.disease.compartments]
+            return self._variable(name, reduce(lambda some, others: Apply(Op.ADD, (some, others)), people))
+        if name in spec.variables:
+            return self._variable(name, self.at(parse(spec.variables[name]), patches))
+        return self._parameter_at(name, patches) if name in spec.parameters else name
+
+    def _parameter_at(self, name: str, patches: Ints) -> Node:
+        definition, value = self._spec.parameters[name], self._values[name]
+        if isinstance(definition, str):
+            # Kept as an expression, so that it still follows the parameters that define it.
+            restated = self.at(parse(definition), patches)
+            if self.varies(restated) or not set(names_in(restated)).isdisjoint(self.variables):
+                return self._variable(name, restated)
+            self.parameters[name] = render(restated)
+        elif isinstance(value, float):
+            self.parameters[name] = value
+        else:
+            return self.new_site(f"{name}_by_site", value[patches])
+        return name
+
+    def _variable(self, name: str, definition: Node) -> str:
+        name = self._fresh(f"{name}_by_site")
+        self.variables[name] = render(definition)
+        if self.varies(definition):
+            self._varying.add(name)
+        return name
+
+    def _once(self, name: str, patches: Ints, restate: Callable[[], Node]) -> Node:
+        key = name, patches.tobytes()
+        if key not in self._restated:
+            self._restated[key] = restate()
+        return self._restated[key]
+
+    def _fresh(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name

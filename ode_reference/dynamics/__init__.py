@@ -1,0 +1,1 @@
+"""The deterministic model: its equations, their derivatives, and their solution."""

@@ -1,0 +1,59 @@
+"""The model's equations, in continuous time or as the steps' own deterministic map."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ode_reference.dynamics.flows import Flows
+from patchmodel.arrays import Floats, Sparse
+from patchmodel.system import System
+
+_MOST_COUPLINGS = 300_000
+
+
+class Equations:
+    """Without a `step`, the ODE. With one, `people + step * drift` is the expected next state."""
+
+    def __init__(self, system: System, step: float | None = None) -> None:
+        self.system, self.step = system, step
+        self.disease, self.movement = (Flows(system, phase, step) for phase in system.phases)
+
+    @cached_property
+    def scale(self) -> float:
+        """A typical number of people, against which tolerances are set."""
+        occupied = self.system.initial[self.system.initial > 0]
+        return float(occupied.max()) if occupied.size else self.system.size
+
+    def drift(self, time: float, people: Floats) -> Floats:
+        change = self.disease.change(people, time)
+        return change + self.movement.change(people + self.step * change if self.step else people, time)
+
+    def jacobian(self, time: float, people: Floats, *, exact: bool = True) -> Sparse:
+        """If not `exact`, it may leave out couplings that would make it nearly dense.
+
+        An implicit solver's accuracy does not depend on them, only its speed.
+        """
+        disease = _phase_jacobian(self.disease, people, time, exact)
+        if self.step is None:
+            return disease + _phase_jacobian(self.movement, people, time, exact)
+        halfway = people + self.step * self.disease.change(people, time)
+        movement = _phase_jacobian(self.movement, halfway, time, exact)
+        return disease + movement @ (sparse.eye_array(people.size) + self.step * disease)
+
+    def fastest_rate(self, time: float, people: Floats) -> float:
+        exits = sum(flows.departures @ flows.rates(people, time) for flows in (self.disease, self.movement))
+        return float(np.max(exits))
+
+    def check(self, time: float, people: Floats, horizon: float) -> None:
+        for flows in (self.disease, self.movement):
+            flows.check(people, time, nobody=self.scale * 1e-12, horizon=horizon)
+
+
+def _phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:
+    direct, response, observation = flows.slopes(people, time)
+    response = (flows.balance @ response).tocsc()
+    couplings = np.diff(response.indptr).astype(float) * np.diff(observation.indptr)
+    if not exact and couplings.sum() > max(_MOST_COUPLINGS, 20 * people.size):
+        response = response @ sparse.diags_array(1.0 * (couplings <= 100))
+    return flows.balance @ direct + response @ observation

@@ -1,0 +1,91 @@
+"""The expected flows along one phase's channels, and their linearisation."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ode_reference.dynamics.derivatives import sensitivities
+from patchmodel.arrays import Floats, Sparse
+from patchmodel.system import OUTSIDE, Phase, System, exposed
+
+
+class Slopes(NamedTuple):
+    """d flows / d people is `direct + response @ observation`."""
+
+    direct: Sparse  # channel, state: more people at the same rate
+    response: Sparse  # channel, observable: the same people at another rate
+    observation: Sparse  # observable, state
+
+
+class Flows:
+    """With a `step`, a channel's rate is its probability in one step, divided by the step."""
+
+    def __init__(self, system: System, phase: Phase, step: float | None = None) -> None:
+        self.system, self.phase, self.step = system, phase, step
+
+    @cached_property
+    def departures(self) -> Sparse:
+        return self._incidence(self.phase.source)
+
+    @cached_property
+    def arrivals(self) -> Sparse:
+        return self._incidence(self.phase.target)
+
+    @cached_property
+    def balance(self) -> Sparse:
+        """By state and channel: +1 where the channel leads, -1 where it starts."""
+        return self.arrivals - self.departures
+
+    def rates(self, people: Floats, time: float) -> Floats:
+        rates = self.system.possible_rates(self.phase, people, time)
+        return rates if self.step is None else rates * self._damping(rates)
+
+    def flows(self, people: Floats, time: float) -> Floats:
+        return self.rates(people, time) * exposed(self.phase, people)
+
+    def change(self, people: Floats, time: float) -> Floats:
+        return self.balance @ self.flows(people, time)
+
+    def slopes(self, people: Floats, time: float) -> Slopes:
+        """Under a step's damping these hold the damping fixed, which is exact for flows that are 0."""
+        system, phase = self.system, self.phase
+        values = system.values(phase, np.maximum(people, 0), time)
+        by_observable, by_input = sensitivities(phase.program, values, system.inputs)
+        rates = self.system.possible_rates(self.phase, people, time)
+        damping = self._damping(rates)
+        carried = phase.weight * damping * exposed(phase, people)
+        values = np.where(np.isfinite(values), values, 0)
+        response = sparse.diags_array(carried * values[phase.second]) @ by_observable[phase.first]
+        response += sparse.diags_array(carried * values[phase.first]) @ by_observable[phase.second]
+        presence = sparse.csr_array(
+            (np.full(system.states, 1 / system.size), (system.presence, np.arange(system.states))),
+            shape=(system.inputs, system.states),
+        )
+        return Slopes(sparse.diags_array(rates * damping) @ self.departures.T, response, by_input @ presence)
+
+    def check(self, people: Floats, time: float, *, nobody: float, horizon: float) -> None:
+        """Refuse an impossible rate, unless a solver's rounding could be its cause."""
+        if self.phase.is_constant:
+            return
+        phase = self.phase
+        rates = phase.rates(self.system.values(phase, np.maximum(people, 0), time))
+        slack = np.where(phase.source == OUTSIDE, max(people.max(), nobody), 1) * 1e-5 / horizon
+        impossible = ~(np.isfinite(rates) & (rates >= -slack))
+        at_risk = (phase.source == OUTSIDE) | (people[phase.source] > nobody)
+        for channel in np.flatnonzero(impossible & at_risk)[:1]:
+            raise self.system.impossible_rate(phase, channel, rates[channel], time)
+
+    def _damping(self, rates: Floats) -> Floats:
+        """How much less than rate x step each channel's probability is."""
+        if self.step is None:
+            return np.ones(rates.size)
+        hazard = self.departures.T @ (self.departures @ rates) * self.step
+        if self.system.rule == "linear":
+            return 1 / np.maximum(hazard, 1)
+        return np.divide(-np.expm1(-hazard), hazard, out=np.ones(rates.size), where=hazard > 0)
+
+    def _incidence(self, ends: np.ndarray) -> Sparse:
+        inside = np.flatnonzero(ends != OUTSIDE)
+        return sparse.csr_array((np.ones(inside.size), (ends[inside], inside)), shape=(self.system.states, ends.size))

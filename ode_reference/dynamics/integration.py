@@ -1,0 +1,74 @@
+"""Steps an ODE with the SciPy solver that suits its size and stiffness."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.integrate import BDF, DOP853, LSODA, OdeSolver
+
+from ode_reference.dynamics.equations import Equations
+from patchmodel import ScenarioError, limits
+from patchmodel.arrays import Floats
+
+_DENSE_STATES = 200
+_EXPLICIT_STEPS = 2_000  # the most that stability alone may force on an explicit method
+_MOST_STEPS = 2_000_000
+
+
+def integrate(
+    equations: Equations,
+    people: Floats,
+    span: tuple[float, float],
+    *,
+    rtol: float,
+    atol: Floats | float,
+    max_step: float = np.inf,
+    frozen_time: float | None = None,
+) -> Iterator[OdeSolver]:
+    """Yields the solver after each of its steps.
+
+    A small system goes to LSODA. A large one starts with an explicit method, which needs no
+    factorisation, and changes to BDF with a sparse Jacobian once that is the shorter way.
+    """
+    start, stop = span
+    # A rate may jump at `stop`, and its value on the far side belongs to the next span.
+    latest = np.nextafter(stop, start)
+
+    def clock(time: float) -> float:
+        return min(time, latest) if frozen_time is None else frozen_time
+
+    def drift(time: float, people: Floats) -> Floats:
+        return equations.drift(clock(time), people)
+
+    def jacobian(time: float, people: Floats, *, dense: bool) -> Floats:
+        matrix = equations.jacobian(clock(time), people, exact=dense)
+        return matrix.toarray() if dense else matrix.tocsc()
+
+    options = {"t_bound": stop, "rtol": rtol, "atol": atol, "max_step": max_step}
+    if people.size <= _DENSE_STATES:
+        solver = LSODA(drift, start, people.copy(), jac=partial(jacobian, dense=True), **options)
+    else:
+        solver = DOP853(drift, start, people.copy(), **options)
+    for count in range(_MOST_STEPS):
+        if isinstance(solver, DOP853) and count % 20 == 0:
+            stable_step = 6 / max(2 * equations.fastest_rate(clock(solver.t), solver.y), 1e-300)
+            if stable_step < max_step and stop - solver.t > _EXPLICIT_STEPS * stable_step:
+                solver = BDF(drift, solver.t, solver.y, jac=partial(jacobian, dense=False), **options)
+        with warnings.catch_warnings(action="ignore"):  # a failure is reported below
+            solver.step()
+        if not solver.y.max() <= limits.PEOPLE:
+            raise Explosion(equations.system.explosion(solver.y.argmax(), solver.t))
+        if solver.status == "failed":
+            break
+        yield solver
+        if solver.status == "finished":
+            return
+    raise ScenarioError(
+        f"{equations.system.name}: the ODE cannot be solved past time {solver.t:g}. Look for a rate that "
+        "grows without bound, or one that switches back and forth at a threshold, and smooth it."
+    )
+
+
+class Explosion(ScenarioError):
+    """The population grew past the limit."""

@@ -1,0 +1,1 @@
+"""The disease while it is rare: the disease-free state, the next-generation matrix and R0."""

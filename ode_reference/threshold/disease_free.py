@@ -1,0 +1,136 @@
+"""The state into which the disease is introduced."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ode_reference.dynamics.equations import Equations
+from ode_reference.dynamics.integration import Explosion, integrate
+from ode_reference.reachability import reachable
+from patchmodel import Scenario, ScenarioError
+from patchmodel.arrays import Floats, Mask
+from patchmodel.errors import listed, quoted
+from patchmodel.scenario import revised, spec_of, system_of
+from patchmodel.system import Phase, System
+
+At = Literal["equilibrium", "initial"] | Mapping[str, Any]
+_MOST_STEPS = 20_000
+
+
+class NoDiseaseFreeEquilibrium(ScenarioError):
+    """Without the disease, the population does not settle."""
+
+
+def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float) -> Floats:
+    system = system_of(scenario)
+    if isinstance(at, Mapping):
+        people = system_of(revised(scenario, initial={}).with_initial(at)).initial
+        if people[system.infected_states].any():
+            raise ScenarioError(f"at: the state must be free of disease. Leave out {listed(scenario.infected)}.")
+        return people.copy()
+    if at == "initial":
+        return np.where(system.infected_states, 0, system.initial)
+    if at != "equilibrium":
+        raise ScenarioError(f'at: found {quoted(at)}, but it must be "equilibrium", "initial" or a dict.')
+    return _settle(system, _all_susceptible(scenario), step, time)
+
+
+def _all_susceptible(scenario: Scenario) -> Floats:
+    system, disease = system_of(scenario), spec_of(scenario).disease
+    index = system.compartments.index
+    changes = [(index(t.source), index(t.target)) for t in disease.transitions if t.source and t.target]
+    links = np.zeros((len(system.compartments),) * 2)
+    for change in changes:
+        links[change] = 1
+    _, family = connected_components(links, directed=False)
+    at_risk = [source for source, target in changes if system.infected[target] and not system.infected[source]]
+    people = system.initial.reshape(len(links), -1).copy()
+    for first, *others in system.groups:
+        strangers = [system.compartments[k] for k in others if k in at_risk and family[k] != family[first]]
+        if strangers or (system.infected[first] and set(others) & set(at_risk)):
+            fault = (
+                f"no transition links {listed(strangers)} to {quoted(system.compartments[first])}, so they are "
+                "separate populations"
+                if strangers
+                else f"the first compartment, {quoted(system.compartments[first])}, is an infected one"
+            )
+            raise ScenarioError(
+                f"{system.name}: disease.groups: {fault}. List each population with its susceptible class "
+                'first, as in groups = [["Sh", "Ih"], ["Sv", "Iv"]].'
+            )
+        # What no transition links to the group, such as a pathogen in water, is not its people.
+        members = [k for k in others if family[k] == family[first]]
+        people[first] += people[members].sum(axis=0)
+        people[members] = 0
+    people[system.infected] = 0
+    return people.ravel()
+
+
+def _settle(system: System, people: Floats, step: float | None, time: float) -> Floats:
+    """Follow the model without its infection until it stops changing.
+
+    Root finding would be quicker, but could end on an equilibrium that the model moves away from.
+    """
+    equations = Equations(_without_infection(system, people), step)
+    if not equations.drift(time, people).any():
+        return people
+    atol, start = 1e-13 * equations.scale, people
+    equations.check(time, people, 1 / _slowest_rate(equations, people, time))
+    checked, previous = 1 / _slowest_rate(equations, people, time), None
+    try:
+        solvers = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
+        for _, solver in zip(range(_MOST_STEPS), solvers, strict=False):
+            if solver.t < checked:
+                continue
+            people = solver.y.copy()
+            if previous is not None and np.allclose(people, previous, rtol=1e-9, atol=atol):
+                return _with_survivors(system, start, np.where(people > 100 * atol, people, 0))
+            checked, previous = 4 * solver.t, people
+        fate = "keeps changing"
+    except Explosion:
+        fate = "grows without bound"
+    raise _no_equilibrium(system, f"the population {fate}")
+
+
+def _with_survivors(system: System, start: Floats, settled: Floats) -> Floats:
+    before, after = (people.reshape(len(system.compartments), -1).sum(axis=1) for people in (start, settled))
+    for group in map(list, system.groups):
+        if before[group].any() and not after[group].any():
+            raise _no_equilibrium(system, f"{quoted(system.compartments[group[0]])} dwindles to nothing")
+    return settled
+
+
+def _no_equilibrium(system: System, fate: str) -> NoDiseaseFreeEquilibrium:
+    return NoDiseaseFreeEquilibrium(
+        f"{system.name}: there is no disease-free equilibrium, and so no R0: without the disease, {fate}. "
+        'For the reproduction number in the initial population, use at="initial".'
+    )
+
+
+def _slowest_rate(equations: Equations, people: Floats, time: float) -> float:
+    """A state that hardly changes has not settled unless its slowest process has had time to act."""
+    disease = equations.disease.rates(people, time)[equations.system.disease.births :]
+    movement = equations.movement.departures @ equations.movement.rates(people, time)
+    rates = np.append(disease, movement)
+    return float(rates[rates > 0].min()) if rates.any() else 1.0
+
+
+def _without_infection(system: System, people: Floats) -> System:
+    """The channels that uninfected people can come to use. Imported cases are shut out too."""
+    infected = np.append(system.infected_states, False)  # OUTSIDE is the last index
+    source, target = (np.concatenate([getattr(phase, end) for phase in system.phases]) for end in ("source", "target"))
+    healthy = ~infected[source] & ~infected[target]
+    nodes = infected.size
+    links = sparse.coo_array((healthy[healthy], (source[healthy] % nodes, target[healthy] % nodes)), shape=(nodes, nodes))
+    live = reachable(links, np.append(people > 0, True))
+    disease, movement = (_only(phase, live[phase.source] & live[phase.target]) for phase in system.phases)
+    return replace(system, initial=people.copy(), disease=disease, movement=movement)
+
+
+def _only(phase: Phase, keep: Mask) -> Phase:
+    columns = ("source", "target", "weight", "first", "second", "entry")
+    return replace(phase, **{column: getattr(phase, column)[keep] for column in columns})

@@ -1,0 +1,103 @@
+"""What rare infectives do in a population that is otherwise free of disease."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ode_reference.dynamics.equations import Equations
+from ode_reference.dynamics.flows import Flows
+from ode_reference.threshold.disease_free import At, uninfected_state
+from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel.arrays import Floats, Sparse
+from patchmodel.scenario import system_of
+from patchmodel.system import System
+
+# Rates are read at two traces of infection, not at none: min(tau, beds / I) is tau for the first
+# case but 0 at I = 0. What differs between the two traces tends to 0 or to infinity.
+_TRACES = 1e-40, 1e-80
+
+
+class Invasion(NamedTuple):
+    """Matrices over the infected states, column = from. They hold rates, or probabilities / step.
+
+    New infections appear at `infection @ observation`. The factors stay apart because under
+    commuting their product links every visitor of a place to every other.
+    """
+
+    infection: Sparse  # state, observable
+    observation: Sparse  # observable, state
+    progression: Sparse  # a generator, whose columns sum to -removal
+    removal: Floats  # out of the infected states, by recovery or death
+    movement: Sparse  # a generator
+    step: float | None
+
+
+def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> Invasion:
+    system = system_of(scenario)
+    if not system.infected.any():
+        raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
+    if time is None and system.uses_time:
+        warnings.warn(
+            f"{system.name}: the rates depend on t, and the theory holds them at their values at time 0. "
+            "It is no threshold for the model as a whole.",
+            ScenarioWarning,
+            stacklevel=3,
+        )
+    time, step = time or 0.0, scenario.step if stepped else None
+    people = uninfected_state(scenario, at, step, time)
+    equations, infected = Equations(system, step), system.infected_states
+    halfway = people + step * equations.disease.change(people, time) * ~infected if step else people
+    progression, removal = _generator(equations.disease, people, time)
+    movement, _ = _generator(equations.movement, halfway, time)
+    return Invasion(*_new_infections(equations.disease, people, time), progression, removal, movement, step)
+
+
+def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Floats]:
+    system, phase = flows.system, flows.phase
+    infected = np.append(system.infected_states, False)  # OUTSIDE is the last index
+    traced = [people + trace * system.size * system.infected_states for trace in _TRACES]
+    flows.check(traced[0], time, nobody=0, horizon=1e5)
+    faint, fainter = (flows.rates(state, time) * infected[phase.source] for state in traced)
+    if (fainter > 1.01 * faint).any():
+        raise _unbounded(system, "an infective's rate of leaving")
+    rates = np.where(fainter > 0.99 * faint, fainter, 0)
+    generator = flows.balance @ sparse.diags_array(rates) @ flows.departures.T
+    removal = flows.departures @ (rates * ~infected[phase.target])
+    inside = np.flatnonzero(infected)
+    return generator[inside][:, inside], removal[inside]
+
+
+def _new_infections(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Sparse]:
+    system, phase = flows.system, flows.phase
+    infected = np.append(system.infected_states, False)
+    inside = np.flatnonzero(infected)
+    is_new = infected[phase.target] & ~infected[phase.source]
+    counted = flows.arrivals[inside] @ sparse.diags_array(1.0 * is_new)
+    # No trace where a group has nobody: dividing by that group must still give 0.
+    seeded = system.infected_states & _group_is_present(system, people)
+    faint, fainter = (flows.slopes(people + trace * system.size * seeded, time) for trace in _TRACES)
+    observation = fainter.observation[:, inside]
+    used = np.flatnonzero(abs(observation).sum(axis=1))
+    before, after = (
+        abs(counted @ slopes.response) @ abs(slopes.observation[:, inside]).sum(axis=1) for slopes in (faint, fainter)
+    )
+    if (after > 1.01 * before).any():
+        raise _unbounded(system, "the rate of infection per infective")
+    infection = sparse.diags_array(1.0 * (after > 0.99 * before)) @ counted @ fainter.response[:, used]
+    return infection, observation[used]
+
+
+def _group_is_present(system: System, people: Floats) -> np.ndarray:
+    present = system.tally(people).T > 0
+    for group in map(list, system.groups):
+        present[group] = present[group].any(axis=0)
+    return present.ravel()[system.presence]
+
+
+def _unbounded(system: System, what: str) -> ScenarioError:
+    return ScenarioError(
+        f"{system.name}: R0 is not defined, because {what} grows without bound as the infection becomes "
+        "rare. Look for a power of an infected compartment below 1, or a division by one."
+    )

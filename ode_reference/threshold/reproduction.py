@@ -1,0 +1,48 @@
+"""R0, the spectral radius of the next-generation matrix."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ode_reference.reachability import reachable
+from ode_reference.threshold.disease_free import At
+from ode_reference.threshold.invasion import Invasion, invasion
+from ode_reference.threshold.spectral import next_generation_radius
+from patchmodel import Scenario
+from patchmodel.arrays import Sparse
+
+
+def r0(scenario: Scenario, *, at: At = "equilibrium", stepped: bool = False, time: float | None = None) -> float:
+    """The basic reproduction number. New infections are the transitions from outside `infected` into it.
+
+    `at` is the disease-free state: the one that the model settles into when everyone starts in their
+    group's susceptible class; or "initial", the uninfected people as they are; or a dict like
+    [initial]. With `stepped`, it is that of the stepped engines. Rates are held at `time`, by default 0.
+    It is infinite if an infectious person never stops being so.
+    """
+    return reproduction_number(invasion(scenario, at, stepped, time))
+
+
+def reproduction_number(rare: Invasion) -> float:
+    infection, transfer = generation_matrices(rare)
+    links = transfer - sparse.diags_array(transfer.diagonal())  # row = to
+    infectious = abs(rare.observation).T @ abs(infection).sum(axis=0) > 0
+    # Only states on a path from being infected to infecting count. The others may never be left.
+    matter = reachable(links, infectious) & reachable(links.T, abs(infection).sum(axis=1) > 0)
+    if not matter.any():
+        return 0.0
+    leaks = (rare.removal > 0) | (abs(links).T @ ~matter > 0)
+    if (matter & ~reachable(links, leaks & matter)).any():
+        return math.inf
+    keep = np.flatnonzero(matter)
+    return next_generation_radius(infection[keep], rare.observation[:, keep], transfer[keep][:, keep])
+
+
+def generation_matrices(rare: Invasion) -> tuple[Sparse, Sparse]:
+    """The left factor of F, and V, for the next-generation matrix F V^-1."""
+    if rare.step is None:
+        return rare.infection, sparse.csr_array(-rare.progression - rare.movement)
+    # One step takes x to M (1 + step (F + progression)) x, where M is the migration phase.
+    moves = sparse.eye_array(rare.removal.size) + rare.step * rare.movement
+    return sparse.csr_array(moves @ rare.infection), sparse.csr_array(-rare.movement - moves @ rare.progression)
