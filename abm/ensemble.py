@@ -2,17 +2,15 @@
 
 import warnings
 from collections.abc import Callable
-from numbers import Integral
 
 import numpy as np
 import xarray as xr
-from loky import cpu_count
 
 from abm.engine import make_engine
+from abm.options import checked_options
 from abm.scheduling import run_batches
-from abm.streams import LARGEST_SEED, STREAM_VERSION, fresh_seed
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
-from patchmodel.errors import quoted
+from abm.streams import STREAM_VERSION
+from patchmodel import Scenario, ScenarioWarning
 from patchmodel.labels import DIMENSIONS, coordinates
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
@@ -41,9 +39,7 @@ def simulate(
     """
     system = system_of(scenario)
     system.patch_of_cells(by)
-    replicates = _whole("replicates", replicates, 1)
-    workers = cpu_count() if workers is None else _whole("workers", workers, 1)
-    seed = fresh_seed() if seed is None else _whole("seed", seed, 0)
+    replicates, seed, workers = checked_options(replicates, seed, workers)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
     replicate_bytes = 8 * shape[1] * shape[2] * shape[3]
     require_memory(
@@ -68,13 +64,11 @@ def simulate(
     return xr.Dataset(
         {"people": (("replicate", *DIMENSIONS), people), "capped": ("replicate", capped)},
         coords={"replicate": np.arange(replicates), **coordinates(scenario)},
-        attrs={"engine": runner.name, "seed": seed, "stream_version": STREAM_VERSION, "step": runner.step, "by": by},
+        attrs={
+            "engine": runner.name,
+            "seed": seed,
+            "stream_version": STREAM_VERSION,
+            "step": runner.step,
+            "by": by,
+        },
     )
-
-
-def _whole(option: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= LARGEST_SEED:
-        raise ScenarioError(
-            f"{option}: found {quoted(value)}, but it must be a whole number from {least} to 2^63 - 1."
-        )
-    return int(value)

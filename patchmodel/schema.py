@@ -11,7 +11,7 @@ FORMAT = 1
 SHAPES = ("chain", "ring", "complete", "star", "lattice")
 
 
-def _expecting(description: str) -> WrapValidator:
+def _expecting(description: str) -> Any:
     """One complaint for a union, where pydantic would make one per member."""
 
     def validate(value: Any, handler: Any) -> Any:
@@ -62,9 +62,7 @@ def _network(value: Any, handler: Any) -> Any:
     # A table is validated on its own, so that a misspelt key in it is reported as that.
     if isinstance(value, dict):
         return (EdgeList if "edges" in value else NetworkFile).model_validate(value)
-    return _expecting("a network's name, rows of numbers and expressions, or { file = ... }").func(
-        value, handler
-    )
+    return _expecting("a network's name, rows of numbers and expressions, or { file = ... }").func(value, handler)
 
 
 Network = Annotated[str | list[list[Number | str]] | EdgeList | NetworkFile, WrapValidator(_network)]
@@ -101,11 +99,9 @@ class Disease(Section):
 
 
 class Patches(Section):
-    names: list[PatchName] | None = Field(None, min_length=1, max_length=limits.PATCHES)
+    names: list[PatchName] | None = Field(default=None, min_length=1, max_length=limits.PATCHES)
     count: (
-        Annotated[
-            int, Field(ge=1, le=limits.PATCHES), _expecting(f"a whole number from 1 to {limits.PATCHES:,}")
-        ]
+        Annotated[int, Field(ge=1, le=limits.PATCHES), _expecting(f"a whole number from 1 to {limits.PATCHES:,}")]
         | None
     ) = None
     file: str | None = None

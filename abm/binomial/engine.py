@@ -75,9 +75,7 @@ def _stretches(system: System, clock: Clock) -> list[Stretch]:
     def stretch(length: float, steps: range, outputs: slice) -> Stretch:
         plans = tuple(make_plan(phase, system, length) for phase in system.phases)
         recorded = clock.recorded[outputs].copy()
-        return Stretch(
-            plans, steps.start, steps.stop, outputs.start, recorded, clock.numerator, clock.denominator
-        )
+        return Stretch(plans, steps.start, steps.stop, outputs.start, recorded, clock.numerator, clock.denominator)
 
     if clock.last_step == clock.step:
         return [stretch(clock.step, range(clock.steps), slice(0, None))]

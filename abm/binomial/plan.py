@@ -73,7 +73,9 @@ def _tabulate(fixed: np.ndarray) -> Streams:
     return np.concatenate([np.empty(0, np.uint64), *map(alias_table, chosen)])
 
 
-def _fix_chances(fixed: np.ndarray, rates: Floats, step: float, exponential: bool, scratch: Floats, capped: Ints) -> None:
+def _fix_chances(
+    fixed: np.ndarray, rates: Floats, step: float, exponential: bool, scratch: Floats, capped: Ints
+) -> None:
     first = 0
     while first < fixed.size:
         rates_to_chances(rates[first : fixed[first].stop], step, exponential, scratch[:1], scratch[1:], capped)

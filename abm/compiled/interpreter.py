@@ -84,7 +84,11 @@ def evaluate(code: Code, values: Floats, people: Ints, time: float) -> None:
                     _add_multiple(values[result + i], code.entry[edge], values[left + code.column[edge]])
         else:
             for i in range(length):
-                out, a, b = values[result + i], values[left + i * left_stride], values[right + i * right_stride]
+                out, a, b = (
+                    values[result + i],
+                    values[left + i * left_stride],
+                    values[right + i * right_stride],
+                )
                 for lane in range(lanes):
                     out[lane] = apply(op, a[lane], b[lane])
 

@@ -40,7 +40,7 @@ def occupancy(system: System, compartment: str) -> Floats:
     settled = np.flatnonzero(component == closed[0])
     shares = np.zeros(cells)
     shares[settled] = _stationary(rates[settled][:, settled])
-    return np.bincount(system.cells.place, shares, len(system.patches))
+    return np.bincount(system.cells.place, shares, len(system.patches)).astype(float)
 
 
 def _stationary(rates: sparse.csr_array) -> Floats:

@@ -49,7 +49,9 @@ def _one_patch(scenario: Scenario, shares: Callable[[str], Floats], what: str) -
     if len(system.patches) == 1:
         return scenario
     writer = SiteWriter(scenario, shares)
-    transitions = [_averaged(transition, writer, Scope(spec, system.patches)) for transition in spec.disease.transitions]
+    transitions = [
+        _averaged(transition, writer, Scope(spec, system.patches)) for transition in spec.disease.transitions
+    ]
     totals = system.tally(system.initial).sum(axis=0) / spec.size
     return revised(
         scenario,

@@ -125,7 +125,9 @@ def _without_infection(system: System, people: Floats) -> System:
     source, target = (np.concatenate([getattr(phase, end) for phase in system.phases]) for end in ("source", "target"))
     healthy = ~infected[source] & ~infected[target]
     nodes = infected.size
-    links = sparse.coo_array((healthy[healthy], (source[healthy] % nodes, target[healthy] % nodes)), shape=(nodes, nodes))
+    links = sparse.coo_array(
+        (healthy[healthy], (source[healthy] % nodes, target[healthy] % nodes)), shape=(nodes, nodes)
+    )
     live = reachable(links, np.append(people > 0, True))
     disease, movement = (_only(phase, live[phase.source] & live[phase.target]) for phase in system.phases)
     return replace(system, initial=people.copy(), disease=disease, movement=movement)

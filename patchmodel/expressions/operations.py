@@ -100,8 +100,6 @@ COMPARISONS = {
     Op.NOT_EQUAL: "!=",
 }
 INFIX = {Op.ADD: "+", Op.SUBTRACT: "-", Op.MULTIPLY: "*", Op.DIVIDE: "/", Op.POWER: "**"} | COMPARISONS
-FUNCTIONS = {
-    op.name.lower(): op for op in Op if op not in {*INFIX, Op.DIVIDE_OR_ZERO, Op.NEGATE, Op.NETWORK}
-}
+FUNCTIONS = {op.name.lower(): op for op in Op if op not in {*INFIX, Op.DIVIDE_OR_ZERO, Op.NEGATE, Op.NETWORK}}
 # Operations whose value jumps, so that a solver must not step across the jump unawares.
 JUMPING = frozenset({*COMPARISONS, Op.MOD, Op.FLOOR, Op.CEIL})

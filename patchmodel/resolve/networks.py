@@ -39,9 +39,7 @@ def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[La
     else:
         assert isinstance(network, list), "files are read before a scenario is resolved"
         layers = _rows(network, scope)
-    layers = [
-        layer.select((layer.weight != 0) & (diagonal | (layer.origin != layer.destination))) for layer in layers
-    ]
+    layers = [layer.select((layer.weight != 0) & (diagonal | (layer.origin != layer.destination))) for layer in layers]
     origin, destination, weight, *_ = layers[0]
     for k in np.flatnonzero(~(np.isfinite(weight) & (weight > 0)))[:1]:
         raise ScenarioError(

@@ -107,8 +107,7 @@ class Scope:
                 result[k] = np.broadcast_to(values(entry), patches)[k] if isinstance(entry, str) else entry
         for k in np.flatnonzero(~np.isfinite(result))[:1]:
             raise ScenarioError(
-                f"the value is {result[k]}{self.in_patch(k, result.size)}. "
-                "Check its divisions, powers and logarithms."
+                f"the value is {result[k]}{self.in_patch(k, result.size)}. Check its divisions, powers and logarithms."
             )
         return result
 

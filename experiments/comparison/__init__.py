@@ -1,0 +1,1 @@
+"""`epipatch run`: an ensemble beside the ODE."""

@@ -1,0 +1,63 @@
+"""The findings in words, for the terminal and the top of the report."""
+
+from typing import Any
+
+from experiments.output.document import Block, Section, Table, counted, percent, with_error
+
+
+def headline_sections(findings: dict[str, Any]) -> list[Section]:
+    return [
+        Section("R0", _reproduction_numbers(findings)),
+        Section("Ensemble mean minus ODE, over all patches", [_gaps(findings)]),
+        Section("Runs that died out", [_died_out(findings, engine) for engine in findings["engines"]]),
+    ]
+
+
+def _reproduction_numbers(findings: dict[str, Any]) -> list[Block]:
+    labels = {
+        "single_patch": "Everyone in a single patch",
+        "aggregated": "Aggregated (infinitely fast migration)",
+        "full": "Full model",
+        "stepped": f"Full model in steps of {findings['step']:g}",
+    }
+    rows = [
+        [label, f"{findings['r0'][kind]:.6g}"] for kind, label in labels.items() if findings["r0"][kind] is not None
+    ]
+    missing = findings["r0_missing"]
+    reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
+    # A reason's first sentence says why. Its remedy is for those who asked for that very number.
+    notes = [reason if "groups" in reason else reason.partition(". ")[0].rstrip(".") + "." for reason in reasons]
+    return [
+        *([Table(["Model", "R0"], rows)] if rows else []),
+        *[note[0].upper() + note[1:] for note in notes],
+    ]
+
+
+def _gaps(findings: dict[str, Any]) -> Table:
+    rows = [
+        [
+            engine,
+            compartment,
+            _with_error(gaps["largest"]),
+            f"{gaps['largest']['time']:g}",
+            percent(gaps["largest"]["share_of_peak"], 2),
+            _with_error(gaps["at_end"]),
+        ]
+        for engine, found in findings["engines"].items()
+        for compartment, gaps in found["gap_to_ode"].items()
+    ]
+    return Table(["Engine", "", "Largest ± s.e.", "at time", "of ODE peak", "At the end ± s.e."], rows, labels=2)
+
+
+def _with_error(gap: dict[str, Any]) -> str:
+    return with_error(gap["gap"], gap["standard_error"])
+
+
+def _died_out(findings: dict[str, Any], engine: str) -> str:
+    found = findings["engines"][engine]["died_out"]
+    when = f" Half of those had died out by time {found['median_time']:g}." if found["runs"] else ""
+    low, high = map(percent, found["interval"])
+    return (
+        f"{engine}: {found['runs']:,} of {counted(findings['replicates'], 'run')} ended with nobody infected: "
+        f"{percent(found['share'])} (95% interval {low} to {high}).{when}"
+    )

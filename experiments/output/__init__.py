@@ -1,0 +1,1 @@
+"""What every study writes: its folder, stored result, tables, figures and report."""

@@ -1,0 +1,68 @@
+"""What a report is made of. The terminal and the HTML page show the same blocks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1  # how many columns, from the left, hold words rather than numbers
+    folded: str = ""  # if given, a page shows only this line until it is clicked
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str  # of its files
+    figure: "Figure"
+    caption: str
+
+
+@dataclass(frozen=True)
+class Caution:
+    text: str
+
+
+Block = str | Table | Picture | Caution
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    blocks: Sequence[Block]
+
+
+def number(value: float | None, digits: int = 4, *, signed: bool = False) -> str:
+    """About `digits` significant digits, but whole numbers in full, as people are counted."""
+    sign = "+" * signed
+    if value is None or math.isnan(value):
+        return "n/a"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:{sign},.0f}"
+    return f"{value:{sign}.{digits}g}" if value else "0"
+
+
+def with_error(value: float, error: float | None) -> str:
+    """A difference and its standard error, both rounded at the error's second digit."""
+    if not error:
+        return number(value, 3, signed=True) + " ± 0" * (error == 0)
+    places = 1 - math.floor(math.log10(error))
+    return f"{round(value, places):+,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
+
+
+def percent(share: float | None, digits: int = 3) -> str:
+    if share is None or math.isnan(share):
+        return "n/a"
+    text = number(100 * share, digits)
+    # Nearly all must not read as all.
+    return percent(share, digits + 1) if text == "100" and share < 1 and digits < 9 else f"{text}%"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

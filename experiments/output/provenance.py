@@ -1,0 +1,85 @@
+"""The closing sections of every report: the model, and how the result was made."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from experiments.output.document import Block, Section, Table, counted, number
+from patchmodel import Scenario
+from patchmodel.arrays import Floats
+from patchmodel.scenario import spec_of, system_of
+from patchmodel.schema import EdgeList, Network, Transition
+
+
+def title_of(scenario: Scenario) -> str:
+    return scenario.title or system_of(scenario).name
+
+
+def outline(scenario: Scenario) -> str:
+    time, people = spec_of(scenario).time, system_of(scenario).initial.sum()
+    return (
+        f"{number(people)} people in {counted(len(scenario.patches), 'patch', 'patches')}, "
+        f"to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}"
+    )
+
+
+def model_section(scenario: Scenario) -> Section:
+    spec = spec_of(scenario)
+    processes = [[transition.label, _rate(transition)] for transition in spec.disease.transitions]
+    processes += [[f"migration of {_who(block.who)}", _times(block.rate, block.network)] for block in spec.migration]
+    for trip in spec.commuting:
+        back = _times(trip.back, trip.back_network)
+        leave = _times(trip.leave, trip.network)
+        processes.append([f"commuting of {_who(trip.who)}", f"leave at {leave}; return at {back}"])
+    names = [[name, _values(value)] for name, value in scenario.parameters.items()]
+    names += [[name, _text(expression)] for name, expression in spec.variables.items()]
+    blocks: list[Block] = [Table(["Process", "Rate per person (for births, per patch)"], processes, labels=2)]
+    if names:
+        blocks.append(Table(["Name", "Value"], names, labels=2))
+    if spec.size != 1:
+        blocks.append(f"People and births are multiplied by {number(spec.size)}; rates see the counts divided by it.")
+    return Section("The model", blocks)
+
+
+def record_section(results: xr.Dataset, details: str) -> Section:
+    versions = ", ".join(f"{name} {number}" for name, number in json.loads(results.attrs["versions"]).items())
+    streams = f"Random stream version {results.attrs['stream_version']}; {versions}."
+    return Section("How this was made", [details, streams])
+
+
+def _rate(transition: Transition) -> str:
+    if transition.network is None:
+        return _text(transition.rate)
+    factor = "" if transition.factor is None else f", times {_text(transition.factor)}"
+    lands = "; the case lands in the infector's patch" * (transition.lands == "source")
+    return f"{_text(transition.rate)}, summed over {_network(transition.network)}{factor}{lands}"
+
+
+def _times(rate: float | str, network: Network | None) -> str:
+    if network is None:
+        return _text(rate)
+    return _network(network) if rate == 1 else f"{_text(rate)}, times {_network(network)}"
+
+
+def _network(network: Network) -> str:
+    if isinstance(network, EdgeList):
+        return f"a network of {counted(len(network.edges), 'weighted edge')}"
+    if isinstance(network, list) and len(network) <= 4:
+        return "[" + "; ".join(", ".join(map(_text, row)) for row in network) + "]"
+    return f"the {network} network" if isinstance(network, str) else "a matrix of weights"
+
+
+def _who(who: list[str] | None) -> str:
+    return "everyone" if who is None else ", ".join(who)
+
+
+def _text(expression: float | str) -> str:
+    return expression if isinstance(expression, str) else f"{expression:.10g}"
+
+
+def _values(value: float | Floats) -> str:
+    values = np.atleast_1d(value)
+    if values.size <= 8:
+        return ", ".join(f"{entry:.10g}" for entry in values)
+    return f"from {number(values.min())} to {number(values.max())}, by patch"

@@ -1,0 +1,75 @@
+"""The look that all figures share."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+THEORY: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 1.1, "zorder": 5}
+WIDTH = 7.2  # inches: two columns of a journal page
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.xmargin": 0,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.formatter.useoffset": False,
+    "figure.labelsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def panels(count: int, columns: int = 0, height: float = 2.1, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    columns = columns or {1: 1, 2: 2, 4: 2}.get(count, 3 if count < 10 else 4)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH, rows * height + 0.6), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def legend_above(figure: Figure, entries: dict[str, Any]) -> None:
+    labels = [literal(label) for label in entries]
+    figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=min(len(labels), 4))
+
+
+def literal(text: str, longest: int = 60) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    text = " ".join(text.split())
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def time_label(unit: str) -> str:
+    return f"Time ({literal(unit)})" if unit else "Time"
+
+
+def people_ticks() -> FuncFormatter:
+    def short(value: float, position: int) -> str:
+        for size, suffix in ((1e9, " bn"), (1e6, " M")):
+            if abs(value) >= size:
+                return f"{value / size:.9g}{suffix}".replace("-", "\N{MINUS SIGN}")
+        return f"{value:,.9g}".replace("-", "\N{MINUS SIGN}")
+
+    return FuncFormatter(short)
