@@ -31,7 +31,10 @@ def occupancy(system: System, compartment: str) -> Floats:
     closed = np.setdiff1d(component, component[origin[component[origin] != component[destination]]])
     # Away cells that this compartment can only leave are not closed, so they do no harm here.
     if closed.size > 1:
-        homes = [system.patches[system.cells.home[np.argmax(component == part)]] for part in closed[:2]]
+        homes = [
+            system.patches[home]
+            for home in sorted(system.cells.home[np.argmax(component == part)] for part in closed[:2])
+        ]
         raise NoFastLimit(
             f"{system.name}: the fast-migration limit has no single answer, because people in {compartment} "
             f"who live in {listed(homes[:1])} and in {listed(homes[1:])} never migrate to each other's patch. "

@@ -25,9 +25,10 @@ class Equations:
         occupied = self.system.initial[self.system.initial > 0]
         return float(occupied.max()) if occupied.size else self.system.size
 
-    def drift(self, time: float, people: Floats) -> Floats:
+    def drift(self, time: float, people: Floats, *, stiff: bool = False) -> Floats:
         change = self.disease.change(people, time)
-        return change + self.movement.change(people + self.step * change if self.step else people, time)
+        move = self.movement.conserving_change if stiff else self.movement.change
+        return change + move(people + self.step * change if self.step else people, time)
 
     def jacobian(self, time: float, people: Floats, *, exact: bool = True) -> Sparse:
         """If not `exact`, it may leave out couplings that would make it nearly dense.

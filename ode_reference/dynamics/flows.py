@@ -48,6 +48,21 @@ class Flows:
     def change(self, people: Floats, time: float) -> Floats:
         return self.balance @ self.flows(people, time)
 
+    def conserving_change(self, people: Floats, time: float) -> Floats:
+        """`change` for movement, without the rounding errors that would create and destroy people.
+
+        Fast flows nearly cancel, and their rounding would drown the slow disease and stall a stiff solver.
+        """
+        flows = self.flows(people, time)
+        # Rounded to one grid per compartment, the leading digits add up exactly.
+        grid = (4 * np.bincount(self._compartment, np.abs(flows)))[self._compartment]
+        leading = (flows + grid) - grid
+        return self.balance @ leading + self.balance @ (flows - leading)
+
+    @cached_property
+    def _compartment(self) -> np.ndarray:
+        return self.phase.source // len(self.system.cells)
+
     def slopes(self, people: Floats, time: float) -> Slopes:
         """Under a step's damping these hold the damping fixed, which is exact for flows that are 0."""
         system, phase = self.system, self.phase

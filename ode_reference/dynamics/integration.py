@@ -13,6 +13,7 @@ from patchmodel.arrays import Floats
 
 _DENSE_STATES = 200
 _EXPLICIT_STEPS = 2_000  # the most that stability alone may force on an explicit method
+_STIFF_RTOL = 1e-8  # any tighter, and BDF's Newton iteration would have to converge below rounding
 _MOST_STEPS = 2_000_000
 
 
@@ -38,8 +39,8 @@ def integrate(
     def clock(time: float) -> float:
         return min(time, latest) if frozen_time is None else frozen_time
 
-    def drift(time: float, people: Floats) -> Floats:
-        return equations.drift(clock(time), people)
+    def drift(time: float, people: Floats, *, stiff: bool = False) -> Floats:
+        return equations.drift(clock(time), people, stiff=stiff)
 
     def jacobian(time: float, people: Floats, *, dense: bool) -> Floats:
         matrix = equations.jacobian(clock(time), people, exact=dense)
@@ -47,14 +48,21 @@ def integrate(
 
     options = {"t_bound": stop, "rtol": rtol, "atol": atol, "max_step": max_step}
     if people.size <= _DENSE_STATES:
-        solver = LSODA(drift, start, people.copy(), jac=partial(jacobian, dense=True), **options)
+        stiff = equations.fastest_rate(clock(start), people) * (stop - start) > 1e5
+        solver = LSODA(partial(drift, stiff=stiff), start, people.copy(), jac=partial(jacobian, dense=True), **options)
     else:
         solver = DOP853(drift, start, people.copy(), **options)
     for count in range(_MOST_STEPS):
         if isinstance(solver, DOP853) and count % 20 == 0:
             stable_step = 6 / max(2 * equations.fastest_rate(clock(solver.t), solver.y), 1e-300)
             if stable_step < max_step and stop - solver.t > _EXPLICIT_STEPS * stable_step:
-                solver = BDF(drift, solver.t, solver.y, jac=partial(jacobian, dense=False), **options)
+                solver = BDF(
+                    partial(drift, stiff=True),
+                    solver.t,
+                    solver.y,
+                    jac=partial(jacobian, dense=False),
+                    **options | {"rtol": max(rtol, _STIFF_RTOL)},
+                )
         with warnings.catch_warnings(action="ignore"):  # a failure is reported below
             solver.step()
         if not solver.y.max() <= limits.PEOPLE:

@@ -78,15 +78,16 @@ def _new_infections(flows: Flows, people: Floats, time: float) -> tuple[Sparse, 
     # No trace where a group has nobody: dividing by that group must still give 0.
     seeded = system.infected_states & _group_is_present(system, people)
     faint, fainter = (flows.slopes(people + trace * system.size * seeded, time) for trace in _TRACES)
-    observation = fainter.observation[:, inside]
-    used = np.flatnonzero(abs(observation).sum(axis=1))
-    before, after = (
-        abs(counted @ slopes.response) @ abs(slopes.observation[:, inside]).sum(axis=1) for slopes in (faint, fainter)
-    )
-    if (after > 1.01 * before).any():
+    observations = [slopes.observation[:, inside] for slopes in (faint, fainter)]
+    used = np.flatnonzero(abs(observations[1]).sum(axis=1))
+    infection = _limit(system, *[counted @ slopes.response[:, used] for slopes in (faint, fainter)])
+    return infection, _limit(system, *observations)[used]
+
+
+def _limit(system: System, faint: Sparse, fainter: Sparse) -> Sparse:
+    if (abs(fainter) > 1.01 * abs(faint)).nnz:
         raise _unbounded(system, "the rate of infection per infective")
-    infection = sparse.diags_array(1.0 * (after > 0.99 * before)) @ counted @ fainter.response[:, used]
-    return infection, observation[used]
+    return sparse.csr_array(fainter * (abs(fainter) > 0.99 * abs(faint)))
 
 
 def _group_is_present(system: System, people: Floats) -> np.ndarray:

@@ -26,13 +26,13 @@ def next_generation_radius(infection: Sparse, observation: Sparse, transfer: Spa
         return float(np.abs(np.linalg.eigvals(reduced)).max())
 
     def exceeds(value: float) -> bool:
-        """Whether the radius is at least `value`: V - F / value has a positive solution only below it."""
+        """Whether the radius is at least `value`. Only if not is V - F / value an M-matrix, with positive pivots."""
         bordered = sparse.block_array([[transfer, -infection / value], [-observation, sparse.eye_array(used.size)]])
         try:
-            solution = splu(bordered.tocsc()).solve(np.append(np.ones(transfer.shape[0]), np.zeros(used.size)))
+            factors = splu(bordered.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         except RuntimeError:  # singular
             return True
-        return not (solution[: transfer.shape[0]] > 0).all()
+        return not ((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
 
     operator = LinearOperator((used.size,) * 2, lambda x: observation @ solver.solve(infection @ x), dtype=float)
     # Arnoldi's answer can be far off on a one-way network, so it is only trusted once bracketed.
