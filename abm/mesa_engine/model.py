@@ -64,8 +64,11 @@ class PatchModel(mesa.Model):
     def infection_phase(self) -> None:
         """Every transition is decided from the counts at the start of the step; then all are applied."""
         self._transitions.fix(self._everyone(), self.now, self._clock.length_of(self._steps_done))
-        decided = [(person, fate) for person in self._people if (fate := person.choose_transition())]
-        for person, fate in decided:
+        people = list(self._people)
+        fates = [person.choose_transition() for person in people]
+        for person, fate in zip(people, fates, strict=True):
+            if fate is None:
+                continue
             if fate.status is None:
                 person.remove()
             else:
@@ -76,9 +79,11 @@ class PatchModel(mesa.Model):
     def migration_phase(self) -> None:
         """With their new status, all move at once, at most one hop."""
         self._moves.fix(self._everyone(), self.now, self._clock.length_of(self._steps_done))
-        decided = [(person, move) for person in self._people if (move := person.choose_move())]
-        for person, move in decided:
-            person.patch, person._trip = move.patch, move.trip
+        people = list(self._people)
+        moves = [person.choose_move() for person in people]
+        for person, move in zip(people, moves, strict=True):
+            if move is not None:
+                person.patch, person._trip = move.patch, move.trip
 
     def register_agent(self, agent: mesa.Agent) -> None:
         # Before Mesa 3.4.2, a class-wide table of id counters keeps every model alive for ever.

@@ -1,6 +1,8 @@
 """The `epipatch` command. Each verb imports the numerical libraries only when it runs."""
 
 import gc
+import io
+import sys
 
 import typer
 
@@ -36,6 +38,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a title's letters
     # The libraries make a million long-lived objects. Scanning them again and again, and once more
     # at exit, would take a quarter of a short study's time.
     gc.set_threshold(200_000)

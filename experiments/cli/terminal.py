@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -63,7 +64,7 @@ def show(sections: Sequence[Section]) -> None:
                 console.print(Padding(table, (0, 0, 0, 2), expand=False))
             elif isinstance(block, str | Caution):
                 text = block if isinstance(block, str) else block.text
-                console.print(Padding(_printable(text), (0, 0, 0, 2), expand=False))
+                say(textwrap.fill(text, console.width - 1, initial_indent="  ", subsequent_indent="  "))
 
 
 @contextmanager

@@ -35,6 +35,8 @@ def self_contained(source: Mapping[str, Any], folder: Path) -> Spec:
             options = NetworkFile.model_validate(block[key])
             with located(place if place in objects else f"{place}: {options.file}"):
                 table = as_table(objects[place]) if place in objects else read_table(folder / options.file)
+                if len(table.rows) == 1 < len(patches) and place not in objects:
+                    raise ScenarioError("there are no flows below the header. Add them, or remove this network.")
                 block[key] = {"edges": edges_from_table(table, options, patches)}
     return validate(document)
 

@@ -18,6 +18,8 @@ def patches_from_table(table: Table, spec: Spec) -> tuple[list[str], dict[str, l
         name = row[id_column]
         if not name:
             raise ScenarioError(f"line {line}: the patch has no name. Give it one, or remove the line.")
+        if name.casefold() in ("total", "totals", "grand total", "sum"):
+            raise ScenarioError(f"line {line}: {quoted(name)} looks like a sum of patches. Remove or rename it.")
         if name in lines:
             raise ScenarioError(f"lines {lines[name]} and {line} are both patch {quoted(name)}. Keep one.")
         lines[name] = line
