@@ -1,0 +1,37 @@
+"""Every released format still opens. The samples are never regenerated."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import abm
+import experiments
+import ode_reference
+import patchmodel
+from abm.streams import STREAM_VERSION
+from experiments.output.netcdf import findings_of, stored_scenario
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+def test_format_1():
+    stored = experiments.open_results(SAMPLES / "format-1/runs.nc")
+    table = pd.read_csv(SAMPLES / "format-1/summary.csv")
+    assert set(stored) == {
+        "people",
+        "ode",
+        "summary",
+        "total",
+        "infected",
+        "infected_total",
+        "died_out",
+        "examples",
+        "scenario",
+    }
+    np.testing.assert_allclose(stored["people"].mean("replicate").values.ravel(), table["mean"])
+    for scenario in (patchmodel.load(SAMPLES / "format-1/scenario.toml"), stored_scenario(stored, "runs.nc")):
+        np.testing.assert_allclose(ode_reference.solve(scenario)["people"].values.ravel(), table["ode"], rtol=1e-7)
+        np.testing.assert_allclose(ode_reference.r0(scenario), findings_of(stored)["r0"]["full"], rtol=1e-7)
+        same_draws = np.array_equal(abm.simulate(scenario, replicates=3, seed=1)["people"], stored["people"][0])
+        assert same_draws == (stored.attrs["stream_version"] == STREAM_VERSION)
