@@ -52,7 +52,7 @@ def whole_people(system: System) -> Ints:
     for state in np.flatnonzero(fractional)[:1]:
         size = next((10**k for k in range(1, 13) if not _fractional(system.initial * 10**k).any()), None)
         remedy = (
-            f"Multiply the population with --size {size * system.size:.15g} or a multiple of it "
+            f"Make the population {size} times as large, with --size {size} times any --size already given "
             f"(in Python, scenario.scaled({size}))"
             if size and system.initial.sum() * size < 1e12
             else "Round them with floor(...), or multiply the population with --size"

@@ -103,6 +103,8 @@ class Scenario:
 
         Numbers count people in this scenario as it is, so 1 is one person even after `scaled`.
         """
+        if not isinstance(initial, Mapping):
+            raise ScenarioError(f'initial: found {quoted(initial)}, but it must be a dict such as {{"I": 1}}.')
         return revised(self, initial=self._spec.initial | _unscaled(plain(initial), self._spec.size))
 
     def scaled(self, size: float) -> "Scenario":

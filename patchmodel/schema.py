@@ -24,7 +24,7 @@ def _expecting(description: str) -> Any:
 
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0), _expecting("a number above 0")]
+Positive = Annotated[Number, Field(ge=1e-100, le=1e100), _expecting("a number above 0, from 1e-100 to 1e100")]
 Expression = Annotated[Number | str, _expecting("a finite number, or an expression in quotes")]
 Parameter = Annotated[
     Number | str | list[Number | str],

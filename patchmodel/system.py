@@ -73,6 +73,9 @@ class Phase:
         with np.errstate(all="ignore"):
             return self.weight * values[self.first] * values[self.second]
 
+    def constant_exit_rates(self, states: int) -> Floats:
+        return self.exit_rates(np.where(self.varies, 0, self.weight), states)
+
     def exit_rates(self, rates: Floats, states: int) -> Floats:
         """The sum of these rates out of each state."""
         return np.bincount(self.source[self.births :], rates[self.births :], states).astype(float)

@@ -11,7 +11,7 @@ import mesa
 from abm.engine import whole_people
 from abm.mesa_engine.chances import Chances, Key, Situation, Situations
 from abm.mesa_engine.person import Person
-from patchmodel import Scenario
+from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
@@ -65,14 +65,17 @@ class PatchModel(mesa.Model):
         """Every transition is decided from the counts at the start of the step; then all are applied."""
         self._transitions.fix(self._everyone(), self.now, self._clock.length_of(self._steps_done))
         people = list(self._people)
-        fates = [person.choose_transition() for person in people]
-        for person, fate in zip(people, fates, strict=True):
+        patches = [person.patch for person in people]
+        fates = _outcomes([person.choose_transition() for person in people])
+        for person, patch, fate in zip(people, patches, fates, strict=True):
             if fate is None:
                 continue
             if fate.status is None:
                 person.remove()
-            else:
-                person.patch, person.status = fate.patch, fate.status
+                continue
+            person.status = fate.status
+            if fate.patch != patch:  # a case that lands at its source
+                person.patch = fate.patch
         for situation, mean in self._transitions.expected_births():
             self._add_people(situation, int(self.rng.poisson(min(mean, 1e18))))
 
@@ -80,7 +83,7 @@ class PatchModel(mesa.Model):
         """With their new status, all move at once, at most one hop."""
         self._moves.fix(self._everyone(), self.now, self._clock.length_of(self._steps_done))
         people = list(self._people)
-        moves = [person.choose_move() for person in people]
+        moves = _outcomes([person.choose_move() for person in people])
         for person, move in zip(people, moves, strict=True):
             if move is not None:
                 person.patch, person._trip = move.patch, move.trip
@@ -113,6 +116,15 @@ class PatchModel(mesa.Model):
 
     def _census(self) -> Floats:
         return self._situations.count(self._everyone())
+
+
+def _outcomes(chosen: list[Situation | None]) -> list[Situation | None]:
+    if not set(map(type, chosen)) <= {Situation, type(None)}:
+        raise ScenarioError(
+            "choose_transition() and choose_move() must return None, or what they get from super(). "
+            "To put someone in a patch or status of your choice, assign to it."
+        )
+    return chosen
 
 
 def _total(status: str, model: PatchModel) -> int:

@@ -30,18 +30,26 @@ def run(
     """Run an ensemble and the ODE, and report how they compare."""
     scenario, stored = options.load_source(source, settings, size)
 
+    from abm.engine import ENGINES
     from abm.streams import STREAM_VERSION
     from experiments.comparison import study
     from experiments.comparison.headline import headline_sections
     from experiments.output.document import counted
     from experiments.output.netcdf import findings_of
     from experiments.output.provenance import outline, title_of
+    from patchmodel.errors import ScenarioError, listed
 
     chosen: dict[str, Any] = {}
     if stored is not None and stored.attrs["study"] == "run":
         chosen = {key: stored.attrs[key] for key in ("replicates", "seed")} | {
             "engines": stored["engine"].values.tolist()
         }
+        trajectories = "people" in stored if trajectories is None and replicates is None else trajectories
+        if not engine and (custom := set(chosen["engines"]) - set(ENGINES)):
+            raise ScenarioError(
+                f"{source}: it was run with the Python class {listed(custom)}, which a file cannot hold. "
+                "Pass that class to experiments.run, or choose another --engine."
+            )
         if stored.attrs["stream_version"] != STREAM_VERSION:
             say(
                 f"Warning: {source} has older random streams. Its seed now gives other, equally valid runs.",

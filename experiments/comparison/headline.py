@@ -26,7 +26,7 @@ def _reproduction_numbers(findings: dict[str, Any]) -> list[Block]:
     missing = findings["r0_missing"]
     reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
     # A reason's first sentence says why. Its remedy is for those who asked for that very number.
-    notes = [reason if "groups" in reason else reason.partition(". ")[0].rstrip(".") + "." for reason in reasons]
+    notes = [reason.partition(". ")[0].rstrip(".") + "." for reason in reasons]
     return [
         *([Table(["Model", "R0"], rows)] if rows else []),
         *[note[0].upper() + note[1:] for note in notes],

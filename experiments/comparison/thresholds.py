@@ -29,6 +29,8 @@ def reproduction_numbers(scenario: Scenario) -> tuple[dict[str, float | None], d
             values[kind] = compute()
         except ScenarioError as error:
             reasons[kind] = str(error).removeprefix(f"{name}: ")
+            if reasons[kind].startswith(("disease.groups:", "disease.infected:")):  # a fault to be mended
+                warnings.warn(str(error), ScenarioWarning, stacklevel=2)
         if values[kind] == math.inf:
             values[kind], reasons[kind] = (
                 None,

@@ -50,8 +50,8 @@ def number(value: float | None, digits: int = 4, *, signed: bool = False) -> str
 
 def with_error(value: float, error: float | None) -> str:
     """A difference and its standard error, both rounded at the error's second digit."""
-    if not error:
-        return number(value, 3, signed=True) + " ± 0" * (error == 0)
+    if not error or error < 1e-6 * abs(value):
+        return number(value, 3, signed=True) + ("" if error is None else f" ± {number(error, 2)}")
     places = 1 - math.floor(math.log10(error))
     return f"{round(value, places):+,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
 
@@ -61,7 +61,7 @@ def percent(share: float | None, digits: int = 3) -> str:
         return "n/a"
     text = number(100 * share, digits)
     # Nearly all must not read as all.
-    return percent(share, digits + 1) if text == "100" and share < 1 and digits < 9 else f"{text}%"
+    return percent(share, digits + 1) if text == "100" and share < 1 and digits < 6 else f"{text}%"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -96,7 +96,7 @@ def _averaged(transition: Transition, writer: SiteWriter, scope: Scope) -> dict[
 
 
 def _product(*factors: Node) -> Node:
-    return reduce(lambda left, right: Apply(Op.MULTIPLY, (left, right)), [f for f in factors if f != 1.0])
+    return reduce(lambda left, right: Apply(Op.MULTIPLY, (left, right)), [f for f in factors if f != 1.0] or [1.0])
 
 
 def _total(*factors: Node) -> Node:

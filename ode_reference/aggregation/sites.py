@@ -10,8 +10,10 @@ from patchmodel.arrays import Floats, Ints
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node, names_in, render
+from patchmodel.expressions.uses import names_behind, sources_of
 from patchmodel.resolve.names import defined_names
 from patchmodel.scenario import spec_of
+from patchmodel.schema import Spec
 
 
 class SiteWriter:
@@ -22,6 +24,7 @@ class SiteWriter:
         self._patches = np.arange(len(scenario.patches))
         self._taken = set(defined_names(self._spec))
         self._restated: dict[tuple[str, bytes], Node] = {}
+        self._fixed = _names_worked_out(self._spec)
         self._varying: set[str] = set()
         self.parameters: dict[str, float | str] = {}
         self.variables: dict[str, str] = {}
@@ -69,6 +72,8 @@ class SiteWriter:
 
     def _parameter_at(self, name: str, patches: Ints) -> Node:
         definition, value = self._spec.parameters[name], self._values[name]
+        if name in self._fixed and isinstance(value, float):
+            return value
         if isinstance(definition, str):
             # Kept as an expression, so that it still follows the parameters that define it.
             restated = self.at(parse(definition), patches)
@@ -99,3 +104,11 @@ class SiteWriter:
             name += "_"
         self._taken.add(name)
         return name
+
+
+def _names_worked_out(spec: Spec) -> set[str]:
+    """Names that go into fixed numbers. They must not remain parameters: a change would apply only in part."""
+    travel = [sources_of(block) for block in [*spec.migration, *spec.commuting]]
+    rows = [transition.network for transition in spec.disease.transitions if isinstance(transition.network, list)]
+    lists = [value for value in spec.parameters.values() if isinstance(value, list)]
+    return names_behind(spec, [travel, rows, lists, spec.initial])

@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import Explosion, integrate
 from ode_reference.reachability import reachable
+from ode_reference.threshold.classification import Classification
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
 from patchmodel.errors import listed, quoted
-from patchmodel.scenario import revised, spec_of, system_of
+from patchmodel.scenario import revised, system_of
 from patchmodel.system import Phase, System
 
 At = Literal["equilibrium", "initial"] | Mapping[str, Any]
@@ -26,48 +26,20 @@ class NoDiseaseFreeEquilibrium(ScenarioError):
 
 
 def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float) -> Floats:
-    system = system_of(scenario)
+    system, classes = system_of(scenario), Classification(scenario)
+    classes.check_infected()
     if isinstance(at, Mapping):
         people = system_of(revised(scenario, initial={}).with_initial(at)).initial
         if people[system.infected_states].any():
             raise ScenarioError(f"at: the state must be free of disease. Leave out {listed(scenario.infected)}.")
         return people.copy()
-    if at == "initial":
+    if isinstance(at, str) and at == "initial":
         return np.where(system.infected_states, 0, system.initial)
-    if at != "equilibrium":
+    if not (isinstance(at, str) and at == "equilibrium"):
         raise ScenarioError(f'at: found {quoted(at)}, but it must be "equilibrium", "initial" or a dict.')
-    return _settle(system, _all_susceptible(scenario), step, time)
-
-
-def _all_susceptible(scenario: Scenario) -> Floats:
-    system, disease = system_of(scenario), spec_of(scenario).disease
-    index = system.compartments.index
-    changes = [(index(t.source), index(t.target)) for t in disease.transitions if t.source and t.target]
-    links = np.zeros((len(system.compartments),) * 2)
-    for change in changes:
-        links[change] = 1
-    _, family = connected_components(links, directed=False)
-    at_risk = [source for source, target in changes if system.infected[target] and not system.infected[source]]
-    people = system.initial.reshape(len(links), -1).copy()
-    for first, *others in system.groups:
-        strangers = [system.compartments[k] for k in others if k in at_risk and family[k] != family[first]]
-        if strangers or (system.infected[first] and set(others) & set(at_risk)):
-            fault = (
-                f"no transition links {listed(strangers)} to {quoted(system.compartments[first])}, so they are "
-                "separate populations"
-                if strangers
-                else f"the first compartment, {quoted(system.compartments[first])}, is an infected one"
-            )
-            raise ScenarioError(
-                f"{system.name}: disease.groups: {fault}. List each population with its susceptible class "
-                'first, as in groups = [["Sh", "Ih"], ["Sv", "Iv"]].'
-            )
-        # What no transition links to the group, such as a pathogen in water, is not its people.
-        members = [k for k in others if family[k] == family[first]]
-        people[first] += people[members].sum(axis=0)
-        people[members] = 0
-    people[system.infected] = 0
-    return people.ravel()
+    people = _settle(system, classes.all_susceptible(), step, time)
+    classes.check_settled(people)
+    return people
 
 
 def _settle(system: System, people: Floats, step: float | None, time: float) -> Floats:

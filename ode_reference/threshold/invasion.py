@@ -1,6 +1,7 @@
 """What rare infectives do in a population that is otherwise free of disease."""
 
 import warnings
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ode_reference.dynamics.flows import Flows
 from ode_reference.threshold.disease_free import At, uninfected_state
 from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.arrays import Floats, Sparse
+from patchmodel.errors import quoted
 from patchmodel.scenario import system_of
 from patchmodel.system import System
 
@@ -38,6 +40,8 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     system = system_of(scenario)
     if not system.infected.any():
         raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
+    if not (time is None or isinstance(time, Real)):
+        raise ScenarioError(f"time: found {quoted(time)}, but it must be a number.")
     if time is None and system.uses_time:
         warnings.warn(
             f"{system.name}: the rates depend on t, and the theory holds them at their values at time 0. "
@@ -63,6 +67,13 @@ def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Float
     if (fainter > 1.01 * faint).any():
         raise _unbounded(system, "an infective's rate of leaving")
     rates = np.where(fainter > 0.99 * faint, fainter, 0)
+    # At a trace, (1 - exp(-I)) / I rounds to 0. Where it has levelled off at a larger one, that is its limit.
+    small, smaller = (
+        flows.rates(people + trace * system.size * system.infected_states, time) * infected[phase.source]
+        for trace in (1e-7, 1e-8)
+    )
+    rounded = np.isclose(small, smaller, rtol=1e-4, atol=0) & ~np.isclose(rates, smaller, rtol=1e-4, atol=0)
+    rates[rounded] = smaller[rounded]
     generator = flows.balance @ sparse.diags_array(rates) @ flows.departures.T
     removal = flows.departures @ (rates * ~infected[phase.target])
     inside = np.flatnonzero(infected)

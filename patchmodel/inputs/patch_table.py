@@ -1,9 +1,8 @@
 """A table of patches: their names, and their numeric columns as parameters."""
 
-from collections.abc import Iterator
-
 from patchmodel.errors import ScenarioError, listed, quoted
 from patchmodel.expressions.parsing import NAME
+from patchmodel.expressions.uses import names_used, sources_of
 from patchmodel.inputs.tables import Table, is_number
 from patchmodel.resolve.names import BUILT_IN, defined_names
 from patchmodel.schema import Spec
@@ -32,26 +31,27 @@ def patches_from_table(table: Table, spec: Spec) -> tuple[list[str], dict[str, l
 
 def _parameter_columns(table: Table, id_column: int, spec: Spec) -> dict[str, int]:
     defined = defined_names(spec)
-    used = {name for text in _expressions(spec) for name in NAME.findall(text)}
+    blocks = map(sources_of, [*spec.disease.transitions, *spec.migration, *spec.commuting])
+    used = set(names_used([spec.parameters, spec.variables, spec.initial, *blocks]))
     in_use = used | (defined.keys() - BUILT_IN.keys())
     headers = table.rows[0]
     columns: dict[str, int] = {}
     for k, header in enumerate(headers):
         if k == id_column:
             continue
-        numeric = all(is_number(row[k]) for row in table.rows[1:])
+        numbers = [is_number(row[k]) for row in table.rows[1:]]
         alike = sorted(name for name in in_use if name.casefold() == header.casefold() and name not in headers)
         names = [header] if header in in_use else alike
         if wanted := [name for name in names if name not in defined]:
             names = wanted
-        elif not numeric:
+        elif not any(numbers):
             continue
         elif names:
             raise ScenarioError(
                 f"the column {quoted(header)} clashes with {quoted(names[0])}, which is {defined[names[0]]}. "
                 "Rename one of them."
             )
-        elif NAME.fullmatch(header) and header not in defined:
+        elif all(numbers) and NAME.fullmatch(header) and header not in defined:
             names = [header]
         if len(names) > 1 or columns.keys() & names:
             raise ScenarioError(
@@ -60,16 +60,3 @@ def _parameter_columns(table: Table, id_column: int, spec: Spec) -> dict[str, in
             )
         columns |= dict.fromkeys(names, k)
     return columns
-
-
-def _expressions(spec: Spec) -> Iterator[str]:
-    values: list[object] = [*spec.parameters.values(), *spec.variables.values(), *spec.initial.values()]
-    for block in [*spec.disease.transitions, *spec.migration, *spec.commuting]:
-        values += [getattr(block, key, None) for key in ("rate", "factor", "leave", "back")]
-        values += [rows for key in ("network", "back_network") if type(rows := getattr(block, key, 0)) is list]
-    while values:
-        value = values.pop()
-        if isinstance(value, str):
-            yield value
-        elif isinstance(value, list | dict):
-            values += value.values() if isinstance(value, dict) else value

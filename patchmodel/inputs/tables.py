@@ -52,9 +52,13 @@ def is_number(text: str) -> bool:
 
 def read_table(path: Path) -> Table:
     reader = csv.reader(io.StringIO(read_text(path)), skipinitialspace=True)
-    rows, lines = [], []
+    rows: list[list[str]] = []
+    lines: list[int] = []
     try:
         for row in reader:
+            if any("\n" in cell and ("," in cell or cell.endswith("\n")) for cell in row):
+                first = lines[-1] + 1 if lines else 1
+                raise ScenarioError(f"line {first}: a quote runs on over the end of the line. Close it, or remove it.")
             if any(cells := [cell.strip() for cell in row]):
                 rows.append(cells)
                 lines.append(reader.line_num)

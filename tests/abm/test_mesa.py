@@ -95,3 +95,18 @@ def test_finished_models_are_freed():
 def test_too_many_agents_are_refused():
     with pytest.raises(ScenarioError, match="Use the binomial engine"):
         abm.simulate(sir(initial={"S": 8e9}), engine="mesa")
+
+
+def test_a_patch_assigned_while_choosing_is_kept():
+    class Patient(abm.Person):
+        def choose_transition(self):
+            fate = super().choose_transition()
+            if fate and fate.status == "I":
+                self.patch = "ward"
+            return fate
+
+    class Hospital(abm.PatchModel):
+        person_class = Patient
+
+    scenario = sir(1, {"S": [9, 0]}, patches={"names": ["town", "ward"]})
+    assert abm.simulate(scenario, engine=Hospital)["people"].values[0, 1].tolist() == [[0, 0, 0], [0, 9, 0]]

@@ -75,3 +75,13 @@ def test_aggregated_r0_is_the_single_patch_times_the_overlap(rates):
     scenario = patchmodel.load("two-patch", parameters={"k1": k1, "k2": k2, "m1": m1, "m2": m2})
     overlap = np.dot([k2, k1], [m2, m1]) / (k1 + k2) / (m1 + m2)
     assert r0(aggregate(scenario)) == pytest.approx(0.05 * 350 / 0.9 * overlap)
+
+
+def test_a_parameter_that_went_into_fixed_numbers_cannot_be_changed_in_part():
+    parameters = {"b": 0.3, "beta": ["b", "2 * b"], "gamma": 0.1}
+    limit = aggregate(
+        sir("(b + beta) * I / N", patches={"count": 2}, parameters=parameters, migration=[{"network": "chain"}])
+    )
+    assert r0(limit) == pytest.approx(7.5)
+    with pytest.raises(ScenarioError, match="'b' is not a parameter"):
+        limit.with_parameters({"b": 0.6})

@@ -133,3 +133,28 @@ def test_a_one_way_chain_whose_eigenvalues_are_ill_conditioned(patches):
         migration=[{"who": ["I"], "network": {"edges": edges}}],
     )
     assert r0(scenario) == pytest.approx(0.3 / 0.6)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("S", "X", "0.3 * I / N"), ("X", "I", 0.2), ("I", "S", 0.1)],
+        [("S", "I", "0.05 * I / N"), ("I", "X", 0.1), ("X", "I", 0.05), ("X", "S", 0.01)],
+    ],
+)
+def test_a_latent_or_relapsing_class_must_count_as_infected(rows):
+    with pytest.raises(ScenarioError, match=r"disease\.infected: people in 'X'"):
+        r0(model("S X I", "I", rows, {"S": 100}))
+    assert r0(model("S X I", "X I", rows, {"S": 100})) == pytest.approx(3)
+
+
+def test_emptying_a_class_at_risk_is_warned_of():
+    rows = [("S", "I", "0.3 * I / N"), ("V", "I", "0.03 * I / N"), ("I", "R", 0.1)]
+    with pytest.warns(ScenarioWarning, match="nobody in 'V'"):
+        assert r0(model("S V I R", "I", rows, {"S": 500, "V": 500})) == pytest.approx(3)
+    assert r0(model("S V I R", "I", rows, {"S": 500, "V": 500}, groups=[["S", "I", "R"], ["V"]])) == pytest.approx(1.65)
+
+
+def test_a_rate_that_cancels_at_a_trace():
+    rows = [("S", "I", "0.15 * I / N"), ("I", "S", "0.1 + 5 * (1 - exp(-I / 50)) / I")]
+    assert r0(model("S I", "I", rows, {"S": 9999})) == pytest.approx(0.75)

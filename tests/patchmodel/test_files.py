@@ -66,6 +66,8 @@ def test_edge_lists_and_matrices(tmp_path, flows, options):
         ({"flows": "from;to;weight\n01;NA;2\n"}, "not separated by commas"),
         ({"flows": "from,to,weight\n01,NA\n"}, "line 2 has 2 columns"),
         ({"flows": ""}, "empty"),
+        ({"flows": 'from,to,weight,note\n01,NA,2,"road\nNA,1,3,rail\n'}, "line 2: a quote runs on"),
+        ({"places": "code,population,S\n1,2,3\n2,2,NA\n"}, "'S' clashes"),
         ({"flows": "from,to,weight\n"}, "no flows below the header"),
         ({"places": PLACES + ",Total,60\n"}, "line 5: 'Total' looks like a sum"),
         ({"places": PLACES + "again,01,5\n"}, "lines 2 and 5 are both patch '01'"),

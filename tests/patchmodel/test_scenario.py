@@ -162,3 +162,16 @@ def changed(**sections):
 def test_bad_scenarios(sections, message):
     with pytest.raises(ScenarioError, match=f"^scenario: .*{message}"):
         patchmodel.load(changed(**sections))
+
+
+@pytest.mark.parametrize(
+    ("row", "step"),
+    [
+        (("X", None, "0.003 * (1 + cos(2 * pi * t))"), 0.02),
+        (("X", None, "0.002 * (mod(t, 1) < 0.33)"), 0.02),
+        (("X", None, "0.002 * (t > 1.5)"), 2),
+        ((None, "X", "0.5 * X * max(0, 1 - X / 1e4)"), 0.2),
+    ],
+)
+def test_the_chosen_step_resolves_forcing_and_breeding(row, step):
+    assert model("X", "", [row], {"X": 100}, time={"end": 20, "record": 2}).step == step
