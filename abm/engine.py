@@ -14,6 +14,7 @@ from patchmodel.system import By, System
 # Imported on demand, since each brings a heavy library.
 ENGINES = {
     "binomial": ("abm.binomial.engine", "BinomialEngine"),
+    "gillespie": ("abm.gillespie.engine", "GillespieEngine"),
     "mesa": ("abm.mesa_engine.engine", "MesaEngine"),
 }
 
@@ -25,7 +26,7 @@ class Batch(NamedTuple):
 
 class Engine(Protocol):
     name: str
-    step: float
+    step: float  # 0 in continuous time
     in_threads: bool  # whether `run` releases the GIL; if not, it is sent to other processes
 
     def run(self, streams: Streams) -> Batch:
@@ -46,23 +47,7 @@ def make_engine(engine: str | type, scenario: Scenario, by: By) -> Engine:
     return getattr(import_module(module), name)(scenario, by)
 
 
-def whole_people(system: System) -> Ints:
-    """The initial state, which a stochastic engine needs in whole numbers."""
-    fractional = _fractional(system.initial)
-    for state in np.flatnonzero(fractional)[:1]:
-        size = next((10**k for k in range(1, 13) if not _fractional(system.initial * 10**k).any()), None)
-        remedy = (
-            f"Make the population {size} times as large, with --size {size} times any --size already given "
-            f"(in Python, scenario.scaled({size}))"
-            if size and system.initial.sum() * size < 1e12
-            else "Round them with floor(...), or multiply the population with --size"
-        )
-        raise ScenarioError(
-            f"{system.name}: initial: {system.describe(state)} has {system.initial[state]:.12g} people, "
-            f"and a stochastic engine needs whole people. {remedy}."
-        )
-    return np.rint(system.initial).astype(np.int64)
-
-
-def _fractional(people: np.ndarray) -> np.ndarray:
-    return np.abs(people - np.rint(people)) > 1e-9
+def output_columns(system: System, by: By) -> Ints:
+    """For each state, its place among the counts by patch and compartment."""
+    compartments = len(system.compartments)
+    return (system.patch_of_cells(by) * compartments + np.arange(compartments)[:, None]).ravel()

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from abm.engine import make_engine
+from abm.engine import Engine, make_engine
 from abm.options import checked_options
 from abm.scheduling import run_batches
 from abm.streams import STREAM_VERSION
 from patchmodel import Scenario, ScenarioWarning
+from patchmodel.arrays import Ints
 from patchmodel.labels import DIMENSIONS, coordinates
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
@@ -35,7 +36,8 @@ def simulate(
 
     `people` in the result is indexed by replicate, time, patch and compartment. The patch is where
     they are, or with `by="home"` where they live. `capped` counts the times that a replicate's
-    probabilities were scaled back to 1. The attributes hold the seed, engine, step and stream version.
+    probabilities were scaled back to 1. The attributes hold the seed, engine, step (0 for
+    none) and stream version.
     """
     system = system_of(scenario)
     system.patch_of_cells(by)
@@ -49,18 +51,11 @@ def simulate(
     )
     runner = make_engine(engine, scenario, by)
     people, capped = np.empty(shape, np.int64), np.empty(replicates, np.int64)
-    for done, batch in run_batches(runner, seed, range(replicates), workers, replicate_bytes):
+    for done, batch in run_batches(runner, runner.run, seed, range(replicates), workers, replicate_bytes):
         people[done.start : done.stop], capped[done.start : done.stop] = batch
         if progress:
             progress(len(done))
-    if capped.any():
-        warnings.warn(
-            f"{system.name}: probabilities added up to more than 1 and were scaled back {capped.sum():,} "
-            f"times, in {np.count_nonzero(capped):,} of {replicates:,} {runner.name} runs. That slows "
-            f"whatever is fastest. Use a time.step below {runner.step:g}.",
-            ScenarioWarning,
-            stacklevel=2,
-        )
+    warn_of_capping(capped, system.name, runner)
     return xr.Dataset(
         {"people": (("replicate", *DIMENSIONS), people), "capped": ("replicate", capped)},
         coords={"replicate": np.arange(replicates), **coordinates(scenario)},
@@ -72,3 +67,14 @@ def simulate(
             "by": by,
         },
     )
+
+
+def warn_of_capping(capped: Ints, name: str, engine: Engine) -> None:
+    if capped.any():
+        warnings.warn(
+            f"{name}: probabilities added up to more than 1 and were scaled back {capped.sum():,} times, in "
+            f"{np.count_nonzero(capped):,} of {capped.size:,} {engine.name} runs. That slows whatever is fastest. "
+            f"Use a time.step below {engine.step:g}.",
+            ScenarioWarning,
+            stacklevel=3,
+        )

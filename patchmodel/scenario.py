@@ -1,5 +1,6 @@
 """A validated scenario, and the ways to derive one from another."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -149,6 +150,13 @@ def revised(scenario: Scenario, **sections: Any) -> Scenario:
     with located(name):
         spec = validate(scenario._spec.document() | plain(sections))
     return Scenario(spec, name)
+
+
+def with_system(scenario: Scenario, system: System) -> Scenario:
+    """A copy that runs an altered explicit form, for a study's own use. It cannot be revised or stored."""
+    altered = copy.copy(scenario)
+    altered._system = system
+    return altered
 
 
 def replaced_parameters(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, Any]:

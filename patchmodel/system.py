@@ -4,7 +4,7 @@ People are counted in *states*: a compartment in a *cell*. A cell is a patch's r
 those of them who are away in one place on one kind of trip. *Channels* carry people between states.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,7 +13,7 @@ import numpy as np
 from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.jumps import jump_times
-from patchmodel.expressions.program import ONE, Program
+from patchmodel.expressions.program import ONE, PEOPLE, Program
 
 OUTSIDE = -1  # the source of a birth, the target of a death
 AT_HOME = -1  # the trip of a home cell
@@ -69,6 +69,10 @@ class Phase:
         """How many channels are births. They come first."""
         return int(np.searchsorted(self.source, 0))
 
+    def only(self, keep: Mask) -> "Phase":
+        columns = ("source", "target", "weight", "first", "second", "entry")
+        return replace(self, **{column: getattr(self, column)[keep] for column in columns})
+
     def rates(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return self.weight * values[self.first] * values[self.second]
@@ -120,6 +124,16 @@ class System:
     def presence(self) -> Ints:
         """For each state, `compartment * len(patches) + place`: which of a program's inputs it adds to."""
         return (np.arange(len(self.compartments))[:, None] * len(self.patches) + self.cells.place).ravel()
+
+    @cached_property
+    def compartments_read(self) -> Mask:
+        """Which compartments some rate depends on."""
+        read = np.zeros(len(self.compartments), bool)
+        for phase in self.phases:
+            operands = [operand.start for instruction in phase.program.instructions for operand in instruction.operands]
+            inputs = np.concatenate([phase.first, phase.second, np.array(operands, int)]) - PEOPLE
+            read[inputs[(inputs >= 0) & (inputs < self.inputs)] // len(self.patches)] = True
+        return read
 
     @property
     def inputs(self) -> int:

@@ -16,7 +16,7 @@ from abm.compiled.generator import Words
 from abm.compiled.jit import inlined
 from abm.compiled.poisson import poisson
 from abm.streams import Streams
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, Mask
 from patchmodel.limits import PEOPLE
 
 _WIDE = 8  # from this many lanes the vector samplers pay
@@ -27,6 +27,7 @@ class Lanes(NamedTuple):
     arrivals: Ints  # state, lane
     streams: Words
     capped: Ints
+    running: Mask
     fault: Ints  # the channel and lane of an impossible rate or an explosion
     # Scratch space:
     chances: Floats  # exit, lane
@@ -40,6 +41,8 @@ def draw_births(plan: Plan, lanes: Lanes, values: Floats) -> bool:
     for k in range(plan.births.size):
         birth = plan.births[k]
         for lane in range(lanes.capped.size):
+            if not lanes.running[lane]:
+                continue
             mean = birth.weight * values[birth.first, lane] * values[birth.second, lane] * plan.step
             if not 0 <= mean <= PEOPLE - lanes.people[birth.target, lane]:
                 lanes.fault[0], lanes.fault[1] = birth.channel, lane

@@ -5,7 +5,9 @@ from typing import NamedTuple
 from abm.binomial.draws import Lanes, draw_births, draw_fixed, draw_varying
 from abm.binomial.plan import Plan
 from abm.compiled.interpreter import evaluate
-from abm.compiled.jit import inlined
+from abm.compiled.jit import helper, inlined
+from abm.compiled.watching import note_state
+from abm.fates import Fates, Watch
 from patchmodel.arrays import Floats, Ints
 
 
@@ -19,6 +21,7 @@ class Stretch(NamedTuple):
     recorded: Ints  # how many steps are done at each of its outputs
     numerator: float
     denominator: float
+    stop_time: float
 
 
 def run_steps(
@@ -27,6 +30,8 @@ def run_steps(
     values: tuple[Floats, ...],
     column: Ints,
     recorded: Ints,
+    watch: Watch,
+    fates: Fates,
     cancelled: Ints,
 ) -> tuple[int, int]:
     """Returns the phase and step of a fault, or -1 for both."""
@@ -37,9 +42,10 @@ def run_steps(
                 for state in range(column.size):
                     recorded[lane, stretch.first_output + output, column[state]] += lanes.people[state, lane]
             output += 1
-        if step == stretch.stop_step or cancelled[0]:
+        last = step == stretch.stop_step
+        time = stretch.stop_time if last else step * stretch.numerator / stretch.denominator
+        if (watch.patch.size and not _any_running(lanes, watch, fates, time)) or last or cancelled[0]:
             break
-        time = step * stretch.numerator / stretch.denominator
         for phase in range(2):
             if not _advance(stretch.plans[phase], lanes, values[phase], time):
                 return phase, step
@@ -59,3 +65,22 @@ def _advance(plan: Plan, lanes: Lanes, values: Floats, time: float) -> bool:
         people[k] += arrivals[k]
         arrivals[k] = 0
     return True
+
+
+@helper
+def _any_running(lanes: Lanes, watch: Watch, fates: Fates, time: float) -> bool:
+    """Note each lane's state, and empty those whose fate is known, so that they cost no draws."""
+    running = False
+    for lane in range(lanes.running.size):
+        if not lanes.running[lane]:
+            continue
+        people = fates.people[lane]
+        for state in range(people.size):
+            people[state] = lanes.people[state, lane]
+        fates.time[lane] = time
+        lanes.running[lane] = note_state(watch, fates, lane, people, time)
+        running |= lanes.running[lane]
+        if not lanes.running[lane]:
+            for state in range(people.size):
+                lanes.people[state, lane] = 0
+    return running

@@ -40,7 +40,7 @@ def make_plan(phase: Phase, system: System, step: float) -> Plan:
     call_kernel(_fix_chances, fixed, chances.reshape(-1, 1), step, exponential, np.empty(2), np.zeros(1, np.int64))
     fixed["chance"] = chances
     return Plan(
-        encode(phase.program, system, np.append(phase.first, phase.second)),
+        encode(phase.program, system),
         _records(phase, system, is_birth, RATED),
         _records(phase, system, ~is_birth & varies, RATED),
         fixed,

@@ -10,6 +10,11 @@ from abm.streams import Streams
 Words = tuple[Streams, Streams, Streams, Streams]
 
 
+def as_words(streams: Streams) -> Words:
+    first, second, third, fourth = streams.T.copy()
+    return first, second, third, fourth
+
+
 @inlined
 def _rotate(bits: np.uint64, by: int) -> np.uint64:
     return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))

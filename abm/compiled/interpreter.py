@@ -25,13 +25,11 @@ class Code(NamedTuple):
     size: float
 
 
-def encode(program: Program, system: System, read: Ints) -> Code:
-    """`read` holds the offsets of the values that will be read once the program has run."""
-    rows, offsets = [], [read]
+def encode(program: Program, system: System) -> Code:
+    rows = []
     row_start, column, entry = [0], [np.empty(0, np.int64)], [np.empty(0)]
     for op, result, operands, matrix in program.instructions:
         left, right = operands[0], operands[-1]
-        offsets.append(np.array([left.start, right.start]))
         length = _length(left if op is Op.TOTAL else result)
         other = len(row_start) - 1 if op is Op.NETWORK else right.start
         rows.append([op, result.start, length, left.start, _length(left) > 1, other, _length(right) > 1])
@@ -39,13 +37,12 @@ def encode(program: Program, system: System, read: Ints) -> Code:
             row_start += (row_start[-1] + matrix.indptr[1:].astype(np.int64)).tolist()
             column.append(matrix.indices)
             entry.append(matrix.data)
-    inputs = np.concatenate(offsets) - PEOPLE
     return Code(
         np.array(rows, np.int64).reshape(-1, 7),
         np.array(row_start, np.int64),
         np.concatenate(column),
         np.concatenate(entry),
-        np.unique(inputs[(inputs >= 0) & (inputs < system.inputs)] // len(system.patches)),
+        np.flatnonzero(system.compartments_read),
         system.cells.place.copy(),
         len(system.patches),
         system.size,

@@ -4,7 +4,7 @@ import gc
 
 import numpy as np
 
-from abm.engine import Batch, whole_people
+from abm.engine import Batch
 from abm.mesa_engine.model import PatchModel
 from abm.streams import Streams
 from patchmodel import Scenario, ScenarioError
@@ -12,6 +12,7 @@ from patchmodel.arrays import Ints
 from patchmodel.errors import quoted
 from patchmodel.scenario import clock_of, system_of
 from patchmodel.system import By
+from patchmodel.whole_people import whole_people
 
 _MANY_AGENTS = 20_000
 

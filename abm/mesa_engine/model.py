@@ -8,13 +8,13 @@ from typing import Any
 
 import mesa
 
-from abm.engine import whole_people
 from abm.mesa_engine.chances import Chances, Key, Situation, Situations
 from abm.mesa_engine.person import Person
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
+from patchmodel.whole_people import whole_people
 
 _BYTES_PER_PERSON = 1000
 

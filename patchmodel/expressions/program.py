@@ -35,14 +35,15 @@ class Program:
         lock_arrays(self)
 
     def run(self, present: Floats, time: float) -> Floats:
-        values = self.template.copy()
+        """`present` may have one column for each of many populations, and then so have the values."""
+        values = self.template.copy() if present.ndim == 1 else np.repeat(self.template[:, None], present.shape[1], 1)
         values[TIME] = time
-        values[PEOPLE : PEOPLE + present.size] = present
+        values[PEOPLE : PEOPLE + len(present)] = present
         # Whoever reads a rate checks it, and only where someone is exposed to it.
         with np.errstate(all="ignore"):
             for op, result, operands, matrix in self.instructions:
                 if op is Op.TOTAL:
-                    values[result] = values[operands[0]].sum()
+                    values[result] = values[operands[0]].sum(axis=0)
                 elif op is Op.NETWORK:
                     values[result] = matrix @ values[operands[0]]
                 else:

@@ -8,7 +8,7 @@ import abm
 import patchmodel
 from abm.engine import ENGINES
 from patchmodel import ScenarioError
-from tests.support.enumeration import as_counts, count, stepped_law
+from tests.support.enumeration import as_counts, continuous_law, count, stepped_law
 from tests.support.models import everything, model, sir
 from tests.support.statistics import follows_distribution, follows_law, means_agree
 
@@ -25,6 +25,8 @@ def sample_size(engine):
 
 
 def exact_law(engine, start, rules, exponential=False):
+    if engine == "gillespie":
+        return continuous_law(start, rules, 1.5)
     return stepped_law(start, rules, [1, 0.5], exponential)
 
 
@@ -74,7 +76,7 @@ def test_exact_law_with_migration_deaths_and_infection_across_patches(engine, ru
     outcomes = final_states(scenario, engine)
     assert follows_law(outcomes, law(disease, movement))
     assert not follows_law(outcomes, law(lambda *now: disease(*now, beta=(0.3, 0.1)), movement))
-    assert not follows_law(outcomes, law(movement, disease))
+    assert follows_law(outcomes, law(movement, disease)) == (engine == "gillespie")  # it has no phases
 
 
 @pytest.mark.parametrize("by", ["place", "home"])
@@ -118,10 +120,12 @@ def test_births_are_poisson_and_grow_with_the_size(engine):
 
 
 def test_a_model_with_every_feature_has_the_same_mean_as_on_binomial(engine):
-    runs = people(everything(), engine, 400, seed=2)[:, -1]
-    assert means_agree(runs, None, other=people(everything(), "binomial", 20_000)[:, -1])
-    wrong = everything().with_parameters({"beta": [0.6, 0.5, 0.7]})
-    assert not means_agree(runs, None, other=people(wrong, "binomial", 20_000)[:, -1])
+    continuous = engine == "gillespie"
+    runs = people(everything(), engine, 5000 if continuous else 400, seed=2)[:, -1]
+    right = everything(time={"end": 6.1, "step": 0.005 if continuous else 0.25, "record": 1})
+    assert means_agree(runs, None, other=people(right, "binomial", 5000)[:, -1])
+    wrong = right.with_parameters({"beta": [0.6, 0.5, 0.7]})
+    assert not means_agree(runs, None, other=people(wrong, "binomial", 5000)[:, -1])
 
 
 @pytest.mark.parametrize("name", ["two-patch", "chain", "commuters"])

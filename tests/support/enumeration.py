@@ -8,6 +8,9 @@ import math
 from collections import Counter, defaultdict
 from itertools import product
 
+import numpy as np
+from scipy.linalg import expm
+
 
 def stepped_law(people, rules, steps, exponential=False):
     law, time = {tuple(sorted(people)): 1.0}, 0
@@ -22,6 +25,23 @@ def stepped_law(people, rules, steps, exponential=False):
             law = following
         time += step
     return law
+
+
+def continuous_law(people, rules, end):
+    """For rules that do not depend on time, by the exponential of the whole generator."""
+    states, jumps = [tuple(sorted(people))], []
+    for k, everyone in enumerate(states):
+        for i, person in enumerate(everyone):
+            for fate, rate in [way for rule in rules for way in rule(person, everyone, 0).items()]:
+                after = tuple(sorted([*everyone[:i], *everyone[i + 1 :], *([fate] if fate else [])]))
+                if after not in states:
+                    states.append(after)
+                jumps.append((k, states.index(after), rate))
+    generator = np.zeros((len(states), len(states)))
+    for before, after, rate in jumps:
+        generator[before, after] += rate
+        generator[before, before] -= rate
+    return dict(zip(states, expm(generator * end)[0], strict=True))
 
 
 def _options(person, exits, step, exponential):

@@ -70,3 +70,22 @@ def everything(**sections):
         "commuting": [{"who": ["S", "E"], "network": "star", "leave": 0.4, "back": 1.2}],
     }
     return model("S E I R", "E I", rows, {"S": [30, 20, 10], "I": {"a": 6}}, **defaults | sections)
+
+
+def sis(people, r0, cases=1, **sections):
+    sections.setdefault("time", {"end": 10})
+    rows = [("S", "I", f"{r0} * I / N"), ("I", "S", 1)]
+    return model("S I", "I", rows, {"S": people - cases, "I": cases}, **sections)
+
+
+def birth_death(birth, cases=1, end=10):
+    return model("I", "I", [(None, "I", f"{birth} * I"), ("I", None, 1)], {"I": cases}, time={"end": end})
+
+
+def ten_people(**sections):
+    """The SIR model whose final sizes Black and Ross (2015) give."""
+    sections.setdefault("time", {"end": 100})
+    return sir("2 / 9 * I", {"S": 9, "I": 1}, parameters={"gamma": 1}, **sections)
+
+
+FINAL_SIZES = "0.33333 0.08640 0.04908 0.03814 0.03638 0.04079 0.05256 0.07614 0.11862 0.16854"

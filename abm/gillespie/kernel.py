@@ -1,0 +1,108 @@
+"""The compiled event loop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.compiled.generator import Words, uniform
+from abm.compiled.jit import inlined
+from abm.compiled.watching import note_infected, note_state
+from abm.fates import Fates, Watch
+from abm.gillespie.layout import Layout
+from abm.gillespie.propensities import Work, count_people, exact_propensity, move_one, refresh
+from abm.gillespie.trees import pick
+from abm.gillespie.values import Box
+from patchmodel.arrays import Floats, Ints
+
+DONE, IMPOSSIBLE, ENDLESS = 0, 1, 2
+MOST_EVENTS = 1e12
+_CHECK_EVERY = 2**16
+_PATIENCE = 2**27  # events before a run is asked how many more it needs
+
+
+class Outputs(NamedTuple):
+    times: Floats
+    column: Ints  # by state
+    recorded: Ints  # replicate, time, column
+
+
+def run_events(
+    layout: Layout,
+    work: Work,
+    streams: Words,
+    outputs: Outputs,
+    watch: Watch,
+    fates: Fates,
+    end: float,
+    uses_time: bool,
+    cancelled: Ints,
+) -> tuple[int, int, float]:
+    """Take each run from its state and time in `fates` to its fate. Returns the first fault, its run and time.
+
+    Where a rate is loose, events are proposed at its bound and accepted in proportion, which is exact
+    for any box. Boxes shrink when many are turned down, and grow again when few are.
+    """
+    firing, watching = work.firing, watch.patch.size > 0
+    for run in range(len(fates.people)):
+        people, time, output, events = fates.people[run], fates.time[run], 0, 0
+        running = not watching or note_state(watch, fates, run, people, time)
+        count_people(layout, work, people)
+        width, stop, stale, accepted, rejected = 1.0, time, True, 0, 0
+        while running and time < end and not cancelled[0]:
+            if stale or not firing[1] < np.inf:
+                while True:
+                    stop = min(time + width * end / 16, end) if uses_time else end
+                    if not refresh(layout, work, Box(time, stop, width / 4)):
+                        return IMPOSSIBLE, run, time
+                    if firing[1] < np.inf:
+                        break
+                    width /= 2
+                    if width < 1e-13:
+                        return IMPOSSIBLE, run, time + 2 * (stop - time)
+                stale, accepted, rejected = False, 0, 0
+            wait = -math.log(1 - uniform(streams, run)) / firing[1] if firing[1] > 0 else np.inf
+            time = min(time + wait, stop)
+            while output < outputs.times.size and outputs.times[output] <= time:
+                for state in range(outputs.column.size):
+                    outputs.recorded[run, output, outputs.column[state]] += people[state]
+                output += 1
+            wasteful = 30 + layout.slots.size // 4 + accepted  # the rejections that cost as much as a refresh
+            stale = time == stop
+            if not stale:
+                k = pick(firing, uniform(streams, run))
+                if layout.groups[k].loose:
+                    exact = exact_propensity(layout, work, k, time)
+                    if not 0 <= exact < np.inf:
+                        return IMPOSSIBLE, run, time
+                    if uniform(streams, run) * firing[(firing.size >> 1) + k] >= exact:
+                        rejected += 1
+                        if rejected > wasteful:
+                            width, stale = max(width / 2, 1e-13), True
+                        continue
+                source, target = _pick_channel(layout, work, layout.groups[k], streams, run)
+                stale = not move_one(layout, work, people, source, target)
+                accepted, events = accepted + 1, events + 1
+                if watching and watch.patch[source] != watch.patch[target]:
+                    running = note_infected(watch, fates, run, watch.patch[source], watch.patch[target], time)
+                if events % _CHECK_EVERY == 0 and events >= _PATIENCE and firing[1] * (end - time) > MOST_EVENTS:
+                    return ENDLESS, run, time
+            if stale and 2 * rejected < wasteful:
+                width = min(2 * width, 1.0)
+        fates.time[run] = time
+    return DONE, 0, end
+
+
+@inlined
+def _pick_channel(layout: Layout, work: Work, group: np.record, streams: Words, run: int) -> tuple[int, int]:
+    several = group.stop - group.start > 1
+    bundle = layout.bundles[
+        group.start + (pick(work.masses[2 * group.start : 2 * group.stop], uniform(streams, run)) if several else 0)
+    ]
+    low, high = np.int64(bundle.start), np.int64(bundle.stop) - 1
+    if low < high:
+        point = uniform(streams, run) * bundle.weight
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if point >= layout.channels[middle].reach else (low, middle)
+    return np.int64(bundle.source), np.int64(layout.channels[low].target)  # type: ignore[return-value]
