@@ -2,6 +2,20 @@
 
 from ode_reference.aggregation.reduction import aggregate
 from ode_reference.dynamics.solution import solve
+from ode_reference.master.extinction import (
+    final_size_distribution,
+    mean_time_to_extinction,
+    quasi_stationary_distribution,
+)
+from ode_reference.threshold.branching import extinction_probability
 from ode_reference.threshold.reproduction import r0
 
-__all__ = ["aggregate", "r0", "solve"]
+__all__ = [
+    "aggregate",
+    "extinction_probability",
+    "final_size_distribution",
+    "mean_time_to_extinction",
+    "quasi_stationary_distribution",
+    "r0",
+    "solve",
+]

@@ -35,11 +35,11 @@ class Equations:
 
         An implicit solver's accuracy does not depend on them, only its speed.
         """
-        disease = _phase_jacobian(self.disease, people, time, exact)
+        disease = phase_jacobian(self.disease, people, time, exact)
         if self.step is None:
-            return disease + _phase_jacobian(self.movement, people, time, exact)
+            return disease + phase_jacobian(self.movement, people, time, exact)
         halfway = people + self.step * self.disease.change(people, time)
-        movement = _phase_jacobian(self.movement, halfway, time, exact)
+        movement = phase_jacobian(self.movement, halfway, time, exact)
         return disease + movement @ (sparse.eye_array(people.size) + self.step * disease)
 
     def fastest_rate(self, time: float, people: Floats) -> float:
@@ -51,7 +51,7 @@ class Equations:
             flows.check(people, time, nobody=self.scale * 1e-12, horizon=horizon)
 
 
-def _phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:
+def phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:
     direct, response, observation = flows.slopes(people, time)
     response = (flows.balance @ response).tocsc()
     couplings = np.diff(response.indptr).astype(float) * np.diff(observation.indptr)

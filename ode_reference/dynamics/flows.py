@@ -64,7 +64,6 @@ class Flows:
         return self.phase.source // len(self.system.cells)
 
     def slopes(self, people: Floats, time: float) -> Slopes:
-        """Under a step's damping these hold the damping fixed, which is exact for flows that are 0."""
         system, phase = self.system, self.phase
         values = system.values(phase, np.maximum(people, 0), time)
         by_observable, by_input = sensitivities(phase.program, values, system.inputs)
@@ -74,6 +73,12 @@ class Flows:
         values = np.where(np.isfinite(values), values, 0)
         response = sparse.diags_array(carried * values[phase.second]) @ by_observable[phase.first]
         response += sparse.diags_array(carried * values[phase.first]) @ by_observable[phase.second]
+        if self.step and (damping < 1).any():  # a higher rate takes people from the same state's other exits
+            hazard = self._hazard(rates)
+            with np.errstate(all="ignore"):
+                slope = ((hazard <= 1) - 1 if system.rule == "linear" else hazard / np.expm1(hazard) - 1) / hazard
+            crowding = sparse.diags_array(np.where(hazard > 0, slope, 0) * rates * self.step)
+            response += crowding @ self.departures.T @ (self.departures @ response)
         presence = sparse.csr_array(
             (np.full(system.states, 1 / system.size), (system.presence, np.arange(system.states))),
             shape=(system.inputs, system.states),
@@ -96,10 +101,14 @@ class Flows:
         """How much less than rate x step each channel's probability is."""
         if self.step is None:
             return np.ones(rates.size)
-        hazard = self.departures.T @ (self.departures @ rates) * self.step
+        hazard = self._hazard(rates)
         if self.system.rule == "linear":
             return 1 / np.maximum(hazard, 1)
         return np.divide(-np.expm1(-hazard), hazard, out=np.ones(rates.size), where=hazard > 0)
+
+    def _hazard(self, rates: Floats) -> Floats:
+        """For each channel, the step times all the rates out of its source."""
+        return self.departures.T @ (self.departures @ rates) * self.step
 
     def _incidence(self, ends: np.ndarray) -> Sparse:
         inside = np.flatnonzero(ends != OUTSIDE)

@@ -11,6 +11,7 @@ from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import integrate
 from patchmodel import Scenario, ScenarioWarning, limits
 from patchmodel.arrays import Floats
+from patchmodel.clock import Clock
 from patchmodel.labels import DIMENSIONS, coordinates
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
@@ -30,7 +31,7 @@ def solve(scenario: Scenario, *, by: By = "place", stepped: bool = False) -> xr.
     """
     system, times = system_of(scenario), scenario.times
     require_memory(8 * times.size * system.inputs, f"{system.name}: the ODE's outputs", "Use a longer time.record.")
-    states = stepped_states(scenario) if stepped else continuous_states(system, times)
+    states = stepped_states(system, clock_of(scenario)) if stepped else continuous_states(system, times)
     people = np.stack([system.tally(np.maximum(state, 0), by) for state in states])
     return xr.Dataset({"people": (DIMENSIONS, people)}, coords=coordinates(scenario), attrs={"by": by})
 
@@ -80,8 +81,7 @@ def _spans(system: System, end: float) -> Floats:
     return edges[keep]
 
 
-def stepped_states(scenario: Scenario) -> Iterator[Floats]:
-    system, clock = system_of(scenario), clock_of(scenario)
+def stepped_states(system: System, clock: Clock) -> Iterator[Floats]:
     equations = {length: Equations(system, length) for length in (clock.step, clock.last_step)}
     people = system.initial.copy()
     yield people

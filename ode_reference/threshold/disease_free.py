@@ -12,10 +12,10 @@ from ode_reference.dynamics.integration import Explosion, integrate
 from ode_reference.reachability import reachable
 from ode_reference.threshold.classification import Classification
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats, Mask
+from patchmodel.arrays import Floats
 from patchmodel.errors import listed, quoted
 from patchmodel.scenario import revised, system_of
-from patchmodel.system import Phase, System
+from patchmodel.system import System
 
 At = Literal["equilibrium", "initial"] | Mapping[str, Any]
 _MOST_STEPS = 20_000
@@ -101,10 +101,5 @@ def _without_infection(system: System, people: Floats) -> System:
         (healthy[healthy], (source[healthy] % nodes, target[healthy] % nodes)), shape=(nodes, nodes)
     )
     live = reachable(links, np.append(people > 0, True))
-    disease, movement = (_only(phase, live[phase.source] & live[phase.target]) for phase in system.phases)
+    disease, movement = (phase.only(live[phase.source] & live[phase.target]) for phase in system.phases)
     return replace(system, initial=people.copy(), disease=disease, movement=movement)
-
-
-def _only(phase: Phase, keep: Mask) -> Phase:
-    columns = ("source", "target", "weight", "first", "second", "entry")
-    return replace(phase, **{column: getattr(phase, column)[keep] for column in columns})

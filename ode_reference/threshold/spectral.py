@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
+from ode_reference.m_matrix import factor_m_matrix
 from patchmodel.arrays import Sparse
 
 _DENSE = 400
@@ -29,7 +30,7 @@ def next_generation_radius(infection: Sparse, observation: Sparse, transfer: Spa
         """Whether the radius is at least `value`. Only if not is V - F / value an M-matrix, with positive pivots."""
         bordered = sparse.block_array([[transfer, -infection / value], [-observation, sparse.eye_array(used.size)]])
         try:
-            factors = splu(bordered.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            factors = factor_m_matrix(bordered)
         except RuntimeError:  # singular
             return True
         return not ((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())

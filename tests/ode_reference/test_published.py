@@ -1,7 +1,5 @@
 """Values from an independent dense solver, each to the digits given."""
 
-from decimal import Decimal
-
 import numpy as np
 import pytest
 
@@ -9,12 +7,7 @@ import patchmodel
 from ode_reference import aggregate, r0, solve
 from ode_reference.aggregation.reduction import single_patch
 from patchmodel import ScenarioError
-
-
-def digits(text):
-    """Equal to these numbers when rounded as they are."""
-    numbers = [pytest.approx(float(word), abs=0.501 * 10 ** Decimal(word).as_tuple().exponent) for word in text.split()]
-    return numbers if len(numbers) > 1 else numbers[0]
+from tests.support.digits import digits
 
 
 def totals(scenario, time, **options):

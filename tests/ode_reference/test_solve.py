@@ -93,8 +93,9 @@ def test_a_large_stiff_system():
     np.testing.assert_allclose(solve(fast)["people"].sum("patch"), solve(mixed)["people"].sum("patch"), rtol=1e-5)
 
 
-def test_the_jacobian_is_that_of_the_drift():
-    equations = Equations(system_of(everything().scaled(3)))
+@pytest.mark.parametrize(("rule", "step"), [("linear", None), ("linear", 0.25), ("linear", 3), ("exponential", 1)])
+def test_the_jacobian_is_that_of_the_drift(rule, step):
+    equations = Equations(system_of(everything(time={"end": 6, "rule": rule}).scaled(3)), step)
     people = np.random.default_rng(1).uniform(5, 60, equations.system.states)
     jacobian = equations.jacobian(3.0, people)
     slopes = [

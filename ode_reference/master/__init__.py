@@ -1,0 +1,1 @@
+"""Exact answers from the master equation, for populations small enough to list every state."""

@@ -1,0 +1,177 @@
+"""A scenario's master equation, truncated where its population is open, and what follows from it."""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.sparse.csgraph import connected_components
+
+from ode_reference.dynamics.solution import continuous_states
+from ode_reference.master.chain import Chain, TooLarge, build_chain, require_size
+from ode_reference.master.lattice import Family, families
+from ode_reference.master.occupation import Occupation
+from ode_reference.reachability import reachable
+from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel.arrays import Floats, Ints, Sparse
+from patchmodel.errors import located
+from patchmodel.scenario import system_of
+from patchmodel.whole_people import whole_people
+
+_NEGLIGIBLE, _TOLERABLE = 1e-10, 1e-3  # lost mass
+_FINAL_SIZE_WORK = 2_000_000_000  # states times sizes
+
+
+class MasterEquation:
+    """In continuous time, from the initial state until nobody is infected."""
+
+    def __init__(self, scenario: Scenario, most_states: int | None = None) -> None:
+        self._system = system = system_of(scenario)
+        if system.uses_time:
+            raise ScenarioError(
+                f"{system.name}: the master equation needs rates that do not depend on t. Simulate instead."
+            )
+        initial = whole_people(system)
+        if not initial[system.infected_states].any():
+            raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case.")
+        parts = families(system, initial)
+        require_size(system, parts, most_states)
+        parts = self._first_truncation(parts, scenario.times)
+        self.lost_mass = 1.0
+        while self.lost_mass > _NEGLIGIBLE:
+            try:
+                require_size(system, parts, most_states)
+            except TooLarge as refusal:
+                self._settle_for_less(refusal)
+                break
+            self._solve(build_chain(system, initial, parts))
+            parts = [replace(part, most=math.ceil(part.most * 1.4) + 5) if part.grows else part for part in parts]
+
+    @property
+    def states(self) -> int:
+        return self._chain.extinction.size
+
+    @property
+    def mean_time(self) -> float:
+        total = float(self._times.sum())
+        return total if math.isfinite(total) and not self._trapped.any() else math.inf
+
+    def quasi_stationary(self) -> xr.Dataset:
+        system, chain = self._system, self._chain
+        if math.isinf(self.mean_time):
+            raise ScenarioError(
+                f"{system.name}: the infection may never end, so nothing is conditional on its lasting."
+            )
+        if not self.recurs:
+            raise ScenarioError(
+                f"{system.name}: nobody at risk is ever replaced, so the epidemic never settles into a "
+                "quasi-stationary state. Use the final-size distribution."
+            )
+        shares = self._times / self._times.sum()
+        for _ in range(500):  # inverse iteration
+            times = self._occupation.times(shares)
+            previous, shares = shares, times / times.sum()
+            if np.abs(shares - previous).sum() < 1e-11:
+                break
+        else:
+            raise ScenarioError(
+                f"{system.name}: the quasi-stationary distribution is approached too slowly to be found."
+            )
+        compartments, cells = np.divmod(chain.states, len(system.cells))
+        followed = np.unique(compartments)
+        people = np.zeros((len(system.patches), followed.size, self.states), np.int32)
+        np.add.at(people, (system.cells.place[cells], np.searchsorted(followed, compartments)), chain.people)
+        infected = np.bincount(self._infected, shares)
+        return xr.Dataset(
+            {
+                "probability": ("state", shares),
+                "people": (("state", "patch", "compartment"), people.transpose(2, 0, 1)),
+                "prevalence": ("infected", infected),
+            },
+            coords={
+                "patch": list(system.patches),
+                "compartment": [system.compartments[k] for k in followed],
+                "infected": np.arange(infected.size),
+            },
+            attrs={"mean_time_to_extinction": float(times.sum()), "lost_mass": self.lost_mass},
+        )
+
+    def final_size(self, work: int = _FINAL_SIZE_WORK) -> xr.DataArray:
+        """One new infection at a time: where the chain is when it happens, or that it ends before."""
+        chain = self._chain
+        ended: list[float] = []
+        exits = chain.extinction + chain.overflow + chain.infections.sum(axis=1)
+        waiting, stuck = self._occupation_of(chain.others, exits)
+        arrivals, onward = self._start, chain.infections.T.tocsr()
+        while arrivals.sum() > 1e-14 and len(ended) < min(work // self.states, 100_000):
+            times = waiting.times(arrivals)
+            ended.append(times @ (chain.extinction + stuck))
+            arrivals = onward @ times
+        first = int(self._infected[chain.start])
+        return xr.DataArray(
+            np.array(ended),
+            coords={"cases": first + np.arange(len(ended))},
+            dims="cases",
+            name="probability",
+            attrs={"beyond": float(arrivals.sum()), "lost_mass": self.lost_mass},
+        )
+
+    def dies_out_before(self, infected: int) -> float:
+        """The chance that the infection ends before this many are infected at once."""
+        chain, below = self._chain, self._infected < infected
+        if not below[chain.start]:
+            return 0.0
+        rates = (chain.infections + chain.others)[below]
+        exits = (chain.extinction + chain.overflow)[below] + rates @ ~below
+        occupation, _ = self._occupation_of(rates[:, below], exits)
+        return min(float(occupation.times(self._start[below]) @ chain.extinction[below]), 1.0)
+
+    @cached_property
+    def recurs(self) -> bool:
+        """Whether any infection can be undone, or anyone is born."""
+        _, part = connected_components(self._chain.infections + self._chain.others, connection="strong")
+        before, after = self._chain.infections.nonzero()
+        return bool((part[before] == part[after]).any())
+
+    @property
+    def _infected(self) -> Ints:
+        return self._chain.people[self._system.infected_states[self._chain.states]].sum(axis=0)
+
+    def _solve(self, chain: Chain) -> None:
+        self._chain, self._start = chain, 1.0 * (np.arange(chain.extinction.size) == chain.start)
+        self._occupation, self._trapped = self._occupation_of(
+            chain.infections + chain.others, chain.extinction + chain.overflow
+        )
+        self._times = self._occupation.times(self._start)
+        lost = float(self._times[chain.overflow > 0] @ chain.overflow[chain.overflow > 0])
+        self.lost_mass = min(lost, 1.0) if math.isfinite(lost) else 1.0
+
+    def _occupation_of(self, rates: Sparse, exits: Floats) -> tuple[Occupation, Floats]:
+        """States with no way out are given one, at the rate that is returned too."""
+        trapped = np.where(reachable(rates.T, exits > 0), 0.0, 1.0)
+        with located(self._system.name):
+            return Occupation(rates, exits + trapped), trapped
+
+    def _first_truncation(self, parts: list[Family], times: Floats) -> list[Family]:
+        if not any(part.grows for part in parts):
+            return parts
+        with warnings.catch_warnings(action="ignore"):
+            course = np.array(list(continuous_states(self._system, times)))
+        peaks = [course[:, part.states].sum(axis=1).max() for part in parts]
+        return [
+            replace(part, most=math.ceil(peak + 7 * math.sqrt(peak)) + 10) if part.grows else part
+            for part, peak in zip(parts, peaks, strict=True)
+        ]
+
+    def _settle_for_less(self, refusal: TooLarge) -> None:
+        if self.lost_mass == 1:
+            raise refusal
+        loss = (
+            f"{self._system.name}: the population is open, and passes the largest truncation that fits "
+            f"({self.states:,} states) before the infection ends with probability {self.lost_mass:.3g}."
+        )
+        if self.lost_mass > _TOLERABLE:
+            raise TooLarge(f"{loss} Simulate with `epipatch extinction`, or use ode_reference.extinction_probability.")
+        warnings.warn(f"{loss} Those runs are cut short there.", ScenarioWarning, stacklevel=4)
