@@ -18,6 +18,7 @@ lint: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/engines.py
+	$(BIN)/python benchmarks/events.py
 	$(BIN)/python benchmarks/command.py
 
 .venv/installed: pyproject.toml

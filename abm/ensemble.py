@@ -55,7 +55,7 @@ def simulate(
         people[done.start : done.stop], capped[done.start : done.stop] = batch
         if progress:
             progress(len(done))
-    warn_of_capping(capped, system.name, runner)
+    warn_of_capping(capped, replicates, system.name, runner)
     return xr.Dataset(
         {"people": (("replicate", *DIMENSIONS), people), "capped": ("replicate", capped)},
         coords={"replicate": np.arange(replicates), **coordinates(scenario)},
@@ -69,11 +69,11 @@ def simulate(
     )
 
 
-def warn_of_capping(capped: Ints, name: str, engine: Engine) -> None:
+def warn_of_capping(capped: Ints, runs: int, name: str, engine: Engine) -> None:
     if capped.any():
         warnings.warn(
             f"{name}: probabilities added up to more than 1 and were scaled back {capped.sum():,} times, in "
-            f"{np.count_nonzero(capped):,} of {capped.size:,} {engine.name} runs. That slows whatever is fastest. "
+            f"{np.count_nonzero(capped):,} of {runs:,} {engine.name} runs. That slows whatever is fastest. "
             f"Use a time.step below {engine.step:g}.",
             ScenarioWarning,
             stacklevel=3,

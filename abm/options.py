@@ -1,6 +1,6 @@
 """Checks the options of an ensemble, and fills in their defaults."""
 
-from numbers import Integral
+from numbers import Integral, Real
 
 from loky import cpu_count
 
@@ -21,3 +21,11 @@ def whole(option: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= LARGEST_SEED:
         raise ScenarioError(f"{option}: found {quoted(value)}, but it must be a whole number from {least} to 2^63 - 1.")
     return int(value)
+
+
+def share(option: str, value: object, least: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < 1:
+        raise ScenarioError(
+            f"{option}: found {quoted(value)}, but it must be a share from {least:g} to below 1, such as 0.05 for 5%."
+        )
+    return float(value)

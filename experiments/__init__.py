@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from experiments.comparison.study import run
     from experiments.output.netcdf import open_results
+    from experiments.persistence.study import extinction
+    from experiments.validation.study import validate
 
-__all__ = ["open_results", "run"]
+__all__ = ["extinction", "open_results", "run", "validate"]
 
 # Imported on first use, so that `epipatch --help` need not load the numerical libraries.
-_MODULES = {"open_results": "experiments.output.netcdf", "run": "experiments.comparison.study"}
+_MODULES = {
+    "extinction": "experiments.persistence.study",
+    "open_results": "experiments.output.netcdf",
+    "run": "experiments.comparison.study",
+    "validate": "experiments.validation.study",
+}
 
 
 def __getattr__(name: str) -> Any:

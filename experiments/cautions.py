@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from patchmodel import ScenarioWarning
+from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel.scenario import system_of
 
 
 @contextmanager
@@ -21,6 +22,18 @@ def collected_cautions() -> Iterator[list[str]]:
             cautions.append(str(warning.message))
 
 
+def caution(scenario: Scenario, text: str) -> None:
+    warnings.warn(f"{system_of(scenario).name}: {text}", ScenarioWarning, stacklevel=2)
+
+
+def reason_for(error: ScenarioError, scenario: Scenario) -> str:
+    """Why a part of a study does not apply. A fault that the user should mend is warned of too."""
+    reason = str(error).removeprefix(f"{system_of(scenario).name}: ")
+    if reason.startswith(("disease.groups:", "disease.infected:")):
+        caution(scenario, reason)
+    return reason
+
+
 def warn_of(cautions: list[str]) -> None:
-    for caution in cautions:
-        warnings.warn(caution, ScenarioWarning, stacklevel=4)
+    for text in cautions:
+        warnings.warn(text, ScenarioWarning, stacklevel=4)

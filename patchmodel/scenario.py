@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -152,10 +153,15 @@ def revised(scenario: Scenario, **sections: Any) -> Scenario:
     return Scenario(spec, name)
 
 
-def with_system(scenario: Scenario, system: System) -> Scenario:
+def retimed(scenario: Scenario, **time: Any) -> Scenario:
+    """A copy with these keys of [time] replaced."""
+    return revised(scenario, time=scenario._spec.time.model_dump() | time)
+
+
+def with_system(scenario: Scenario, **changes: Any) -> Scenario:
     """A copy that runs an altered explicit form, for a study's own use. It cannot be revised or stored."""
     altered = copy.copy(scenario)
-    altered._system = system
+    altered._system = replace(scenario._system, **changes)
     return altered
 
 

@@ -121,6 +121,12 @@ class System:
         return np.repeat(self.infected, len(self.cells))
 
     @cached_property
+    def new_infections(self) -> Mask:
+        """Which of the disease's channels lead from outside the infected states into them."""
+        infected = np.append(self.infected_states, False)  # OUTSIDE is the last index
+        return infected[self.disease.target] & ~infected[self.disease.source]
+
+    @cached_property
     def presence(self) -> Ints:
         """For each state, `compartment * len(patches) + place`: which of a program's inputs it adds to."""
         return (np.arange(len(self.compartments))[:, None] * len(self.patches) + self.cells.place).ravel()

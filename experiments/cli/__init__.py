@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from experiments.cli import catalog, run
+from experiments.cli import catalog, extinction, run, validate
 from experiments.cli.terminal import guarded
 
 app = typer.Typer(
@@ -18,6 +18,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("run")(guarded(run.run))
+app.command("extinction")(guarded(extinction.extinction))
+app.command("validate")(guarded(validate.validate))
 app.command("list")(guarded(catalog.list_catalog))
 app.command("new")(guarded(catalog.new))
 

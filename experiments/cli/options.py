@@ -29,6 +29,7 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is d
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all. Changes no result.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; by default a new folder in results/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in that folder.")]
+Replicates = Annotated[int | None, typer.Option(metavar="N", help="How many runs; by default 1000.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
 
@@ -45,6 +46,20 @@ def load_source(source: str, settings: list[str] | None, size: float | None) -> 
     else:
         scenario = patchmodel.load(source, **overrides)
     return scenario if size is None else scenario.scaled(size), stored
+
+
+def chosen_options(stored: "xr.Dataset | None", study: str, changed: bool = False, **given: Any) -> dict[str, Any]:
+    """Those given, and for the rest those of the stored study that is being repeated.
+
+    What that study chose to suit its scenario is chosen afresh if the scenario has `changed`.
+    """
+    given = {name: value for name, value in given.items() if value is not None}
+    if stored is None or stored.attrs["study"] != study:
+        return given
+
+    from experiments.output.netcdf import findings_of, stored_options
+
+    return stored_options(stored, (findings_of(stored).get("left_open", {}) if changed else {}) | given)
 
 
 def new_folder(source: str, suffix: str = "") -> Path:

@@ -7,12 +7,18 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from experiments.output.document import Caution, Section, Table
+from experiments.output.document import Caution, Section, Table, counted
 from experiments.progress import Progress
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from patchmodel import Scenario
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -42,6 +48,26 @@ def say(text: str, *, error: bool = False) -> None:
 
 def show_json(findings: Any) -> None:
     typer.echo(json.dumps(findings, indent=2, allow_nan=False))
+
+
+def show_study(
+    scenario: "Scenario",
+    results: "xr.Dataset",
+    headline: Callable[[dict[str, Any]], Sequence[Section]],
+    out: Path,
+    as_json: bool,
+) -> None:
+    from experiments.output.netcdf import findings_of
+    from experiments.output.provenance import outline, title_of
+
+    findings = findings_of(results)
+    if as_json:
+        show_json(findings | {"out": str(out)})
+        return
+    runs = f"; {counted(findings['replicates'], 'run')}, seed {findings['seed']}" if "seed" in findings else ""
+    say(f"{title_of(scenario)}\n{outline(scenario)}{runs}")
+    show([section for section in headline(findings) if section.blocks])
+    say(f"\nReport: {out / 'report.html'}")
 
 
 def show(sections: Sequence[Section]) -> None:

@@ -4,14 +4,12 @@ from itertools import cycle
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from experiments.output.style import COLOURS, THEORY, legend_above, literal, panels, people_ticks, time_label
+from experiments.output.style import COLOURS, THEORY, Legend, literal, over_time, panels, people_ticks, time_label
 
-Legend = dict[str, Artist | tuple[Artist, ...]]
 _NAMED_ROWS = 60
 
 
@@ -21,7 +19,7 @@ def totals(results: xr.Dataset) -> Figure:
     for name, ax in zip(names, axes, strict=True):
         legend = _bands(ax, results["total"].sel(compartment=name), results["ode"].sel(compartment=name).sum("patch"))
         ax.set_title(literal(name))
-    return _labelled(figure, results, "People in all patches", legend)
+    return over_time(figure, results, "People in all patches", legend)
 
 
 def every_patch(results: xr.Dataset) -> Figure:
@@ -32,7 +30,7 @@ def every_patch(results: xr.Dataset) -> Figure:
         cell = {"patch": row, "compartment": column}
         legend = _bands(ax, results["summary"][cell], results["ode"][cell])
         ax.set_title(f"{literal(names[column], 12)} in {_patch_title(patches[row])}")
-    return _labelled(figure, results, "People present", legend)
+    return over_time(figure, results, "People present", legend)
 
 
 def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.ndarray) -> Figure:
@@ -40,7 +38,7 @@ def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.n
     for patch, ax in zip(chosen, axes, strict=True):
         legend = _bands(ax, results["infected"].isel(patch=patch), ode_infected.isel(patch=patch))
         ax.set_title(_patch_title(results["patch"].values[patch]))
-    return _labelled(figure, results, "Infected people present", legend)
+    return over_time(figure, results, "Infected people present", legend)
 
 
 def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
@@ -90,7 +88,7 @@ def gaps(results: xr.Dataset) -> Figure:
         ax.axhline(0, **THEORY)
         ax.set_title(literal(name))
         ax.yaxis.set_major_formatter(people_ticks())
-    return _labelled(figure, results, "Mean minus ODE (people)", legend)
+    return over_time(figure, results, "Mean minus ODE (people)", legend)
 
 
 def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
@@ -107,7 +105,7 @@ def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     left.yaxis.set_major_formatter(people_ticks())
     right.set(ylabel="Runs that have died out", ylim=(-0.02, 1))
     right.yaxis.set_major_formatter(PercentFormatter(1))
-    return _labelled(figure, results, "", legend)
+    return over_time(figure, results, "", legend)
 
 
 def _bands(ax: Axes, statistics: xr.DataArray, ode: xr.DataArray) -> Legend:
@@ -123,14 +121,6 @@ def _bands(ax: Axes, statistics: xr.DataArray, ode: xr.DataArray) -> Legend:
     ax.locator_params(nbins=4)
     ax.yaxis.set_major_formatter(people_ticks())
     return legend
-
-
-def _labelled(figure: Figure, results: xr.Dataset, quantity: str, legend: Legend) -> Figure:
-    figure.supxlabel(time_label(results["time"].attrs["unit"]))
-    if quantity:
-        figure.supylabel(quantity)
-    legend_above(figure, legend)
-    return figure
 
 
 def _patch_title(name: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from experiments.output.document import Block, Section, Table, counted, percent, with_error
+from experiments.output.document import Block, Section, Table, counted, percent, sentence, with_error
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
@@ -13,24 +13,23 @@ def headline_sections(findings: dict[str, Any]) -> list[Section]:
     ]
 
 
-def _reproduction_numbers(findings: dict[str, Any]) -> list[Block]:
-    labels = {
+def r0_labels(step: float) -> dict[str, str]:
+    return {
         "single_patch": "Everyone in a single patch",
         "aggregated": "Aggregated (infinitely fast migration)",
         "full": "Full model",
-        "stepped": f"Full model in steps of {findings['step']:g}",
+        "stepped": f"Full model in steps of {step:g}",
     }
+
+
+def _reproduction_numbers(findings: dict[str, Any]) -> list[Block]:
+    labels = r0_labels(findings["step"])
     rows = [
         [label, f"{findings['r0'][kind]:.6g}"] for kind, label in labels.items() if findings["r0"][kind] is not None
     ]
     missing = findings["r0_missing"]
     reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
-    # A reason's first sentence says why. Its remedy is for those who asked for that very number.
-    notes = [reason.partition(". ")[0].rstrip(".") + "." for reason in reasons]
-    return [
-        *([Table(["Model", "R0"], rows)] if rows else []),
-        *[note[0].upper() + note[1:] for note in notes],
-    ]
+    return [*([Table(["Model", "R0"], rows)] if rows else []), *map(sentence, reasons)]
 
 
 def _gaps(findings: dict[str, Any]) -> Table:

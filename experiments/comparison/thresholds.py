@@ -1,21 +1,19 @@
 """R0 of the single patch, the aggregated model, the full model and its steps, where each applies."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import ode_reference
+from experiments.cautions import caution, reason_for
 from ode_reference.aggregation.reduction import single_patch
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
-from patchmodel.scenario import system_of
+from patchmodel import Scenario, ScenarioError
 
 _STEP_TOLERANCE = 0.05
 
 
 def reproduction_numbers(scenario: Scenario) -> tuple[dict[str, float | None], dict[str, str]]:
     """Each R0, or None; and for each None, why."""
-    name = system_of(scenario).name
     kinds: dict[str, Callable[[], float]] = {
         "single_patch": lambda: ode_reference.r0(single_patch(scenario)),
         "aggregated": lambda: ode_reference.r0(ode_reference.aggregate(scenario)),
@@ -28,9 +26,7 @@ def reproduction_numbers(scenario: Scenario) -> tuple[dict[str, float | None], d
         try:
             values[kind] = compute()
         except ScenarioError as error:
-            reasons[kind] = str(error).removeprefix(f"{name}: ")
-            if reasons[kind].startswith(("disease.groups:", "disease.infected:")):  # a fault to be mended
-                warnings.warn(str(error), ScenarioWarning, stacklevel=2)
+            reasons[kind] = reason_for(error, scenario)
         if values[kind] == math.inf:
             values[kind], reasons[kind] = (
                 None,
@@ -44,10 +40,9 @@ def reproduction_numbers(scenario: Scenario) -> tuple[dict[str, float | None], d
 def _warn_of_step(scenario: Scenario, continuous: float, stepped: float) -> None:
     crosses = (continuous - 1) * (stepped - 1) < -1e-12
     if crosses or abs(stepped - continuous) > _STEP_TOLERANCE * continuous + 1e-12:
-        warnings.warn(
-            f"{system_of(scenario).name}: steps of {scenario.step:g} change R0 from {continuous:.4g} to "
+        caution(
+            scenario,
+            f"steps of {scenario.step:g} change R0 from {continuous:.4g} to "
             f"{stepped:.4g}{', which is on the other side of 1' * crosses}. The runs and the ODE will differ "
             "for that reason alone. Use a shorter time.step.",
-            ScenarioWarning,
-            stacklevel=2,
         )

@@ -1,9 +1,9 @@
 """What a report is made of. The terminal and the HTML page show the same blocks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +37,9 @@ class Section:
     heading: str
     blocks: Sequence[Block]
 
+    def followed_by(self, *blocks: Block) -> "Section":
+        return Section(self.heading, [*self.blocks, *blocks])
+
 
 def number(value: float | None, digits: int = 4, *, signed: bool = False) -> str:
     """About `digits` significant digits, but whole numbers in full, as people are counted."""
@@ -62,6 +65,20 @@ def percent(share: float | None, digits: int = 3) -> str:
     text = number(100 * share, digits)
     # Nearly all must not read as all.
     return percent(share, digits + 1) if text == "100" and share < 1 and digits < 6 else f"{text}%"
+
+
+def with_interval(found: Mapping[str, Any], show: Callable[[float], str] = number) -> str:
+    """An `intervals.Estimate`, in which None stands for what the runs do not show."""
+    if found["estimate"] is None:
+        return "n/a"
+    low, high = ("?" if end is None else show(end) for end in found["interval"])
+    return f"{show(found['estimate'])} ({low} to {high})"
+
+
+def sentence(reason: str) -> str:
+    """An error's first sentence, which says why. Its remedy is for those who asked for that very thing."""
+    text = reason.partition(". ")[0].rstrip(".")
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -10,11 +11,13 @@ from typing import Any
 
 import xarray as xr
 
+from abm.engine import ENGINES
 from abm.streams import STREAM_VERSION
-from patchmodel import Scenario, ScenarioError
+from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.clock import output_interval
+from patchmodel.errors import listed
 from patchmodel.loading import from_document, parse_toml
-from patchmodel.scenario import revised, spec_of
+from patchmodel.scenario import retimed, spec_of
 
 FORMAT = 1
 _LIBRARIES = ("epipatch", "mesa", "numba", "numpy", "scipy")
@@ -37,7 +40,11 @@ def pinned(scenario: Scenario) -> Scenario:
     time = spec_of(scenario).time
     if time.step and time.record:
         return scenario
-    return revised(scenario, time=time.model_dump() | {"step": scenario.step, "record": output_interval(time)})
+    try:
+        step: float | None = scenario.step
+    except ScenarioError:  # none can be chosen, so the study has used none
+        step = None
+    return retimed(scenario, step=step, record=output_interval(time))
 
 
 def findings_of(results: xr.Dataset) -> dict[str, Any]:
@@ -46,6 +53,29 @@ def findings_of(results: xr.Dataset) -> dict[str, Any]:
 
 def stored_scenario(results: xr.Dataset, name: str, **overrides: Any) -> Scenario:
     return from_document(parse_toml(results["scenario"].item()), name, Path(), **overrides)
+
+
+def stored_options(results: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that repeat this study, except where others are given."""
+    if results.attrs["study"] == "run":
+        options = {name: results.attrs[name] for name in ("replicates", "seed")}
+        options["engines"] = results["engine"].values.tolist()
+        options["trajectories"] = None if "replicates" in given else "people" in results
+    else:
+        options = findings_of(results)["options"]
+    engines = options.get("engines", [options["engine"]] if "engine" in options else [])
+    if (custom := set(engines) - set(ENGINES)) and not {"engine", "engines"} & set(given):
+        raise ScenarioError(
+            f"the stored study was run with the Python class {listed(custom)}, which a file cannot hold. "
+            f"Pass that class to experiments.{results.attrs['study']}, or choose another --engine."
+        )
+    if results.attrs["stream_version"] != STREAM_VERSION:
+        warnings.warn(
+            "the stored study has older random streams. Its seed now gives other, equally valid runs.",
+            ScenarioWarning,
+            stacklevel=2,
+        )
+    return options | dict(given)
 
 
 def write_results(results: xr.Dataset, path: Path) -> None:

@@ -29,6 +29,6 @@ def _save(picture: Picture, folder: Path) -> str:
         if layout := figure.get_layout_engine():
             layout.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(png, dpi=200)
+        figure.savefig(png, dpi=figure.dpi)
         figure.savefig(folder / f"{picture.name}.pdf", dpi=300, metadata={"CreationDate": None})
     return base64.b64encode(png.read_bytes()).decode()

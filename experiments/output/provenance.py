@@ -18,8 +18,9 @@ def title_of(scenario: Scenario) -> str:
 
 def outline(scenario: Scenario) -> str:
     time, people = spec_of(scenario).time, system_of(scenario).initial.sum()
+    patches = counted(len(scenario.patches), "patch", "patches")
     return (
-        f"{number(people)} people in {counted(len(scenario.patches), 'patch', 'patches')}, "
+        f"{number(people)} {'person' if people == 1 else 'people'} in {patches}, "
         f"to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}"
     )
 

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -14,6 +16,7 @@ from matplotlib.ticker import FuncFormatter
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 THEORY: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 1.1, "zorder": 5}
+Legend = dict[str, Artist | tuple[Artist, ...]]
 WIDTH = 7.2  # inches: two columns of a journal page
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
@@ -24,6 +27,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.xmargin": 0,
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.wspace": 0.05,
     "figure.labelsize": 9,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
@@ -43,7 +47,8 @@ def house_style() -> Iterator[None]:
 def panels(count: int, columns: int = 0, height: float = 2.1, **sharing: Any) -> tuple[Figure, list[Axes]]:
     columns = columns or {1: 1, 2: 2, 4: 2}.get(count, 3 if count < 10 else 4)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.6), layout="constrained")
+    # Laid out at the resolution at which it is saved, or long labels come out wider and are cut.
+    figure = Figure(figsize=(WIDTH, rows * height + 0.6), dpi=200, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for spare in axes[count:]:
         spare.remove()
@@ -53,6 +58,15 @@ def panels(count: int, columns: int = 0, height: float = 2.1, **sharing: Any) ->
 def legend_above(figure: Figure, entries: dict[str, Any]) -> None:
     labels = [literal(label) for label in entries]
     figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=min(len(labels), 4))
+
+
+def over_time(figure: Figure, results: xr.Dataset, quantity: str, legend: Legend) -> Figure:
+    """Labels panels that all have time across and one quantity up."""
+    figure.supxlabel(time_label(results["time"].attrs["unit"]))
+    if quantity:
+        figure.supylabel(quantity)
+    legend_above(figure, legend)
+    return figure
 
 
 def literal(text: str, longest: int = 60) -> str:

@@ -13,8 +13,9 @@ from patchmodel import ScenarioError
 from patchmodel.arrays import Floats, Ints, Sparse
 from patchmodel.system import OUTSIDE, System
 
-# By dimension, with the last for any more: what a sparse LU does in about 4 GB.
+# By dimension, with the last for any more: what a sparse LU does in 2 GB or less.
 MOST_STATES = (1_100_000, 1_100_000, 1_100_000, 120_000, 30_000, 15_000)
+_QUICK = 0.1  # the share of that which takes a second or two
 _MOST_DIMENSIONS = 60
 _VALUES_AT_ONCE = 5_000_000
 
@@ -35,20 +36,22 @@ class Chain(NamedTuple):
     overflow: Floats  # a birth beyond the truncation
 
 
-def require_size(system: System, parts: list[Family], most_states: int | None) -> None:
+def require_size(system: System, parts: list[Family], quick: bool) -> None:
     dimensions = sum(part.dimensions for part in parts if part.most)
-    limit = min(MOST_STATES[min(dimensions, len(MOST_STATES) - 1)], most_states or math.inf)
+    limit = MOST_STATES[min(dimensions, len(MOST_STATES) - 1)]
     digits = sum(
         math.lgamma(part.most + part.dimensions + 1) - math.lgamma(part.most + 1) - math.lgamma(part.dimensions + 1)
         for part in parts
     ) / math.log(10)
+    count = f"{10**digits:.3g}" if digits < 300 else f"10^{digits:.0f}"
     if digits > math.log10(limit) + 1e-9 or len(parts) > _MOST_DIMENSIONS or dimensions > 1000:
-        count = f"{10**digits:.3g}" if digits < 300 else f"10^{digits:.0f}"
         raise TooLarge(
             f"{system.name}: the master equation has {count} states in {dimensions:,} dimensions, more than the limit "
             f"of {limit:,}. Simulate with `epipatch extinction`, use ode_reference.extinction_probability for early "
             "die-out, or shrink the model with ode_reference.aggregate or --size."
         )
+    if quick and digits > math.log10(limit * _QUICK):
+        raise TooLarge(f"{system.name}: the master equation has {count} states; --exact solves it, more slowly.")
 
 
 def build_chain(system: System, initial: Ints, parts: list[Family]) -> Chain:

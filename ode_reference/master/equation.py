@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
+from ode_reference.dynamics.integration import Explosion
 from ode_reference.dynamics.solution import continuous_states
 from ode_reference.master.chain import Chain, TooLarge, build_chain, require_size
 from ode_reference.master.lattice import Family, families
@@ -27,7 +28,7 @@ _FINAL_SIZE_WORK = 2_000_000_000  # states times sizes
 class MasterEquation:
     """In continuous time, from the initial state until nobody is infected."""
 
-    def __init__(self, scenario: Scenario, most_states: int | None = None) -> None:
+    def __init__(self, scenario: Scenario, *, quick: bool = False) -> None:
         self._system = system = system_of(scenario)
         if system.uses_time:
             raise ScenarioError(
@@ -37,12 +38,12 @@ class MasterEquation:
         if not initial[system.infected_states].any():
             raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case.")
         parts = families(system, initial)
-        require_size(system, parts, most_states)
+        require_size(system, parts, quick)
         parts = self._first_truncation(parts, scenario.times)
         self.lost_mass = 1.0
         while self.lost_mass > _NEGLIGIBLE:
             try:
-                require_size(system, parts, most_states)
+                require_size(system, parts, quick)
             except TooLarge as refusal:
                 self._settle_for_less(refusal)
                 break
@@ -98,16 +99,16 @@ class MasterEquation:
             attrs={"mean_time_to_extinction": float(times.sum()), "lost_mass": self.lost_mass},
         )
 
-    def final_size(self, work: int = _FINAL_SIZE_WORK) -> xr.DataArray:
+    def final_size(self) -> xr.DataArray:
         """One new infection at a time: where the chain is when it happens, or that it ends before."""
         chain = self._chain
         ended: list[float] = []
         exits = chain.extinction + chain.overflow + chain.infections.sum(axis=1)
         waiting, stuck = self._occupation_of(chain.others, exits)
         arrivals, onward = self._start, chain.infections.T.tocsr()
-        while arrivals.sum() > 1e-14 and len(ended) < min(work // self.states, 100_000):
+        while arrivals.sum() > 1e-14 and len(ended) < min(_FINAL_SIZE_WORK // self.states, 100_000):
             times = waiting.times(arrivals)
-            ended.append(times @ (chain.extinction + stuck))
+            ended.append(float(times @ (chain.extinction + stuck)))
             arrivals = onward @ times
         first = int(self._infected[chain.start])
         return xr.DataArray(
@@ -157,8 +158,14 @@ class MasterEquation:
     def _first_truncation(self, parts: list[Family], times: Floats) -> list[Family]:
         if not any(part.grows for part in parts):
             return parts
-        with warnings.catch_warnings(action="ignore"):
-            course = np.array(list(continuous_states(self._system, times)))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                course = np.array(list(continuous_states(self._system, times)))
+        except Explosion:
+            raise TooLarge(
+                f"{self._system.name}: the population can grow without bound, so the master equation has no end of "
+                "states. Use ode_reference.extinction_probability, or simulate with `epipatch extinction`."
+            ) from None
         peaks = [course[:, part.states].sum(axis=1).max() for part in parts]
         return [
             replace(part, most=math.ceil(peak + 7 * math.sqrt(peak)) + 10) if part.grows else part

@@ -12,6 +12,7 @@ from ode_reference.threshold.reproduction import generation_matrices, reproducti
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.scenario import system_of
+from patchmodel.system import System
 
 _PRECISION = 1e-13
 
@@ -24,8 +25,11 @@ def extinction_probability(
     The attribute `from_initial` is the chance for all of the scenario's initial cases together. Both hold
     for a population so large that the cases never use up those at risk. The options are those of `r0`.
     """
-    system = system_of(scenario)
-    chance = 1 - survival(invasion(scenario, at, stepped, time))
+    return by_first_case(system_of(scenario), 1 - survival(invasion(scenario, at, stepped, time)))
+
+
+def by_first_case(system: System, chance: Floats) -> xr.DataArray:
+    """`chance` is by infected state."""
     names = [name for name, infected in zip(system.compartments, system.infected, strict=True) if infected]
     return xr.DataArray(
         chance.reshape(len(names), -1)[:, : len(system.patches)].T,

@@ -38,8 +38,7 @@ class Invasion(NamedTuple):
 
 def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> Invasion:
     system = system_of(scenario)
-    if not system.infected.any():
-        raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
+    require_infected(system)
     if not (time is None or isinstance(time, Real)):
         raise ScenarioError(f"time: found {quoted(time)}, but it must be a number.")
     if time is None and system.uses_time:
@@ -56,6 +55,20 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     progression, removal = _generator(equations.disease, people, time)
     movement, _ = _generator(equations.movement, halfway, time)
     return Invasion(*_new_infections(equations.disease, people, time), progression, removal, movement, step)
+
+
+def require_infected(system: System) -> None:
+    if not system.infected.any():
+        raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
+
+
+def has_imports(system: System, end: float) -> bool:
+    """Whether cases can appear while nobody is infected."""
+    people, times = np.where(system.infected_states, 0, system.initial + system.size), np.zeros(1)
+    if system.uses_time:
+        edges = np.union1d(np.linspace(0, end, 50), system.jump_times(end))
+        times = (edges[1:] + edges[:-1]) / 2
+    return any(system.possible_rates(system.disease, people, time)[system.new_infections].any() for time in times)
 
 
 def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Floats]:
@@ -81,11 +94,9 @@ def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Float
 
 
 def _new_infections(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Sparse]:
-    system, phase = flows.system, flows.phase
-    infected = np.append(system.infected_states, False)
-    inside = np.flatnonzero(infected)
-    is_new = infected[phase.target] & ~infected[phase.source]
-    counted = flows.arrivals[inside] @ sparse.diags_array(1.0 * is_new)
+    system = flows.system
+    inside = np.flatnonzero(system.infected_states)
+    counted = flows.arrivals[inside] @ sparse.diags_array(1.0 * system.new_infections)
     # No trace where a group has nobody: dividing by that group must still give 0.
     seeded = system.infected_states & _group_is_present(system, people)
     faint, fainter = (flows.slopes(people + trace * system.size * seeded, time) for trace in _TRACES)

@@ -28,9 +28,8 @@ def next_generation_radius(infection: Sparse, observation: Sparse, transfer: Spa
 
     def exceeds(value: float) -> bool:
         """Whether the radius is at least `value`. Only if not is V - F / value an M-matrix, with positive pivots."""
-        bordered = sparse.block_array([[transfer, -infection / value], [-observation, sparse.eye_array(used.size)]])
         try:
-            factors = factor_m_matrix(bordered)
+            factors = factor_m_matrix(bordered(infection, observation, transfer, value))
         except RuntimeError:  # singular
             return True
         return not ((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
@@ -49,3 +48,8 @@ def next_generation_radius(infection: Sparse, observation: Sparse, transfer: Spa
         if high - low <= _PRECISION * high:
             break
     return float((low + high) / 2)
+
+
+def bordered(infection: Sparse, observation: Sparse, transfer: Sparse, value: float) -> Sparse:
+    """V - F / value, with the observables as further unknowns so that F is never multiplied out."""
+    return sparse.block_array([[transfer, -infection / value], [-observation, sparse.eye_array(infection.shape[1])]])

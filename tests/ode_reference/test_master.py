@@ -7,6 +7,7 @@ import pytest
 import abm
 import patchmodel
 from ode_reference import final_size_distribution, mean_time_to_extinction, quasi_stationary_distribution
+from ode_reference.master import chain
 from ode_reference.master.equation import MasterEquation
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.digits import digits
@@ -77,18 +78,20 @@ def test_final_sizes():
     assert sizes.values.tolist() == digits(FINAL_SIZES)
 
 
-def test_an_open_population_is_truncated():
+def test_an_open_population_is_truncated(monkeypatch):
     scenario = birth_death(0.8)
     assert mean_time_to_extinction(scenario) == pytest.approx(-math.log(0.2) / 0.8, rel=1e-8)
     sizes = final_size_distribution(scenario)
     assert 0 < sizes.attrs["lost_mass"] < 1e-10
     catalan = [math.comb(2 * k, k) / (k + 1) * 0.8**k / 1.8 ** (2 * k + 1) for k in range(20)]
     assert sizes.values[:20] == pytest.approx(catalan)
+    monkeypatch.setattr(chain, "MOST_STATES", (50,))
     with pytest.warns(ScenarioWarning, match="passes the largest truncation"):
-        tight = MasterEquation(scenario, most_states=50)
+        tight = MasterEquation(scenario)
     assert tight.lost_mass == pytest.approx(0.25 / (1.25 ** (tight.states + 1) - 1))
+    monkeypatch.setattr(chain, "MOST_STATES", (1000,))
     with pytest.raises(ScenarioError, match=r"probability 0\.0909"):
-        MasterEquation(birth_death(1.1), most_states=1000)
+        MasterEquation(birth_death(1.1))
 
 
 def test_commuters_against_the_exact_engine():

@@ -42,3 +42,14 @@ def means_agree(sample, expected, *, other=None):
         expected, variance = other.mean(axis=0), variance + other.var(axis=0, ddof=1) / len(other)
     limit = stats.t.isf(ALPHA / 2 / np.size(variance), len(sample) - 1)
     return bool(np.all(np.abs(sample.mean(axis=0) - expected) <= limit * np.sqrt(variance) + 1e-9))
+
+
+def share_agrees(found, expected):
+    """An estimated share against an exact one."""
+    return stats.binomtest(round(found["estimate"] * found["runs"]), found["runs"], expected).pvalue > ALPHA
+
+
+def interval_agrees(found, expected):
+    """An estimate with a 95% interval, widened to the level of the other checks."""
+    low, high = found["interval"]
+    return abs(found["estimate"] - expected) <= (high - low) / 2 * stats.norm.isf(ALPHA / 2) / stats.norm.isf(0.025)

@@ -1,0 +1,64 @@
+"""Whether the branching process fits the runs, and if not, which of its assumptions fails."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from experiments.cautions import collected_cautions
+from experiments.enlarging import enlarged
+from experiments.intervals import share_estimate, share_interval
+from experiments.persistence.runs import EARLY, FADED, UNDECIDED, Runs
+from experiments.persistence.theory import Theory
+from patchmodel import Scenario, ScenarioError
+from patchmodel.scenario import system_of, with_system
+
+_LEVEL = 0.999  # strict, since a disagreement is announced as a fact
+_LARGE = 1e11  # people
+_MOST_RUNS = 100_000
+
+
+def agreement(runs: Runs, theory: Theory, safe_threshold: int | None, imports: bool) -> dict[str, Any]:
+    """A disagreement is put to the test: the same cases are run again among far more people."""
+    predicted = theory.prediction(stepped=runs.step > 0)
+    if predicted is None or runs.starts_as_outbreak:
+        return {"agrees": None}
+    gap, settled = _gap(runs, predicted), theory.prediction(runs.step > 0, "equilibrium")
+    found: dict[str, Any] = {"predicted": predicted, "agrees": _holds_zero(gap)}
+    if found["agrees"] and runs.counts[UNDECIDED] > (gap[1] - gap[0]) * runs.total / 2:
+        return found | {"agrees": None, "too_many_undecided": True}
+    found["settled_fits"] = settled is not None and _holds_zero(_gap(runs, settled))
+    in_steps = theory.prediction(stepped=True)
+    if found["agrees"] or imports or in_steps is None:
+        return found
+    threshold = max(safe_threshold or 100 * (runs.threshold or runs.first), runs.threshold or 0)
+    try:
+        with collected_cautions():  # of a scenario that is not the user's
+            large = replace(runs, scenario=_enlarged(runs.scenario), engine="binomial", threshold=threshold)
+            large.count(min(runs.total, _MOST_RUNS))
+    except ScenarioError:  # births at this size pass the limit on people
+        return found
+    left = _gap(large, in_steps)
+    return found | {
+        "large_population": share_estimate(int(large.counts[[EARLY, FADED]].sum()), large.total),
+        "conditions_change": not _holds_zero(left),
+        "population_too_small": gap[0] > left[1] or gap[1] < left[0],
+    }
+
+
+def _gap(runs: Runs, predicted: float) -> tuple[float, float]:
+    """Simulation minus theory. Undecided runs may go either way."""
+    died = int(runs.counts[EARLY])
+    low = share_interval(died, runs.total, _LEVEL)[0]
+    high = share_interval(died + int(runs.counts[UNDECIDED]), runs.total, _LEVEL)[1]
+    return low - predicted, high - predicted
+
+
+def _holds_zero(interval: tuple[float, float]) -> bool:
+    return interval[0] <= 0 <= interval[1]
+
+
+def _enlarged(scenario: Scenario) -> Scenario:
+    system = system_of(scenario)
+    large = enlarged(scenario, _LARGE / system.initial.sum())
+    return with_system(large, initial=np.where(system.infected_states, system.initial, system_of(large).initial))

@@ -1,0 +1,73 @@
+"""What the ODE says before any run: how many cases make an outbreak, and how costly a run will be."""
+
+import math
+import warnings
+
+import numpy as np
+
+from ode_reference.dynamics.equations import Equations
+from ode_reference.dynamics.integration import Explosion
+from ode_reference.dynamics.solution import continuous_states
+from patchmodel import Scenario
+from patchmodel.arrays import Floats
+from patchmodel.scenario import system_of
+
+_SAFE = 1e-4  # the chance that an outbreak's cases still die out, in a large population
+_FEWEST = 20  # fewer cases are no outbreak, however safe
+_MOST_EVENTS = 1e6  # in a run of the exact engine, if the user chose none
+
+
+class Forecast:
+    """`extinction` is the branching process's chance for one case in each infected state, if there is one."""
+
+    def __init__(self, scenario: Scenario, extinction: Floats | None) -> None:
+        system, end = system_of(scenario), scenario.times[-1]
+        times = np.union1d(np.linspace(0, end, 100), np.geomspace(end * 1e-6, end, 200))
+        equations, rows, self.explodes = Equations(system), [], False
+        safety = 0 if extinction is None else -np.log(extinction.clip(_SAFE))
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of troughs, which do not matter here
+                for time, people in zip(times, continuous_states(system, times), strict=True):
+                    cases = people[system.infected_states].clip(0)
+                    events = equations.disease.flows(people, time).sum() + equations.movement.flows(people, time).sum()
+                    rows.append((time, cases.sum(), (cases * safety).sum(), events))
+        except Explosion:
+            self.explodes = True
+        self._times, self._infected, self._safety, self._events = np.array(rows).T
+        self._first, self._peak = round(self._infected[0]), int(self._infected.argmax())
+
+    @property
+    def safe_threshold(self) -> int | None:
+        """So many cases, mixed as the ODE mixes them, hardly ever die out in a large population."""
+        passed = np.flatnonzero(self._safety >= -math.log(_SAFE))
+        moments = [0, passed[0] if passed.size else self._peak]
+        per_case = self._safety[moments] / self._infected[moments]
+        if not per_case.any():
+            return None
+        return max(_FEWEST, math.ceil(-math.log(_SAFE) / per_case[per_case > 0].min()))
+
+    @property
+    def threshold(self) -> int | None:
+        """The safe one, unless outbreaks here never get that large. None if none is to be expected."""
+        safe, peak = self.safe_threshold, self._infected[self._peak]
+        if safe is None:  # it may grow later, with the seasons or as susceptibles build up
+            if peak < 2 * self._first:
+                return None
+            safe = max(_FEWEST, 10 * self._first)
+        if safe <= self._first or self._still_growing:
+            return safe
+        return min(safe, max(math.ceil(peak / 2), self._first + 1))
+
+    def engine(self, stop_at: int | None) -> str:
+        """The exact one, unless a run has too many events."""
+        beyond = np.flatnonzero(self._infected >= (stop_at or math.inf))
+        until = beyond[0] + 1 if beyond.size else None
+        return "gillespie" if np.trapezoid(self._events[:until], self._times[:until]) <= _MOST_EVENTS else "binomial"
+
+    @property
+    def _still_growing(self) -> bool:
+        """Whether the ODE ends before the epidemic slows, so that its peak is only the last value."""
+        if self.explodes or self._peak < self._times.size - 1:
+            return self.explodes
+        middle = np.interp(self._times[-1] / 2, self._times, self._infected)
+        return bool(self._infected[-1] / middle > math.sqrt(max(middle / self._first, 1)))

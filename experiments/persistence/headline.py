@@ -1,0 +1,170 @@
+"""The findings in words, for the terminal and the report."""
+
+from collections.abc import Callable
+from typing import Any
+
+from experiments.output.document import (
+    Block,
+    Caution,
+    Section,
+    Table,
+    counted,
+    number,
+    percent,
+    sentence,
+    with_interval,
+)
+
+Findings = dict[str, Any]
+_AT = {"initial": "uninfected as they start", "equilibrium": "uninfected settled"}
+
+
+def headline_sections(findings: Findings) -> list[Section]:
+    return [
+        Section("Early die-out", _early(findings)),
+        Section("Time to extinction", _later(findings)),
+        Section("Exact answers, in continuous time", _exact(findings["exact"])),
+        Section("Rare event", _rare(findings["rare_event"])),
+    ]
+
+
+def predictions(findings: Findings) -> dict[str, dict[str, Any]]:
+    """Each version of the theory by its label, without those that only repeat another."""
+    theory, found = findings["theory"], {}
+    initial, settled = (theory[at]["continuous"] for at in _AT)
+    differs = bool(settled) and not (initial and abs(settled["dies_out"] - initial["dies_out"]) < 1e-7)
+    for at in list(_AT)[: 1 + differs]:
+        for answer in filter(None, theory[at].values()):
+            clock = f"steps of {answer['step']:g}" if answer["step"] else "continuous time"
+            found[f"Branching process, {clock}{f', {_AT[at]}' * differs}"] = answer
+    return found
+
+
+def simulations(findings: Findings) -> dict[str, dict[str, Any]]:
+    found = {f"Runs on {findings['engine']}": findings["simulation"]["died_out_early"]}
+    if large := findings["agreement"].get("large_population"):
+        found["Runs on binomial, in a far larger population"] = large
+    return found
+
+
+def _early(findings: Findings) -> list[Block]:
+    simulation, threshold, first = findings["simulation"], findings["threshold"], findings["initial_cases"]
+    if "died_out_early" not in simulation:
+        return [
+            f"The scenario starts with {first:,} infected, which is an outbreak already ({threshold:,} or more). "
+            "For the fate of a single case, give --first-case PATCH."
+        ]
+    rows = [
+        [label, f"{with_interval(found, percent)} of {found['runs']:,}", ""]
+        for label, found in simulations(findings).items()
+    ]
+    if findings["exact"].get("dies_out_early") is not None:
+        rows.append(["Master equation (exact)", percent(findings["exact"]["dies_out_early"], 5), ""])
+    rows += [
+        [label, percent(found["dies_out"], 5), number(found["r0"])] for label, found in predictions(findings).items()
+    ]
+    meaning = (
+        f"A run dies out early if it ends before {threshold:,} are infected at once."
+        if threshold
+        else "No outbreak is to be expected, so every run that ends counts as dying out early."
+    )
+    blocks: list[Block] = [
+        f"From {counted(first, 'case')}. {meaning} Intervals are 95%.",
+        Table(["", "Dies out early", "R0"], rows),
+    ]
+    if simulation["undecided"]["estimate"]:
+        blocks.append(f"Still undecided at the end: {with_interval(simulation['undecided'], percent)}.")
+    if reason := findings["theory"]["missing"].get("initial continuous"):
+        blocks.append(f"There is no branching process. {sentence(reason)}")
+    return blocks + _agreement(findings)
+
+
+def _agreement(findings: Findings) -> list[Block]:
+    found, threshold, safe = findings["agreement"], findings["threshold"], findings["safe_threshold"]
+    if found["agrees"] is None:
+        undecided = "With so many undecided, the runs can neither confirm the branching process nor refute it."
+        return [undecided] if "too_many_undecided" in found else []
+    cramped = bool(safe and threshold < safe)
+    too_low = f" It needs {safe or 0:,} cases to be safe from dying out, more than the threshold here." * cramped
+    if found["agrees"]:
+        return [f"The runs agree with the branching process, within their sampling error.{too_low}"]
+    causes = []
+    if found.get("population_too_small"):
+        causes.append(
+            "The theory's large-population assumption fails: the first cases already use up those at risk, or "
+            f"change the rates in some other way.{too_low}"
+        )
+    if found.get("conditions_change"):
+        causes.append(
+            "The theory holds the uninfected people and the rates as they are at time 0, and here they change "
+            "while the cases are still few: it is off in a far larger population too."
+        )
+    if found.get("conditions_change") and found["settled_fits"]:
+        causes.append("With the uninfected people settled, it fits.")
+    causes = causes or [
+        "The population may be too small for the theory, or its uninfected people or rates may change while the "
+        f"cases are still few.{too_low}"
+    ]
+    return [Caution(f"The runs disagree with the branching process; trust the runs. {' '.join(causes)}")]
+
+
+def _later(findings: Findings) -> list[Block]:
+    simulation = findings["simulation"]
+    if "censored" not in simulation:
+        return []
+    censored, followed = simulation["censored"], simulation["median_time"]["runs"]
+    rows: list[tuple[str, str, Callable[[float], str]]] = [("Died out by the end", "died_out", percent)]
+    split = "died_out_early" in simulation and findings["threshold"]
+    if split:
+        rows.append(("Of the outbreaks, faded out by the end", "faded_out_given_outbreak", percent))
+    rows += [
+        ("Median time", "median_time", number),
+        ("Mean time, counted only up to the end" if censored else "Mean time", "restricted_mean_time", number),
+    ]
+    if split:
+        rows += [
+            ("Median time of the early die-outs", "median_time_of_early_die_out", number),
+            ("Median time of the fade-outs seen", "median_time_of_fade_out", number),
+        ]
+    cells = [
+        [label, "after the end" if unseen else with_interval(found, show), f"{found['runs']:,}"]
+        for label, key, show in rows
+        if (found := simulation[key])["runs"] and (key != "restricted_mean_time" or censored < followed)
+        for unseen in [found["estimate"] is None]
+    ]
+    note = (
+        f"The disease outlived time.end in {censored:,} of {counted(followed, 'run')}. Those are censored, not "
+        "dropped, so the true mean time is longer."
+    )
+    return [Table(["", "Estimate (95% interval)", "Runs"], cells), *[note] * bool(censored)]
+
+
+def _exact(exact: Findings) -> list[Block]:
+    reasons: list[Block] = [sentence(exact["missing"])] if "missing" in exact else []
+    if "states" not in exact:
+        return reasons
+    labels = {
+        "mean_cases": "Mean number of cases in all",
+        "quasi_stationary_infected": "Mean number infected while it lasts (quasi-stationary)",
+        "quasi_stationary_mean_time": "Mean time to extinction from there",
+    }
+    rows = [["Mean time to extinction", "infinite" if exact["mean_time"] is None else number(exact["mean_time"], 7)]]
+    rows += [[label, number(exact[key], 7)] for key, label in labels.items() if exact.get(key) is not None]
+    lost = f" Truncating the open population loses a mass of {exact['lost_mass']:.2g}." * (exact["lost_mass"] > 0)
+    return [
+        Table(["", "Value"], rows),
+        f"From the master equation on {counted(exact['states'], 'state')}.{lost}",
+        *reasons,
+    ]
+
+
+def _rare(rare: Findings | None) -> list[Block]:
+    if rare is None:
+        return []
+    chance = rare["probability"]
+    return [
+        f"The chance that the number infected reaches {rare['infected']:,} by the end is "
+        f"{with_interval(chance, '{:.3g}'.format)}, with a 95% interval. It comes from {chance['runs']} independent "
+        f"repeats of multilevel splitting on gillespie, each with {counted(rare['levels'], 'stage')} of "
+        f"{rare['runs_per_stage']:,} runs."
+    ]

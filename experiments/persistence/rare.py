@@ -1,0 +1,47 @@
+"""A rare event's chance, from repeats of multilevel splitting."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from abm.splitting import Splitting
+from experiments.cautions import caution
+from experiments.intervals import BOUND, as_row, mean_estimate
+from experiments.progress import Progress
+from patchmodel import Scenario
+from patchmodel.arrays import Floats
+
+_EFFORT = 100, 1000  # runs in a stage
+_FIRST_REPEATS, _MOST_REPEATS = 32, 320
+_MARGIN = 0.05
+_LOPSIDED = 0.2  # the share of the estimate that one repeat may supply
+
+
+def rare_event(
+    scenario: Scenario, target: int, replicates: int, seed: int, workers: int, progress: Progress
+) -> tuple[dict[str, Any], xr.Dataset]:
+    progress("Choosing levels", None)
+    effort = int(np.clip(replicates, *_EFFORT))
+    splitting, wanted = Splitting(scenario, target, effort, seed), _FIRST_REPEATS
+    repeats: list[Floats] = []
+    # The first repeats fix their number. Stopping as soon as the interval looked narrow would favour lucky runs.
+    for _ in range(2):
+        advance = progress("Splitting", wanted - len(repeats))
+        for chances in splitting.repeats(range(len(repeats), wanted), workers):
+            repeats.append(chances)
+            advance(1)
+        last = np.array(repeats)[:, -1]
+        spread = (last / last.mean()).std(ddof=1) if last.any() else np.inf
+        wanted = int(np.clip((2 * spread / _MARGIN) ** 2, len(repeats), _MOST_REPEATS))
+    if not last.any() or last.max() > _LOPSIDED * last.sum():
+        caution(
+            scenario,
+            f"the chance of reaching {target:,} infected rests on a few of the splitting's repeats, so its interval "
+            "may be too narrow. The number infected is a poor measure of progress towards this event.",
+        )
+    by_level = [mean_estimate(chances) for chances in np.array(repeats).T]
+    table = xr.Dataset(
+        {"reach": (("level", "bound"), np.array(list(map(as_row, by_level))))}, {"level": splitting.levels} | BOUND
+    )
+    return {"infected": target, "probability": by_level[-1], "levels": len(by_level), "runs_per_stage": effort}, table

@@ -1,0 +1,1 @@
+"""`epipatch validate`: whether the ODE predicts the runs, and if not, why."""

@@ -1,0 +1,66 @@
+"""R0 counted from simulated cases, beside the theory's values."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import ode_reference
+from abm.offspring import GENERATIONS, Lineages
+from experiments.cautions import caution, collected_cautions, reason_for
+from experiments.comparison.thresholds import reproduction_numbers
+from experiments.intervals import as_row, estimate, mean_estimate, share_estimate
+from experiments.progress import silent
+from experiments.validation.ensemble import Ensemble, gather
+from ode_reference.aggregation.reduction import single_patch
+from ode_reference.threshold.disease_free import uninfected_state
+from ode_reference.threshold.invasion import has_imports, invasion
+from ode_reference.threshold.reproduction import typical_cases
+from patchmodel import Scenario, ScenarioError
+from patchmodel.scenario import system_of
+
+_LINEAGES, _CASES = 32, 1000
+_POOLED_RUNS = 200
+
+
+def measured_r0(scenario: Scenario, stepped: bool, seed: int, workers: int) -> dict[str, Any]:
+    values, reasons = reproduction_numbers(scenario)
+    found = {"theory": values, "step": scenario.step, "measured": None}
+    system, kind = system_of(scenario), "stepped" if stepped else "full"
+    predicted = values[kind]
+    if not predicted:
+        return found | {"missing": reasons.get(kind, "R0 is 0, so there are no cases to count.")}
+    if system.uses_time or has_imports(system, scenario.times[-1]):
+        why = "the rates depend on t" if system.uses_time else "imported cases would be counted as offspring"
+        return found | {"missing": f"R0 is not measured, because {why}."}
+    uninfected = uninfected_state(scenario, "equilibrium", scenario.step if stepped else None, 0)
+    mix = typical_cases(invasion(scenario, "equilibrium", stepped, 0), predicted)
+    engine, cases = "binomial" if stepped else "gillespie", _CASES * min(math.ceil(1 / predicted), 100)
+    factors, unfinished = Lineages(scenario, engine, uninfected, mix, cases).growth(seed, _LINEAGES, workers)
+    if unfinished > 1e-4:
+        caution(scenario, f"{unfinished:.2%} of the cases in the measured R0 were still infected when counting ended.")
+    # The product over the generations is unbiased, so the root is taken last.
+    measured = estimate(*as_row(mean_estimate(factors)) ** (1 / GENERATIONS), runs=_LINEAGES)
+    return found | {"measured": measured, "engine": engine, "cases": cases * _LINEAGES * GENERATIONS}
+
+
+def pooled_runs(scenario: Scenario, full: Ensemble, seed: int, workers: int) -> tuple[dict[str, Any], xr.Dataset]:
+    """The same people in a single patch, to show what moving between patches does to the disease."""
+    if len(scenario.patches) == 1 or not scenario.infected:
+        return {}, xr.Dataset()
+    try:
+        pooled = single_patch(scenario)
+        with collected_cautions():  # of a scenario that is not the user's
+            ode = ode_reference.solve(pooled)["people"].values
+            runs = gather(pooled, "binomial", ode, min(full.everyone.count, _POOLED_RUNS), seed, workers, silent)
+    except ScenarioError as error:
+        return {"missing": reason_for(error, scenario)}, xr.Dataset()
+    found = {
+        name: share_estimate(ensemble.alive_at_end, ensemble.everyone.count)
+        for name, ensemble in (("full", full), ("single_patch", runs))
+    }
+    dims = "time", "compartment"
+    return found, xr.Dataset(
+        {"single_patch_ode": (dims, ode[:, 0]), "single_patch_mean": (dims, np.array(runs.everyone.mean[:, 0]))}
+    )
