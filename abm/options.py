@@ -23,6 +23,12 @@ def whole(option: str, value: object, least: int) -> int:
     return int(value)
 
 
+def flag(option: str, value: object) -> bool:
+    if isinstance(value, str) or value not in (True, False):
+        raise ScenarioError(f"{option}: found {quoted(value)}, but it must be True or False.")
+    return bool(value)
+
+
 def share(option: str, value: object, least: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < 1:
         raise ScenarioError(

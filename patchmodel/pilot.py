@@ -1,5 +1,6 @@
 """A rough deterministic run, to see how long a step the rates allow."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -50,8 +51,9 @@ def _course(
     from scipy.integrate import LSODA, RK45
 
     def drift(time: float, people: Floats) -> Floats:
+        seen = people * (people > scale * 1e-18)  # a solver's noise in an empty patch must not be divided by
         disease, movement = (
-            net_change(phase, system.possible_rates(phase, people, time) * exposed(phase, people), system.states)
+            net_change(phase, system.possible_rates(phase, seen, time) * exposed(phase, people), system.states)
             for phase in system.phases
         )
         return disease + movement
@@ -65,7 +67,8 @@ def _course(
         yield start, start, people
         while solver.status == "running" and (budget := budget - 1):
             before = solver.t
-            solver.step()
+            with warnings.catch_warnings(action="ignore"):  # a failure is reported below
+                solver.step()
             people = solver.y
             if people.max() > limits.PEOPLE:
                 raise system.explosion(people.argmax(), solver.t)

@@ -1,6 +1,7 @@
 """What a report is made of. The terminal and the HTML page show the same blocks."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -78,7 +79,8 @@ def with_interval(found: Mapping[str, Any], show: Callable[[float], str] = numbe
 def sentence(reason: str) -> str:
     """An error's first sentence, which says why. Its remedy is for those who asked for that very thing."""
     text = reason.partition(". ")[0].rstrip(".")
-    return f"{text[0].upper()}{text[1:]}."
+    is_key = re.match(r"\w+[.:\[]", text)
+    return f"{text}." if is_key else f"{text[0].upper()}{text[1:]}."
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

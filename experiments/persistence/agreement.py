@@ -8,7 +8,7 @@ import numpy as np
 from experiments.cautions import collected_cautions
 from experiments.enlarging import enlarged
 from experiments.intervals import share_estimate, share_interval
-from experiments.persistence.runs import EARLY, FADED, UNDECIDED, Runs
+from experiments.persistence.runs import EARLY, UNDECIDED, Runs
 from experiments.persistence.theory import Theory
 from patchmodel import Scenario, ScenarioError
 from patchmodel.scenario import system_of, with_system
@@ -19,31 +19,52 @@ _MOST_RUNS = 100_000
 
 
 def agreement(runs: Runs, theory: Theory, safe_threshold: int | None, imports: bool) -> dict[str, Any]:
-    """A disagreement is put to the test: the same cases are run again among far more people."""
+    """A disagreement is put to the test: the cases are followed further, and then among far more people."""
     predicted = theory.prediction(stepped=runs.step > 0)
     if predicted is None or runs.starts_as_outbreak:
         return {"agrees": None}
-    gap, settled = _gap(runs, predicted), theory.prediction(runs.step > 0, "equilibrium")
+    gap = _gap(runs, predicted)
     found: dict[str, Any] = {"predicted": predicted, "agrees": _holds_zero(gap)}
-    if found["agrees"] and runs.counts[UNDECIDED] > (gap[1] - gap[0]) * runs.total / 2:
+    if found["agrees"] and _too_many_undecided(runs, gap):
         return found | {"agrees": None, "too_many_undecided": True}
-    found["settled_fits"] = settled is not None and _holds_zero(_gap(runs, settled))
-    in_steps = theory.prediction(stepped=True)
-    if found["agrees"] or imports or in_steps is None:
-        return found
+    if found["agrees"] or imports:
+        return found | {"imports": imports}
     threshold = max(safe_threshold or 100 * (runs.threshold or runs.first), runs.threshold or 0)
+    if runs.threshold and runs.threshold < threshold and safe_threshold:
+        runs = _again(runs, threshold=threshold)
+        gap = _gap(runs, predicted)
+        found["further"] = _died(runs) | {"threshold": threshold}
+        if _holds_zero(gap):
+            return found | {"threshold_too_low": True}
+    settled, in_steps = theory.prediction(runs.step > 0, "equilibrium"), theory.prediction(stepped=True)
+    found["settled_fits"] = settled is not None and _holds_zero(_gap(runs, settled))
+    if in_steps is None:
+        return found
     try:
-        with collected_cautions():  # of a scenario that is not the user's
-            large = replace(runs, scenario=_enlarged(runs.scenario), engine="binomial", threshold=threshold)
-            large.count(min(runs.total, _MOST_RUNS))
+        large = _again(runs, scenario=_enlarged(runs.scenario), engine="binomial", threshold=threshold)
     except ScenarioError:  # births at this size pass the limit on people
         return found
     left = _gap(large, in_steps)
     return found | {
-        "large_population": share_estimate(int(large.counts[[EARLY, FADED]].sum()), large.total),
+        "large_population": _died(large) | {"threshold": threshold},
         "conditions_change": not _holds_zero(left),
         "population_too_small": gap[0] > left[1] or gap[1] < left[0],
     }
+
+
+def _again(runs: Runs, **changes: Any) -> Runs:
+    with collected_cautions():  # of a study that is not the user's
+        other = replace(runs, **changes)
+        other.count(min(runs.total, _MOST_RUNS))
+    return other
+
+
+def _died(runs: Runs) -> dict[str, Any]:
+    return dict(share_estimate(int(runs.counts[EARLY]), runs.total))
+
+
+def _too_many_undecided(runs: Runs, gap: tuple[float, float]) -> bool:
+    return bool(runs.counts[UNDECIDED] > (gap[1] - gap[0]) * runs.total / 2)
 
 
 def _gap(runs: Runs, predicted: float) -> tuple[float, float]:

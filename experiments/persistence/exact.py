@@ -1,6 +1,5 @@
 """The master equation's answers, where the model is small enough."""
 
-import math
 from typing import Any
 
 import xarray as xr
@@ -25,6 +24,7 @@ def exact_answers(scenario: Scenario, threshold: int | None, asked: bool | None)
         "states": equation.states,
         "lost_mass": equation.lost_mass,
         "mean_time": finite(equation.mean_time),
+        "may_never_end": equation.may_never_end,
         "dies_out_early": None if threshold is None else equation.dies_out_before(threshold),
     }
     if not equation.recurs:
@@ -32,7 +32,7 @@ def exact_answers(scenario: Scenario, threshold: int | None, asked: bool | None)
         found["cases_beyond_table"] = sizes.attrs["beyond"]
         found["mean_cases"] = float(sizes @ sizes["cases"]) if sizes.attrs["beyond"] < 1e-9 else None
         return found, xr.Dataset({"final_size": sizes.drop_attrs()})
-    if math.isinf(equation.mean_time):
+    if equation.may_never_end:
         return found, xr.Dataset()
     try:
         settled = equation.quasi_stationary()

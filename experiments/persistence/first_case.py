@@ -14,7 +14,12 @@ def with_first_case(scenario: Scenario, where: str | tuple[str, str]) -> Scenari
         if not system.infected[susceptible]:
             people[:, susceptible] += people[:, rest] @ system.infected[rest]
             if compartment in rest:
-                people[patch, susceptible] = max(people[patch, susceptible] - 1, 0)
+                if people[patch, susceptible] < 1:
+                    raise ScenarioError(
+                        f"first case: patch {quoted(system.patches[patch])} has nobody in "
+                        f"{system.compartments[susceptible]} to become the case. Choose another patch, or --size."
+                    )
+                people[patch, susceptible] -= 1
     people[:, system.infected] = 0
     people[patch, compartment] = 1
     return scenario.with_initial(dict(zip(system.compartments, people.T, strict=True)))

@@ -14,6 +14,7 @@ from patchmodel.scenario import system_of
 
 _SAFE = 1e-4  # the chance that an outbreak's cases still die out, in a large population
 _FEWEST = 20  # fewer cases are no outbreak, however safe
+_LEAST_PEAK = 10  # a threshold of half of less would make an outbreak of every short chain
 _MOST_EVENTS = 1e6  # in a run of the exact engine, if the user chose none
 
 
@@ -56,7 +57,7 @@ class Forecast:
             safe = max(_FEWEST, 10 * self._first)
         if safe <= self._first or self._still_growing:
             return safe
-        return min(safe, max(math.ceil(peak / 2), self._first + 1))
+        return min(safe, max(math.ceil(peak / 2), self._first + 1)) if peak >= _LEAST_PEAK else None
 
     def engine(self, stop_at: int | None) -> str:
         """The exact one, unless a run has too many events."""

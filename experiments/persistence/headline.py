@@ -42,8 +42,10 @@ def predictions(findings: Findings) -> dict[str, dict[str, Any]]:
 
 def simulations(findings: Findings) -> dict[str, dict[str, Any]]:
     found = {f"Runs on {findings['engine']}": findings["simulation"]["died_out_early"]}
-    if large := findings["agreement"].get("large_population"):
-        found["Runs on binomial, in a far larger population"] = large
+    labels = {"further": f"Runs on {findings['engine']}", "large_population": "Runs on binomial among far more people"}
+    for key, label in labels.items():
+        if other := findings["agreement"].get(key):
+            found[label + f", up to {other['threshold']:,}" * (other["threshold"] != findings["threshold"])] = other
     return found
 
 
@@ -66,7 +68,7 @@ def _early(findings: Findings) -> list[Block]:
     meaning = (
         f"A run dies out early if it ends before {threshold:,} are infected at once."
         if threshold
-        else "No outbreak is to be expected, so every run that ends counts as dying out early."
+        else "The ODE has no outbreak to speak of, so every run that ends counts as dying out early."
     )
     blocks: list[Block] = [
         f"From {counted(first, 'case')}. {meaning} Intervals are 95%.",
@@ -76,6 +78,8 @@ def _early(findings: Findings) -> list[Block]:
         blocks.append(f"Still undecided at the end: {with_interval(simulation['undecided'], percent)}.")
     if reason := findings["theory"]["missing"].get("initial continuous"):
         blocks.append(f"There is no branching process. {sentence(reason)}")
+    elif reason := findings["theory"]["missing"].get("initial stepped"):
+        blocks.append(f"There is no branching process in steps. {sentence(reason)}")
     return blocks + _agreement(findings)
 
 
@@ -84,11 +88,16 @@ def _agreement(findings: Findings) -> list[Block]:
     if found["agrees"] is None:
         undecided = "With so many undecided, the runs can neither confirm the branching process nor refute it."
         return [undecided] if "too_many_undecided" in found else []
-    cramped = bool(safe and threshold < safe)
+    cramped = bool(safe and threshold and threshold < safe)
     too_low = f" It needs {safe or 0:,} cases to be safe from dying out, more than the threshold here." * cramped
     if found["agrees"]:
         return [f"The runs agree with the branching process, within their sampling error.{too_low}"]
-    causes = []
+    if found.get("threshold_too_low"):
+        return [
+            f"The runs differ from the branching process only because of the threshold: {threshold:,} cases can "
+            f"still die out. Followed up to {safe:,}, they agree."
+        ]
+    causes = ["The theory leaves out the cases that come from outside."] if found.get("imports") else []
     if found.get("population_too_small"):
         causes.append(
             "The theory's large-population assumption fails: the first cases already use up those at risk, or "
@@ -148,7 +157,8 @@ def _exact(exact: Findings) -> list[Block]:
         "quasi_stationary_infected": "Mean number infected while it lasts (quasi-stationary)",
         "quasi_stationary_mean_time": "Mean time to extinction from there",
     }
-    rows = [["Mean time to extinction", "infinite" if exact["mean_time"] is None else number(exact["mean_time"], 7)]]
+    endless = "infinite" if exact["may_never_end"] else "more than 1e308"
+    rows = [["Mean time to extinction", endless if exact["mean_time"] is None else number(exact["mean_time"], 7)]]
     rows += [[label, number(exact[key], 7)] for key, label in labels.items() if exact.get(key) is not None]
     lost = f" Truncating the open population loses a mass of {exact['lost_mass']:.2g}." * (exact["lost_mass"] > 0)
     return [

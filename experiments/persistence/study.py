@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from abm.following import Follower
-from abm.options import checked_options, share, whole
+from abm.options import checked_options, flag, share, whole
 from abm.streams import STREAM_VERSION
 from experiments.cautions import caution, collected_cautions, warn_of
 from experiments.output.folder import Destination, StudyFolder
@@ -65,8 +65,8 @@ def extinction(
         "replicates": replicates,
         "precision": None if precision is None else share("precision", precision, 1e-5),
         "threshold": None if threshold is None else whole("threshold", threshold, 2),
-        "early_only": bool(early_only),
-        "exact": None if exact is None else bool(exact),
+        "early_only": flag("early_only", early_only),
+        "exact": None if exact is None else flag("exact", exact),
         "reach": None if reach is None else whole("reach", reach, 0),
         "seed": seed,
     }

@@ -47,6 +47,7 @@ class Yardstick:
     def size(self, part: Part) -> dict[str, Any]:
         """Where the part is largest, and whether chance alone could explain it."""
         shares = np.abs(part.gap) / self.peaks
+        errors = np.maximum(part.error, np.any(part.error) / self._replicates)  # runs that are all alike prove little
         time, place, compartment = largest = np.unravel_index(shares.argmax(), shares.shape)
         return {
             "size": float(shares[largest]),
@@ -55,7 +56,7 @@ class Yardstick:
             "time": float(self._scenario.times[time]),
             "patch": self._scenario.patches[place - 1] if place else None,
             "compartment": self._scenario.compartments[compartment],
-            "beyond_chance": bool(((np.abs(part.gap) - self._strict * part.error) / self.peaks > 1e-4).any()),
+            "beyond_chance": bool(((np.abs(part.gap) - self._strict * errors) / self.peaks > 1e-4).any()),
         }
 
     def margin(self, gap: Part) -> Floats:

@@ -12,6 +12,8 @@ from patchmodel import Scenario
 from patchmodel.arrays import Floats, Mask
 from patchmodel.scenario import system_of
 
+_MINOR = 0.25  # of the ODE's time spent infected
+
 
 class Moments:
     """Sums of powers of the runs' distances from a centre near their mean, so that no digits cancel."""
@@ -69,15 +71,19 @@ def gather(
     system, runner = system_of(scenario), make_engine(engine, scenario, "place")
     everyone, survivors, capped, alive_at_end = Moments(ode), Moments(ode), [], 0
     averages = Moments(ode[:, 0].mean(axis=0))
-    too_soon = _too_soon(ode[:, 0, system.infected].sum(axis=1))
+    expected = ode[:, 0, system.infected].sum(axis=1)
+    too_soon = _too_soon(expected)
+    # A run may outlive the ODE's peak in a small patch, and still never start the epidemic that the ODE has.
+    too_small = _MINOR * expected.sum() * (expected.max() > 2 * expected[0])
     advance = progress(f"{runner.name} runs", replicates)
     for _, batch in run_batches(runner, runner.run, seed, range(replicates), workers, 8 * ode.size):
         # One at a time, so that the sums do not depend on the batches.
         for run in with_total(batch.people.astype(float)):
-            alive = np.flatnonzero(run[:, 0, system.infected].any(axis=1))
+            infected = run[:, 0, system.infected].sum(axis=1)
+            alive = np.flatnonzero(infected)
             everyone.add(run)
             averages.add(run[:, 0].mean(axis=0))
-            if not (alive.size and too_soon[alive[-1]]):
+            if not alive.size or infected[-1] or not (too_soon[alive[-1]] or infected.sum() < too_small):
                 survivors.add(run)
             alive_at_end += bool(alive.size and alive[-1] == len(run) - 1)
         capped.append(batch.capped)

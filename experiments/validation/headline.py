@@ -28,7 +28,7 @@ _EXPLANATIONS = {
     "time_step": "the time step. Use a shorter time.step, or the gillespie engine.",
     "died_out": "that the disease died out in some runs, which no ODE does. See `epipatch extinction`.",
     "finite_population": "chance among finitely many people, which shifts each run's timing and so flattens the mean. "
-    "More replicates will not remove it; more people (--size) and more first cases would.",
+    "More people (--size) and more first cases would lessen it.",
     "behaviour": "what the Python class adds to the scenario, of which the ODE knows nothing.",
     "aggregation": "that movement is not fast enough for the aggregated model.",
     "other_model": "that the two scenarios have different ODEs.",
@@ -64,7 +64,8 @@ def _verdict(findings: Findings) -> list[Block]:
         f"The largest gap is {percent(verdict['size'], 2)} ({low} to {high}, allowing for sampling error), in "
         f"{_where(verdict)} at time {verdict['time']:g}."
     )
-    cause = f"The main cause is {_EXPLANATIONS[max(causes, key=lambda name: causes[name]['size'])]}"
+    main = max(causes, key=lambda name: causes[name]["size"])
+    cause = f"The main cause is {_EXPLANATIONS[main]}"
     blocks: list[Block]
     if verdict["outcome"] == "pass":
         blocks = [
@@ -81,7 +82,9 @@ def _verdict(findings: Findings) -> list[Block]:
         blocks = [
             Caution(
                 f"Inconclusive: these runs cannot tell whether the {ode} is within {tolerance} of each compartment's "
-                f"peak. {largest} Try --replicates {verdict['replicates_needed']}. {cause}"
+                f"peak. {largest} Try --replicates {verdict['replicates_needed']}."
+                + f" {cause}"
+                * _is_certain(main, causes[main])
             )
         ]
     if other := findings.get("verdict_on_aggregated"):
@@ -94,13 +97,12 @@ def _verdict(findings: Findings) -> list[Block]:
 
 
 def _causes(findings: Findings) -> list[Block]:
-    def row(label: str, found: Findings, people: str = "") -> list[str]:
+    def row(label: str, found: Findings, people: str = "", name: str = "") -> list[str]:
         if found["size"] < 1e-9:
             return [label, "", "0%", "", ""]
-        certain = found["beyond_chance"] or not found["standard_error"] or label == CAUSES["died_out"]
         people = people or with_error(found["people"], found["standard_error"])
         return [
-            label + " (may be chance)" * (not certain),
+            label + " (may be chance)" * (not _is_certain(name, found)),
             _where(found),
             percent(found["size"], 2),
             people,
@@ -109,7 +111,7 @@ def _causes(findings: Findings) -> list[Block]:
 
     sampling, died = findings["sampling_error"], findings["died_out"]
     rows = [row("Sampling error (95% margin)", sampling, f"± {number(sampling['people'], 2)}")]
-    rows += [row(CAUSES[name], found) for name, found in findings["causes"].items()]
+    rows += [row(CAUSES[name], found, name=name) for name, found in findings["causes"].items()]
     if "aggregation" in findings:
         rows.append(row("Aggregation, if that model is used", findings["aggregation"]))
     note = (
@@ -119,6 +121,10 @@ def _causes(findings: Findings) -> list[Block]:
     if "finite_population" not in findings["causes"]:
         note += " Too few are left to tell the effect of the finite population apart."
     return [Table(["Cause", "Largest in", "Size", "People ± s.e.", "at time"], rows, labels=2), note]
+
+
+def _is_certain(cause: str, found: Findings) -> bool:
+    return found["beyond_chance"] or not found["standard_error"] or cause == "died_out"
 
 
 def _where(found: Findings) -> str:
@@ -132,7 +138,7 @@ def _variance(variance: Findings) -> list[Block]:
         [name, number(found["predicted"]), f"{found['time']:g}", with_interval(found["ratio"], "{:.3g}".format)]
         for name, found in variance["compartments"].items()
     ]
-    return [Table(["", "Largest by linear noise", "at time", "The runs' over that (95% interval)"], rows)]
+    return [Table(["", "Largest by linear noise", "at time", "The runs' over that (95% interval)"], rows)] * bool(rows)
 
 
 def _convergence(convergence: Findings) -> list[Block]:

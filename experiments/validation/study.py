@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from abm.engine import make_engine
-from abm.options import checked_options, share, whole
+from abm.options import checked_options, flag, share, whole
 from abm.streams import STREAM_VERSION
 from experiments.cautions import collected_cautions, warn_of
 from experiments.intervals import share_estimate
@@ -57,7 +57,7 @@ def validate(
         "replicates": replicates,
         "tolerance": share("tolerance", tolerance, 1e-6),
         "against": against if isinstance(against, str) else None,
-        "convergence": bool(convergence),
+        "convergence": flag("convergence", convergence),
         "seed": seed,
     }
     other = {"reference": pinned(against).to_toml()} if isinstance(against, Scenario) else {}

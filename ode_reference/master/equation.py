@@ -22,6 +22,7 @@ from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
 
 _NEGLIGIBLE, _TOLERABLE = 1e-10, 1e-3  # lost mass
+_LONGEST = 1e250
 _FINAL_SIZE_WORK = 2_000_000_000  # states times sizes
 
 
@@ -56,12 +57,17 @@ class MasterEquation:
 
     @property
     def mean_time(self) -> float:
-        total = float(self._times.sum())
-        return total if math.isfinite(total) and not self._trapped.any() else math.inf
+        with np.errstate(over="ignore"):
+            total = float(self._times.sum())
+        return total if math.isfinite(total) and not self.may_never_end else math.inf
+
+    @property
+    def may_never_end(self) -> bool:
+        return bool(self._trapped.any())
 
     def quasi_stationary(self) -> xr.Dataset:
         system, chain = self._system, self._chain
-        if math.isinf(self.mean_time):
+        if self.may_never_end:
             raise ScenarioError(
                 f"{system.name}: the infection may never end, so nothing is conditional on its lasting."
             )
@@ -70,9 +76,13 @@ class MasterEquation:
                 f"{system.name}: nobody at risk is ever replaced, so the epidemic never settles into a "
                 "quasi-stationary state. Use the final-size distribution."
             )
-        shares = self._times / self._times.sum()
+        occupation, overflows = self._occupation, self.mean_time > _LONGEST
+        if overflows:  # an exit that every state shares leaves the distribution as it is
+            exits = chain.extinction + chain.overflow + 1 / _LONGEST
+            occupation, _ = self._occupation_of(chain.infections + chain.others, exits)
+        shares = self._start
         for _ in range(500):  # inverse iteration
-            times = self._occupation.times(shares)
+            times = occupation.times(shares)
             previous, shares = shares, times / times.sum()
             if np.abs(shares - previous).sum() < 1e-11:
                 break
@@ -80,6 +90,8 @@ class MasterEquation:
             raise ScenarioError(
                 f"{system.name}: the quasi-stationary distribution is approached too slowly to be found."
             )
+        with np.errstate(all="ignore"):
+            lasts = float((self._occupation.times(shares) if overflows else times).sum())
         compartments, cells = np.divmod(chain.states, len(system.cells))
         followed = np.unique(compartments)
         people = np.zeros((len(system.patches), followed.size, self.states), np.int32)
@@ -96,7 +108,7 @@ class MasterEquation:
                 "compartment": [system.compartments[k] for k in followed],
                 "infected": np.arange(infected.size),
             },
-            attrs={"mean_time_to_extinction": float(times.sum()), "lost_mass": self.lost_mass},
+            attrs={"mean_time_to_extinction": lasts if lasts < math.inf else math.inf, "lost_mass": self.lost_mass},
         )
 
     def final_size(self) -> xr.DataArray:

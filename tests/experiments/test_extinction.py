@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.linalg import expm
+from scipy.special import softmax
 
 import abm
 import experiments
@@ -124,6 +125,27 @@ def test_uninfected_people_who_settle_are_not_blamed_on_a_small_population():
     assert not found["agreement"]["population_too_small"]
     assert found["agreement"]["conditions_change"]
     assert found["agreement"]["settled_fits"]
+
+
+def test_a_low_threshold_is_not_blamed_on_the_population():
+    found = study(sir(initial={"S": 10**7, "I": 1}, time={"end": 300}), threshold=2, early_only=True)
+    assert share_agrees(found["simulation"]["died_out_early"], 1 / 4)
+    assert share_agrees(found["agreement"]["further"], 1 / 3)
+    assert found["agreement"]["threshold_too_low"]
+    assert "population_too_small" not in found["agreement"]
+
+
+def test_a_first_case_is_not_made_out_of_nobody():
+    with pytest.raises(ScenarioError, match="nobody in S"):
+        study(sir(initial={"S": [5, 0]}, patches={"count": 2}), first_case="2")
+
+
+def test_a_mean_time_beyond_doubles_still_has_its_quasi_stationary_state():
+    exact = study(sis(1000, 5, time={"end": 1}), replicates=2, early_only=True, threshold=2)["exact"]
+    infected = np.arange(1, 1001)
+    balance = np.append(0, np.log(5 * infected[:-1] * (1 - infected[:-1] / 1000) / infected[1:]).cumsum())
+    assert (exact["mean_time"], exact["may_never_end"]) == (None, False)
+    assert exact["quasi_stationary_infected"] == pytest.approx(softmax(balance) @ infected, rel=1e-9)
 
 
 def test_undecided_runs_confirm_nothing():

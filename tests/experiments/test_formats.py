@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
+import xarray as xr
 
 import abm
 import experiments
@@ -11,6 +13,7 @@ import ode_reference
 import patchmodel
 from abm.streams import STREAM_VERSION
 from experiments.output.netcdf import findings_of, stored_scenario
+from tests.support.command import epipatch
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -35,3 +38,19 @@ def test_format_1():
         np.testing.assert_allclose(ode_reference.r0(scenario), findings_of(stored)["r0"]["full"], rtol=1e-7)
         same_draws = np.array_equal(abm.simulate(scenario, replicates=3, seed=1)["people"], stored["people"][0])
         assert same_draws == (stored.attrs["stream_version"] == STREAM_VERSION)
+
+
+@pytest.mark.parametrize(
+    ("verb", "file", "exact", "status"),
+    [
+        ("extinction", "extinction.nc", ["branching", "quasi_stationary"], 0),
+        ("validate", "validation.nc", ["ode", "linear_noise_variance"], 3),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
+def test_format_1_studies_repeat(verb, file, exact, status):
+    stored = experiments.open_results(SAMPLES / "format-1" / file)
+    epipatch(verb, SAMPLES / "format-1" / file, "--out", "again", status=status)
+    again = experiments.open_results(f"again/{file}")
+    assert set(stored) <= set(again)
+    xr.testing.assert_allclose(again[exact], stored[exact], rtol=1e-6)

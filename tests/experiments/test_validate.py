@@ -19,6 +19,14 @@ from tests.support.models import host_vector, sir, sis
 from tests.support.statistics import interval_agrees
 
 TWO_PATCH = patchmodel.load("two-patch")
+VILLAGE_AND_CITY = sir(
+    "0.6 * I / N",
+    {"S": [100, 100_000], "I": [1, 0]},
+    parameters={"gamma": 0.2},
+    patches={"count": 2},
+    migration=[{"who": ["I"], "network": "complete", "rate": 0.0002}],
+    time={"end": 300},
+)
 
 
 def study(scenario, **options):
@@ -75,6 +83,7 @@ def test_agents_who_catch_it_less_often_fail():
         (sir(initial={"S": 10**6, "I": 10**4}, time={"end": 80, "step": 2}), {}, "time_step"),
         (sis(1000, 2, time={"end": 40, "step": 0.02}), {}, "died_out"),
         (sir(initial={"S": 10**7, "I": 6}, time={"end": 120, "step": 0.05}), {"tolerance": 0.03}, "finite_population"),
+        (VILLAGE_AND_CITY, {"replicates": 200}, "died_out"),
         (patchmodel.load("chain", parameters={"k": 0.002}).scaled(100), {"against": "aggregated"}, "aggregation"),
     ],
 )

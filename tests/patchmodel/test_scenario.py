@@ -175,3 +175,19 @@ def test_bad_scenarios(sections, message):
 )
 def test_the_chosen_step_resolves_forcing_and_breeding(row, step):
     assert model("X", "", [row], {"X": 100}, time={"end": 20, "record": 2}).step == step
+
+
+def test_a_step_is_chosen_where_vectors_live_without_hosts():
+    rows = [("Sh", "Ih", "0.15 * Iv / Nh"), ("Ih", "Rh", 0.1), ("Sv", "Iv", "0.15 * Ih / Nh"), ("Iv", "Sv", 0.1)]
+    scenario = model(
+        "Sh Ih Rh Sv Iv",
+        "Ih Iv",
+        rows,
+        {"Sh": [500, 500, 0], "Sv": [1000, 1000, 999], "Iv": [0, 0, 1]},
+        groups=[["Sh", "Ih", "Rh"], ["Sv", "Iv"]],
+        variables={"Nh": "Sh + Ih + Rh"},
+        patches={"count": 3},
+        migration=[{"who": ["Sh", "Ih", "Rh"], "network": [[0, 0.02, 0], [0.02, 0, 0], [0, 0, 0]]}],
+        time={"end": 300},
+    )
+    assert scenario.step == 1
