@@ -1,6 +1,9 @@
 """Checks the options of an ensemble, and fills in their defaults."""
 
+import math
+from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 from loky import cpu_count
 
@@ -27,6 +30,26 @@ def flag(option: str, value: object) -> bool:
     if isinstance(value, str) or value not in (True, False):
         raise ScenarioError(f"{option}: found {quoted(value)}, but it must be True or False.")
     return bool(value)
+
+
+def numbers(option: str, values: Any, least: int = 1) -> list[float]:
+    try:
+        found = [float(value) for value in values] if not isinstance(values, str) else []
+    except (TypeError, ValueError):
+        found = []
+    if len(set(found)) < max(len(found), least) or not all(map(math.isfinite, found)):
+        raise ScenarioError(
+            f"{option}: found {quoted(values)}, but it must be {least} or more different, finite numbers."
+        )
+    return found
+
+
+def names(option: str, values: Any) -> list[str]:
+    """One name, or several."""
+    found = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+    if not all(isinstance(name, str) for name in found):
+        raise ScenarioError(f"{option}: found {quoted(values)}, but it must be names in quotes.")
+    return list(dict.fromkeys(map(str, found)))
 
 
 def share(option: str, value: object, least: float) -> float:

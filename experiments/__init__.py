@@ -4,18 +4,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from experiments.analysis.study import analyze
     from experiments.comparison.study import run
     from experiments.output.netcdf import open_results
     from experiments.persistence.study import extinction
+    from experiments.published.study import reproduce
+    from experiments.synchrony.study import sync
+    from experiments.targeting.study import control
     from experiments.validation.study import validate
 
-__all__ = ["extinction", "open_results", "run", "validate"]
+__all__ = ["analyze", "control", "extinction", "open_results", "reproduce", "run", "sync", "validate"]
 
 # Imported on first use, so that `epipatch --help` need not load the numerical libraries.
 _MODULES = {
+    "analyze": "experiments.analysis.study",
+    "control": "experiments.targeting.study",
     "extinction": "experiments.persistence.study",
     "open_results": "experiments.output.netcdf",
+    "reproduce": "experiments.published.study",
     "run": "experiments.comparison.study",
+    "sync": "experiments.synchrony.study",
     "validate": "experiments.validation.study",
 }
 

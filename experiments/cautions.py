@@ -36,4 +36,4 @@ def reason_for(error: ScenarioError, scenario: Scenario) -> str:
 
 def warn_of(cautions: list[str]) -> None:
     for text in cautions:
-        warnings.warn(text, ScenarioWarning, stacklevel=4)
+        warnings.warn(text, ScenarioWarning, stacklevel=5)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -25,6 +26,9 @@ from patchmodel.validation import validate
 
 if TYPE_CHECKING:
     import networkx as nx
+
+# tomli_w gives every entry a line of its own. It never breaks a line within text.
+_PLAIN_LIST = re.compile(r'\[\n +((?:[-"\d][^\n]*,\n +)*[-"\d][^\n]*),\n *\]')
 
 
 class Scenario:
@@ -117,7 +121,8 @@ class Scenario:
 
     def to_toml(self) -> str:
         """A scenario file that needs no other file."""
-        return tomli_w.dumps(self._spec.document())
+        text = tomli_w.dumps(self._spec.document())
+        return _PLAIN_LIST.sub(lambda found: "[" + re.sub(",\n +", ", ", found[1]) + "]", text)
 
     def __repr__(self) -> str:
         return (

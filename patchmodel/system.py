@@ -182,7 +182,7 @@ class System:
             "Check the birth rates, each of which is a patch's total, or choose an earlier time.end."
         )
 
-    def describe(self, state: int) -> str:
+    def describe(self, state: int | np.integer) -> str:
         compartment, cell = divmod(int(state), len(self.cells))
         text = f"{self.compartments[compartment]} in patch {quoted(self.patches[self.cells.place[cell]])}"
         if self.cells.trip[cell] != AT_HOME:

@@ -10,7 +10,7 @@ import ode_reference
 import patchmodel
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCKS = [
     pytest.param(language, code, id=f"{page.name}-{k}")
     for page in PAGES

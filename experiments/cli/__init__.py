@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from experiments.cli import catalog, extinction, run, validate
+from experiments.cli import analyze, catalog, control, extinction, reproduce, run, sync, validate
 from experiments.cli.terminal import guarded
 
 app = typer.Typer(
@@ -20,6 +20,10 @@ app = typer.Typer(
 app.command("run")(guarded(run.run))
 app.command("extinction")(guarded(extinction.extinction))
 app.command("validate")(guarded(validate.validate))
+app.command("analyze")(guarded(analyze.analyze))
+app.command("control")(guarded(control.control))
+app.command("sync")(guarded(sync.sync))
+app.command("reproduce")(guarded(reproduce.reproduce))
 app.command("list")(guarded(catalog.list_catalog))
 app.command("new")(guarded(catalog.new))
 

@@ -30,6 +30,13 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; by default a new folder in results/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in that folder.")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="How many runs; by default 1000.")]
+At = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="STATE",
+        help="The disease-free state: equilibrium (the default), initial, or like 'S=[1, 1]' for each compartment.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
 
@@ -62,6 +69,35 @@ def chosen_options(stored: "xr.Dataset | None", study: str, changed: bool = Fals
     return stored_options(stored, (findings_of(stored).get("left_open", {}) if changed else {}) | given)
 
 
+def state_given(entries: list[str] | None) -> Any:
+    """`at`, as the theory takes it."""
+    if not entries or (len(entries) == 1 and "=" not in entries[0]):
+        return entries[0] if entries else None
+    return {name: value_of(text) for name, text in pairs("--at", entries, "'S=[1, 1]'").items()}
+
+
+def pairs(option: str, entries: list[str], example: str) -> dict[str, str]:
+    from patchmodel.errors import ScenarioError, quoted
+
+    found: dict[str, str] = {}
+    for entry in entries:
+        name, _, text = map(str.strip, entry.partition("="))
+        if not name or not text:
+            raise ScenarioError(f"{option}: {quoted(entry)} is not NAME=VALUE. Write it like {option} {example}.")
+        if name in found:
+            raise ScenarioError(f"{option}: {quoted(name)} is set twice. Keep one.")
+        found[name] = text
+    return found
+
+
+def ranges(option: str, entries: list[str] | None, points: int) -> dict[str, list[float]] | None:
+    return (
+        {name: _range(option, text, points) for name, text in pairs(option, entries, "beta=0:1").items()}
+        if entries
+        else None
+    )
+
+
 def new_folder(source: str, suffix: str = "") -> Path:
     path = Path(source)
     name = (path.absolute().parent.name if path.suffix == ".nc" else path.stem) + suffix
@@ -70,27 +106,40 @@ def new_folder(source: str, suffix: str = "") -> Path:
 
 
 def _overrides(settings: list[str]) -> dict[str, dict[str, Any]]:
-    from patchmodel.errors import ScenarioError, quoted
-
     overrides: dict[str, dict[str, Any]] = {"parameters": {}, "time": {}}
-    for setting in settings:
-        name, _, text = map(str.strip, setting.partition("="))
-        if not name or not text:
-            raise ScenarioError(f"--set: {quoted(setting)} is not NAME=VALUE. Write it like --set beta=0.1.")
-        section = overrides["time" if name.startswith("time.") else "parameters"]
-        if name.removeprefix("time.") in section:
-            raise ScenarioError(f"--set: {quoted(name)} is set twice. Keep one.")
-        section[name.removeprefix("time.")] = _value(text)
+    for name, text in pairs("--set", settings, "beta=0.1").items():
+        overrides["time" if name.startswith("time.") else "parameters"][name.removeprefix("time.")] = value_of(text)
     return overrides
 
 
-def _value(text: str) -> Any:
+def _range(option: str, text: str, points: int) -> list[float]:
+    import numpy as np
+
+    from patchmodel.errors import ScenarioError, quoted
+
+    try:
+        if ":" not in text:
+            return [float(word) for word in text.strip("[]").split(",")]
+        low, high, *count = text.removesuffix(":log").split(":")
+        [points] = [int(word) for word in count] or [points]
+        if 2 <= points <= 100_000 and not (text.endswith(":log") and min(float(low), float(high)) <= 0):
+            values = (np.geomspace if text.endswith(":log") else np.linspace)(float(low), float(high), points)
+            return [float(f"{value:.12g}") for value in values]
+    except ValueError:
+        pass
+    raise ScenarioError(
+        f"{option}: {quoted(text)} is not a range. Write LOW:HIGH, LOW:HIGH:POINTS, either with :log if both ends "
+        "are above 0, or a list such as 0.1,0.2,0.5."
+    )
+
+
+def value_of(text: str) -> Any:
     """A number, a list, or else an expression."""
     try:
         return float(text)
     except ValueError:
         pass
     try:
-        return tomllib.loads(f"value = {text}")["value"] if text[0] in "[\"'" else text
+        return tomllib.loads(f"value = {text}")["value"] if text[:1] in ("[", "{", '"', "'") else text
     except (ValueError, RecursionError):
         return text

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from experiments.output.document import Caution, Section, Table, counted
+from experiments.output.document import OPEN_ROWS, Caution, Section, Table, counted
 from experiments.progress import Progress
 
 if TYPE_CHECKING:
@@ -82,10 +82,11 @@ def show(sections: Sequence[Section]) -> None:
         console.print(f"\n{_printable(section.heading)}", style="bold")
         for block in section.blocks:
             if isinstance(block, Table):
+                rows = block.rows[:OPEN_ROWS] if block.folded else block.rows
                 table = RichTable(box=None, header_style="dim", pad_edge=False)
                 for k, column in enumerate(block.columns):
                     table.add_column(column, justify="left" if k < block.labels else "right", overflow="fold")
-                for row in block.rows:
+                for row in [*rows, *[["..."]] * (len(rows) < len(block.rows))]:
                     table.add_row(*map(_printable, row))
                 console.print(Padding(table, (0, 0, 0, 2), expand=False))
             elif isinstance(block, str | Caution):

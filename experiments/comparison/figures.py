@@ -17,7 +17,7 @@ def totals(results: xr.Dataset) -> Figure:
     names = results["compartment"].values
     figure, axes = panels(len(names))
     for name, ax in zip(names, axes, strict=True):
-        legend = _bands(ax, results["total"].sel(compartment=name), results["ode"].sel(compartment=name).sum("patch"))
+        legend = bands(ax, results["total"].sel(compartment=name), results["ode"].sel(compartment=name).sum("patch"))
         ax.set_title(literal(name))
     return over_time(figure, results, "People in all patches", legend)
 
@@ -28,7 +28,7 @@ def every_patch(results: xr.Dataset) -> Figure:
     for k, ax in enumerate(axes):
         row, column = divmod(k, len(names))
         cell = {"patch": row, "compartment": column}
-        legend = _bands(ax, results["summary"][cell], results["ode"][cell])
+        legend = bands(ax, results["summary"][cell], results["ode"][cell])
         ax.set_title(f"{literal(names[column], 12)} in {_patch_title(patches[row])}")
     return over_time(figure, results, "People present", legend)
 
@@ -36,7 +36,7 @@ def every_patch(results: xr.Dataset) -> Figure:
 def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.ndarray) -> Figure:
     figure, axes = panels(len(chosen), height=1.5)
     for patch, ax in zip(chosen, axes, strict=True):
-        legend = _bands(ax, results["infected"].isel(patch=patch), ode_infected.isel(patch=patch))
+        legend = bands(ax, results["infected"].isel(patch=patch), ode_infected.isel(patch=patch))
         ax.set_title(_patch_title(results["patch"].values[patch]))
     return over_time(figure, results, "Infected people present", legend)
 
@@ -108,7 +108,7 @@ def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     return over_time(figure, results, "", legend)
 
 
-def _bands(ax: Axes, statistics: xr.DataArray, ode: xr.DataArray) -> Legend:
+def bands(ax: Axes, statistics: xr.DataArray, ode: xr.DataArray) -> Legend:
     times = ode["time"].values
     legend: Legend = {}
     for engine, colour in zip(statistics["engine"].values, cycle(COLOURS)):

@@ -7,10 +7,9 @@ import xarray as xr
 
 from experiments.comparison import figures
 from experiments.comparison.headline import headline_sections
-from experiments.output.document import Block, Caution, Picture, Section, Table, counted, number
+from experiments.output.document import Block, Picture, Section, Table, counted, number
 from experiments.output.netcdf import findings_of
-from experiments.output.page import write_report
-from experiments.output.provenance import model_section, outline, record_section, title_of
+from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
 from patchmodel import Scenario
 from patchmodel.scenario import spec_of
@@ -49,17 +48,13 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
             "infected from then on, whether the disease died out early or after an outbreak.",
         )
         sections = [
-            Section("Read with care", [Caution(text) for text in findings["warnings"]]),
             Section("The runs and the ODE", [totals]),
             r0,
             gaps.followed_by(gap),
             died_out.followed_by(examples),
             Section("Patch by patch", _patches(results, infected)),
-            model_section(scenario),
-            record_section(results, _details(scenario, results)),
         ]
-    engines = " and ".join(findings["engines"])
-    write_report(folder, title_of(scenario), f"{outline(scenario)}; {runs} on {engines}.", sections)
+    write_study_report(folder, "", scenario, results, sections, _details(scenario, results))
 
 
 def _patches(results: xr.Dataset, infected: xr.DataArray) -> list[Block]:

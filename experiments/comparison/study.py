@@ -10,11 +10,12 @@ import ode_reference
 from abm.engine import make_engine
 from abm.options import checked_options
 from abm.streams import STREAM_VERSION
-from experiments.cautions import collected_cautions, warn_of
+from experiments.cautions import collected_cautions
 from experiments.comparison.summary import engine_findings, summarise, tidy
 from experiments.comparison.thresholds import reproduction_numbers
+from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination, StudyFolder
-from experiments.output.netcdf import pinned, with_record, write_results
+from experiments.output.netcdf import pinned, write_results
 from experiments.output.spreadsheet import write_csv
 from experiments.progress import Progress, silent
 from patchmodel import Scenario, ScenarioError
@@ -78,13 +79,7 @@ def run(
     results.attrs = dict(settings)
     by_engine = {name: engine_findings(results.sel(engine=name)) for name in names}
     findings = settings | {"r0": r0, "r0_missing": reasons, "engines": by_engine, "warnings": cautions}
-    results = with_record(results, scenario, "run", findings)
-    if folder:
-        progress("Figures and report", None)
-        with folder.writing() as scratch:
-            _write(scratch, scenario, results)
-    warn_of(cautions)
-    return results
+    return conclude("run", scenario, results, findings, folder, _write, progress)
 
 
 def _write(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:

@@ -2,27 +2,35 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ode_reference
 from experiments.cautions import caution, reason_for
 from ode_reference.aggregation.reduction import single_patch
+from ode_reference.threshold.disease_free import At
 from patchmodel import Scenario, ScenarioError
 
 _STEP_TOLERANCE = 0.05
 
 
-def reproduction_numbers(scenario: Scenario) -> tuple[dict[str, float | None], dict[str, str]]:
+def reproduction_numbers(
+    scenario: Scenario, *, at: At = "equilibrium", time: float | None = None, stepped: bool = True
+) -> tuple[dict[str, float | None], dict[str, str]]:
     """Each R0, or None; and for each None, why."""
+    r0 = partial(ode_reference.r0, at=at, time=time)
     kinds: dict[str, Callable[[], float]] = {
-        "single_patch": lambda: ode_reference.r0(single_patch(scenario)),
-        "aggregated": lambda: ode_reference.r0(ode_reference.aggregate(scenario)),
-        "full": lambda: ode_reference.r0(scenario),
-        "stepped": lambda: ode_reference.r0(scenario, stepped=True),
+        "single_patch": lambda: r0(single_patch(scenario)),
+        "aggregated": lambda: r0(ode_reference.aggregate(scenario)),
+        "full": lambda: r0(scenario),
+        "stepped": lambda: r0(scenario, stepped=True),
     }
     values: dict[str, Any] = dict.fromkeys(kinds)
     reasons = {}
+    skipped = {"stepped": not stepped} | dict.fromkeys(["single_patch", "aggregated"], not isinstance(at, str))
     for kind, compute in kinds.items():
+        if skipped.get(kind):
+            continue
         try:
             values[kind] = compute()
         except ScenarioError as error:

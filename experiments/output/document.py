@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+OPEN_ROWS, MOST_ROWS = 12, 200
+
 
 @dataclass(frozen=True)
 class Table:
@@ -81,6 +83,13 @@ def sentence(reason: str) -> str:
     text = reason.partition(". ")[0].rstrip(".")
     is_key = re.match(r"\w+[.:\[]", text)
     return f"{text}." if is_key else f"{text[0].upper()}{text[1:]}."
+
+
+def folded(rows: int, file: str) -> str:
+    """For `Table.folded`: a long table is folded, and a very long one is cut."""
+    if rows <= OPEN_ROWS:
+        return ""
+    return "The table" if rows <= MOST_ROWS else f"The first {MOST_ROWS} rows; {file} has all"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -4,15 +4,14 @@ import base64
 from collections.abc import Sequence
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from experiments.output.document import Picture, Section
-from experiments.output.style import house_style
 
 REPORT, FIGURES = "report.html", "figures"
 
 
 def write_report(folder: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     pictures = [block for section in sections for block in section.blocks if isinstance(block, Picture)]
     images = {picture.name: _save(picture, folder / FIGURES) for picture in pictures}
     pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
@@ -22,6 +21,8 @@ def write_report(folder: Path, title: str, subtitle: str, sections: Sequence[Sec
 
 
 def _save(picture: Picture, folder: Path) -> str:
+    from experiments.output.style import house_style
+
     folder.mkdir(exist_ok=True)
     figure, png = picture.figure, folder / f"{picture.name}.png"
     with house_style():

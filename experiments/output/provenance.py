@@ -1,11 +1,15 @@
-"""The closing sections of every report: the model, and how the result was made."""
+"""What every study's report has: its title, its warnings, the model, and how the result was made."""
 
 import json
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from experiments.output.document import Block, Section, Table, counted, number
+from experiments.output.document import Block, Caution, Section, Table, counted, number
+from experiments.output.netcdf import findings_of
+from experiments.output.page import write_report
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.scenario import spec_of, system_of
@@ -23,6 +27,18 @@ def outline(scenario: Scenario) -> str:
         f"{number(people)} {'person' if people == 1 else 'people'} in {patches}, "
         f"to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}"
     )
+
+
+def write_study_report(
+    folder: Path, kind: str, scenario: Scenario, results: xr.Dataset, sections: Sequence[Section], details: str
+) -> None:
+    """The study's own sections, between its warnings and the model."""
+    findings = findings_of(results)
+    cautions = Section("Read with care", [Caution(text) for text in findings["warnings"]])
+    engines = " and ".join(findings.get("engines") or [findings.get("engine") or ""])
+    runs = f"; {counted(findings['replicates'], 'run')} on {engines}" if engines else ""
+    sections = [cautions, *sections, model_section(scenario), record_section(results, details)]
+    write_report(folder, f"{kind}: " * bool(kind) + title_of(scenario), f"{outline(scenario)}{runs}.", sections)
 
 
 def model_section(scenario: Scenario) -> Section:

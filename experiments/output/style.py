@@ -55,9 +55,9 @@ def panels(count: int, columns: int = 0, height: float = 2.1, **sharing: Any) ->
     return figure, axes[:count]
 
 
-def legend_above(figure: Figure, entries: dict[str, Any]) -> None:
+def legend_above(figure: Figure, entries: dict[str, Any], columns: int = 4) -> None:
     labels = [literal(label) for label in entries]
-    figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=min(len(labels), 4))
+    figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=min(len(labels), columns))
 
 
 def over_time(figure: Figure, results: xr.Dataset, quantity: str, legend: Legend) -> Figure:
@@ -65,7 +65,7 @@ def over_time(figure: Figure, results: xr.Dataset, quantity: str, legend: Legend
     figure.supxlabel(time_label(results["time"].attrs["unit"]))
     if quantity:
         figure.supylabel(quantity)
-    legend_above(figure, legend)
+    legend_above(figure, legend, columns=5 if sum(map(len, legend)) < 80 else 4)
     return figure
 
 

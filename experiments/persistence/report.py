@@ -8,16 +8,25 @@ import numpy as np
 import xarray as xr
 
 from experiments.intervals import estimate
-from experiments.output.document import Block, Caution, Picture, Section, Table, counted, number, percent, with_interval
+from experiments.output.document import (
+    MOST_ROWS,
+    OPEN_ROWS,
+    Block,
+    Picture,
+    Section,
+    Table,
+    folded,
+    number,
+    percent,
+    with_interval,
+)
 from experiments.output.netcdf import findings_of
-from experiments.output.page import write_report
-from experiments.output.provenance import model_section, outline, record_section, title_of
+from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
 from experiments.persistence import figures
 from experiments.persistence.headline import headline_sections
 from patchmodel import Scenario
 
-_OPEN_ROWS, _MOST_ROWS = 12, 200
 _MOST_PANELS = 4
 
 
@@ -27,7 +36,6 @@ def write_extinction_report(folder: Path, scenario: Scenario, results: xr.Datase
     with house_style():
         pictures = _pictures(results, findings)
         sections = [
-            Section("Read with care", [Caution(text) for text in findings["warnings"]]),
             *[
                 section.followed_by(*[pictures[name] for name in names if name in pictures])
                 for section, names in (
@@ -39,11 +47,8 @@ def write_extinction_report(folder: Path, scenario: Scenario, results: xr.Datase
             ],
             Section("Where the disease gets to", _patches(results)),
             Section("Where the first case is", _first_cases(results["branching"])),
-            model_section(scenario),
-            record_section(results, _details(findings)),
         ]
-    subtitle = f"{outline(scenario)}; {counted(findings['replicates'], 'run')} on {findings['engine']}."
-    write_report(folder, f"Extinction: {title_of(scenario)}", subtitle, sections)
+    write_study_report(folder, "Extinction", scenario, results, sections, _details(findings))
 
 
 def _pictures(results: xr.Dataset, findings: dict[str, Any]) -> dict[str, Picture]:
@@ -80,13 +85,13 @@ def _patches(results: xr.Dataset) -> list[Block]:
     rows = [
         [str(patch)]
         + [with_interval(estimate(*results[name].values[k], runs=0), show) for name, show in columns.values()]
-        for k, patch in enumerate(results["patch"].values[:_MOST_ROWS])
+        for k, patch in enumerate(results["patch"].values[:MOST_ROWS])
     ]
     caption = (
         "With 95% intervals. A patch is reached when one of its residents is infected, or an infected person moves "
         "in. It has a local fade-out when it loses the last of them while the disease lives on elsewhere."
     )
-    table = Table(["Patch", *columns], rows, folded=_folded(results.sizes["patch"], "patches.csv"))
+    table = Table(["Patch", *columns], rows, folded=folded(results.sizes["patch"], "patches.csv"))
     return [Picture("patches", figures.patches(results), caption), table]
 
 
@@ -101,22 +106,16 @@ def _first_cases(branching: xr.DataArray) -> list[Block]:
     columns = [f"{process.capitalize()}, uninfected {states[at]}" for at, process in cases["version"].values]
     rows = [
         [*map(str, case), *[percent(chance, 5) for chance in chances]]
-        for case, chances in zip(cases["case"].values[:_MOST_ROWS], cases.values, strict=False)
+        for case, chances in zip(cases["case"].values[:MOST_ROWS], cases.values, strict=False)
     ]
     blocks: list[Block] = [
         "The chance that a single case, at home in a large population, leaves nobody infected, by the branching "
         "process. Settled means at the disease-free equilibrium, where R0 is taken."
     ]
-    if len(cases) > _OPEN_ROWS:
+    if len(cases) > OPEN_ROWS:
         caption = f"With the uninfected people {states[shown['at'].values[0]]}."
         blocks.append(Picture("first_cases", figures.first_cases(shown[0]), caption))
-    return [*blocks, Table(["Patch", "Case", *columns], rows, labels=2, folded=_folded(len(cases), "theory.csv"))]
-
-
-def _folded(rows: int, file: str) -> str:
-    if rows <= _OPEN_ROWS:
-        return ""
-    return "The table" if rows <= _MOST_ROWS else f"The first {_MOST_ROWS} rows; {file} has all"
+    return [*blocks, Table(["Patch", "Case", *columns], rows, labels=2, folded=folded(len(cases), "theory.csv"))]
 
 
 def _details(findings: dict[str, Any]) -> str:

@@ -8,9 +8,10 @@ import xarray as xr
 from abm.following import Follower
 from abm.options import checked_options, flag, share, whole
 from abm.streams import STREAM_VERSION
-from experiments.cautions import caution, collected_cautions, warn_of
+from experiments.cautions import caution, collected_cautions
+from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination, StudyFolder
-from experiments.output.netcdf import pinned, with_record, write_results
+from experiments.output.netcdf import pinned, write_results
 from experiments.persistence.agreement import agreement
 from experiments.persistence.estimates import early_findings, late_findings, run_tables
 from experiments.persistence.exact import exact_answers
@@ -84,13 +85,7 @@ def extinction(
     open_options = {name: value for name, value in given.items() if value != options[name]}
     record = {"options": options, "left_open": open_options, "warnings": cautions}
     results.attrs = {"replicates": findings["replicates"], "seed": seed, "engine": options["engine"]}
-    results = with_record(results, scenario, "extinction", findings | record)
-    if folder:
-        progress("Figures and report", None)
-        with folder.writing() as scratch:
-            _write(scratch, scenario, results)
-    warn_of(cautions)
-    return results
+    return conclude("extinction", scenario, results, findings | record, folder, _write, progress)
 
 
 def _choose(options: dict[str, Any], scenario: Scenario, forecast: Forecast) -> None:

@@ -4,10 +4,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from experiments.output.document import Caution, Picture, Section, counted
+from experiments.output.document import Picture
 from experiments.output.netcdf import findings_of
-from experiments.output.page import write_report
-from experiments.output.provenance import model_section, outline, record_section, title_of
+from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
 from experiments.validation import figures
 from experiments.validation.headline import headline_sections
@@ -55,11 +54,4 @@ def write_validation_report(folder: Path, scenario: Scenario, results: xr.Datase
             caption = "The scenario, and the same people in a single patch."
             r0 = r0.followed_by(Picture("single_patch", figures.single_patch(results, scenario.infected), caption))
     details = f'Seed {findings["seed"]}. "epipatch validate validation.nc" repeats this study.'
-    sections = [
-        Section("Read with care", [Caution(text) for text in findings["warnings"]]),
-        *(verdict, causes, variance, convergence, r0),
-        model_section(scenario),
-        record_section(results, details),
-    ]
-    subtitle = f"{outline(scenario)}; {counted(findings['replicates'], 'run')} on {findings['engine']}."
-    write_report(folder, f"Validation: {title_of(scenario)}", subtitle, sections)
+    write_study_report(folder, "Validation", scenario, results, [verdict, causes, variance, convergence, r0], details)

@@ -9,10 +9,11 @@ import xarray as xr
 from abm.engine import make_engine
 from abm.options import checked_options, flag, share, whole
 from abm.streams import STREAM_VERSION
-from experiments.cautions import collected_cautions, warn_of
+from experiments.cautions import collected_cautions
 from experiments.intervals import share_estimate
+from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination, StudyFolder
-from experiments.output.netcdf import pinned, with_record, write_results
+from experiments.output.netcdf import pinned, write_results
 from experiments.output.spreadsheet import write_csv
 from experiments.progress import Progress, silent
 from experiments.validation.causes import Part, Yardstick, split
@@ -68,13 +69,8 @@ def validate(
     results = results.assign(other).assign_coords(coordinates(scenario)).drop_vars("patch")
     results.attrs = {key: findings[key] for key in ("engine", "replicates", "seed")}
     results.attrs["verdict"] = findings["verdict"]["outcome"]
-    results = with_record(results, scenario, "validate", findings | {"options": options, "warnings": cautions})
-    if folder:
-        progress("Figures and report", None)
-        with folder.writing() as scratch:
-            _write(scratch, scenario, results)
-    warn_of(cautions)
-    return results
+    findings |= {"options": options, "warnings": cautions}
+    return conclude("validate", scenario, results, findings, folder, _write, progress)
 
 
 def _investigate(

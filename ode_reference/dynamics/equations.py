@@ -52,6 +52,8 @@ class Equations:
 
 
 def phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:
+    if flows.phase.is_constant:
+        return flows.balance @ (flows.departures * flows.rates(people, time)).T
     direct, response, observation = flows.slopes(people, time)
     response = (flows.balance @ response).tocsc()
     couplings = np.diff(response.indptr).astype(float) * np.diff(observation.indptr)

@@ -28,18 +28,24 @@ class NoDiseaseFreeEquilibrium(ScenarioError):
 def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float) -> Floats:
     system, classes = system_of(scenario), Classification(scenario)
     classes.check_infected()
+    if (people := given_state(scenario, at)) is not None:
+        return people
+    people = _settle(system, classes.all_susceptible(), step, time)
+    classes.check_settled(people)
+    return people
+
+
+def given_state(scenario: Scenario, at: At) -> Floats | None:
+    """None for the equilibrium, which has yet to be found."""
+    system = system_of(scenario)
     if isinstance(at, Mapping):
         people = system_of(revised(scenario, initial={}).with_initial(at)).initial
         if people[system.infected_states].any():
             raise ScenarioError(f"at: the state must be free of disease. Leave out {listed(scenario.infected)}.")
         return people.copy()
-    if isinstance(at, str) and at == "initial":
-        return np.where(system.infected_states, 0, system.initial)
-    if not (isinstance(at, str) and at == "equilibrium"):
+    if not (isinstance(at, str) and at in ("equilibrium", "initial")):
         raise ScenarioError(f'at: found {quoted(at)}, but it must be "equilibrium", "initial" or a dict.')
-    people = _settle(system, classes.all_susceptible(), step, time)
-    classes.check_settled(people)
-    return people
+    return np.where(system.infected_states, 0, system.initial) if at == "initial" else None
 
 
 def _settle(system: System, people: Floats, step: float | None, time: float) -> Floats:

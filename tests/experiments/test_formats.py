@@ -41,16 +41,16 @@ def test_format_1():
 
 
 @pytest.mark.parametrize(
-    ("verb", "file", "exact", "status"),
+    ("verb", "file", "exact", "more"),
     [
-        ("extinction", "extinction.nc", ["branching", "quasi_stationary"], 0),
-        ("validate", "validation.nc", ["ode", "linear_noise_variance"], 3),
+        ("extinction", "extinction.nc", ["branching", "quasi_stationary"], []),
+        ("validate", "validation.nc", ["ode", "linear_noise_variance"], ["--tolerance", "0.99"]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
-def test_format_1_studies_repeat(verb, file, exact, status):
+def test_format_1_studies_repeat(verb, file, exact, more):
     stored = experiments.open_results(SAMPLES / "format-1" / file)
-    epipatch(verb, SAMPLES / "format-1" / file, "--out", "again", status=status)
+    epipatch(verb, SAMPLES / "format-1" / file, "--out", "again", *more)
     again = experiments.open_results(f"again/{file}")
     assert set(stored) <= set(again)
     xr.testing.assert_allclose(again[exact], stored[exact], rtol=1e-6)

@@ -1,0 +1,1 @@
+"""`epipatch analyze`: R0, equilibria, and how R0 depends on the parameters."""

@@ -1,0 +1,1 @@
+"""`epipatch reproduce`: the published models in the catalog, with their figures and values worked out again."""

@@ -1,0 +1,1 @@
+"""`epipatch sync`: whether coupled patches keep in step."""

@@ -1,0 +1,93 @@
+"""The findings in words, for the terminal and the report."""
+
+import math
+from typing import Any
+
+from experiments.output.document import Block, Section, Table, number, percent, sentence, with_interval
+
+Findings = dict[str, Any]
+
+
+def headline_sections(findings: Findings) -> list[Section]:
+    return [
+        Section("Coupling matrices", _spectra(findings["spectra"])),
+        Section("Identical patches", _exponents(findings["exponents"])),
+        Section("Spread between the patches", _spread(findings)),
+        Section("Spread in stochastic runs", _runs(findings)),
+    ]
+
+
+def _spectra(spectra: list[Findings]) -> list[Block]:
+    def shown(found: Findings) -> str:
+        texts = [f"{real:.4g}" + f"{imaginary:+.4g}i" * bool(imaginary) for real, imaginary in found["eigenvalues"]]
+        if not texts:
+            return "not constant, or too many"
+        return ", ".join([*texts[:-1], *["..."] * (len(texts) < found["count"]), texts[-1]])
+
+    rows = [
+        [found["block"], shown(found), number(rate) if isinstance(rate := found["rate"], float) else rate]
+        for found in spectra
+    ]
+    return [Table(["Network of", "Eigenvalues", "Times"], rows, labels=3) if rows else "No network links the patches."]
+
+
+def _exponents(found: Findings) -> list[Block]:
+    if "missing" in found:
+        return [f"There are no transverse exponents. {sentence(found['missing'])}"]
+    solution, kind = {
+        "equilibrium": ("comes to rest", "eigenvalues' real parts"),
+        "cycle": (f"settles into a cycle of period {found['span']:.7g}", "Floquet exponents"),
+        "unsettled": ("does not settle", f"Lyapunov exponents over a time of {number(found['span'], 3)}"),
+    }[found["solution"]]
+    along, across = (number(found[key] * (abs(found[key]) > found["resolution"])) for key in ("along", "transverse"))
+    pace = number(math.log(2) / max(abs(found["transverse"]), 1e-300), 3)
+    verdict = {
+        "stable": f"Small differences between the patches halve every {pace}, so they synchronize locally.",
+        "unstable": f"Small differences between the patches double every {pace}, so they do not stay in step.",
+        "neutral": "Small differences between the patches neither grow nor shrink at a rate that can be measured.",
+    }[found["stability"]]
+    rows = [["Along the synchronous solution", along], ["Transverse to it", across]]
+    return [f"The synchronous solution {solution}. These are {kind}.", Table(["", "Largest exponent"], rows), verdict]
+
+
+def _spread(findings: Findings) -> list[Block]:
+    options, size = findings["options"], findings["perturbation"]
+    what = " + ".join(findings["watched"]) + " as a share of those present" * options["shares"]
+    when = f"over the last {percent(options['window'])} of the time" if options["window"] else "at the end"
+    blocks: list[Block] = [
+        f"Each patch's rates are changed at random by up to {percent(size)}. " * bool(size)
+        + f"The spread is the range of {what} between the patches over its mean, {when}. In the ODE "
+        + ("there is none left to compare." if findings["spread"] is None else f"it is {number(findings['spread'])}.")
+    ]
+    if not (coupling := findings.get("coupling")):
+        return [*blocks, "Nobody travels. To vary another kind of coupling, name its parameter with --coupling."]
+    start, high = f"{coupling['label']}, now {coupling['now']:g}:", coupling["tried"][1]
+    if coupling["least"] is None:
+        hint = " If the patches differ in size, try --shares." * (not options["shares"])
+        return [
+            *blocks,
+            f"{start} at {high:g}, the most that was tried, the spread is not within {options['tolerance']:g}.{hint}",
+        ]
+    return [
+        *blocks,
+        f"{start} the spread is within {options['tolerance']:g} from {coupling['least']:.4g} up to {high:g}, "
+        "the most that was tried.",
+    ]
+
+
+def _runs(findings: Findings) -> list[Block]:
+    done = sorted(
+        (found for found in findings["runs"] if "missing" not in found), key=lambda found: found["coupling"] or 0
+    )
+    rows = [
+        [
+            "as given" if found["coupling"] is None else f"{found['coupling']:.4g}",
+            number(found.get("ode", findings["spread"]), 3),
+            with_interval(found["spread"], "{:.3g}".format),
+            percent(found["left"]["estimate"]),
+        ]
+        for found in done
+    ]
+    table = Table(["Coupling", "ODE", "Mean of the runs (95% interval)", "Runs with any left"], rows)
+    reasons = dict.fromkeys(found["missing"] for found in findings["runs"] if "missing" in found)
+    return [*[table] * bool(rows), *[f"No runs: {reason}" for reason in reasons]]

@@ -1,0 +1,84 @@
+"""How far apart the patches are, and the coupling that brings them within a tolerance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+import ode_reference
+from experiments.cautions import collected_cautions
+from experiments.progress import Progress
+from patchmodel import Scenario, ScenarioError
+from patchmodel.arrays import Floats
+from patchmodel.editing.dials import Dial, turned
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """The spread is the range over the patches divided by their mean, each averaged over the window."""
+
+    watched: Sequence[int]  # compartments
+    shares: bool  # of those present, instead of counts
+    window: float  # the last share of the time
+
+    def levels(self, people: np.ndarray) -> Floats:
+        """From people by (..., time, patch, compartment) to what is compared, by (..., time, patch)."""
+        counts, present = people[..., self.watched].sum(axis=-1).astype(float), people.sum(axis=-1)
+        return np.divide(counts, present, out=np.zeros(counts.shape), where=present > 0) if self.shares else counts
+
+    def spread(self, people: np.ndarray, times: Floats) -> Floats:
+        """NaN where nobody is left to compare."""
+        levels = self.levels(people[..., times >= times[-1] * (1 - self.window), :, :])
+        gaps, means = np.ptp(levels, axis=-1).mean(axis=-1), levels.mean(axis=(-2, -1))
+        return np.divide(gaps, means, out=np.full(means.shape, np.nan), where=means > 0).round(10)
+
+
+class Scan:
+    def __init__(self, scenario: Scenario, dial: Dial, gauge: Gauge) -> None:
+        self._scenario, self._dial, self._gauge = scenario, dial, gauge
+        self.spreads: dict[float, float] = {}
+
+    def scenario_at(self, coupling: float) -> Scenario:
+        return turned(self._scenario, {self._dial: coupling})
+
+    def at(self, coupling: float) -> float:
+        """NaN where the scenario is not valid, or has too few left for the solver to tell them apart."""
+        if coupling not in self.spreads:
+            try:
+                with collected_cautions():  # of scenarios that are not the user's
+                    people = ode_reference.solve(self.scenario_at(coupling))["people"].values
+                late = people[self._scenario.times >= self._scenario.times[-1] * (1 - self._gauge.window)]
+                resolved = late[..., self._gauge.watched].max() > 1e-24 * people.max()
+                self.spreads[coupling] = (
+                    float(self._gauge.spread(people, self._scenario.times)) if resolved else math.nan
+                )
+            except ScenarioError:
+                self.spreads[coupling] = math.nan
+        return self.spreads[coupling]
+
+    def outward(self, start: float, tolerance: float, progress: Progress) -> list[float]:
+        """0, and a thousandth to a thousand times the start, until the tolerance is well met."""
+        values = [0.0]
+        wanted = [float(f"{(start or 1) * 10 ** (k / 2):.3g}") if k else start or 1.0 for k in range(-6, 7)]
+        advance = progress("Spread against coupling", len(wanted))
+        for value in wanted:
+            values.append(value)
+            advance(1)
+            if self.at(value) <= tolerance and self.at(values[-2]) <= tolerance and abs(value) >= abs(start):
+                break
+        return values
+
+    def least(self, values: Sequence[float], tolerance: float) -> float | None:
+        """From which on every value that was tried meets the tolerance."""
+        known = [value for value in sorted(values) if not math.isnan(self.at(value))]
+        failing = [k for k, value in enumerate(known) if self.at(value) > tolerance]
+        if not failing or failing[-1] == len(known) - 1:
+            return known[0] if known and not failing else None
+        low, high = known[failing[-1] : failing[-1] + 2]
+        return float(
+            brentq(
+                lambda value: np.nan_to_num(self.at(value), nan=1e9) - tolerance, low, high, rtol=1e-4, xtol=1e-9 * high
+            )
+        )

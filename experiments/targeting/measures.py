@@ -1,0 +1,123 @@
+"""Measures in users' terms, as a scenario with one more parameter: the factor on whatever they change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from patchmodel import Scenario, ScenarioError
+from patchmodel.arrays import Ints, Mask
+from patchmodel.editing.dials import Dial, dial_named, times, unused_name, without_step
+from patchmodel.editing.links import network_part
+from patchmodel.errors import listed, located, quoted, suggestion
+from patchmodel.resolve.names import compartment_indices, patch_index
+from patchmodel.scenario import revised, spec_of
+from patchmodel.schema import Commuting, Migration
+
+TRAVEL = {"travel": "to and from", "travel-out": "out of", "travel-in": "into"}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`patches` and `who` are empty for all."""
+
+    kinds: Sequence[str]
+    patches: Sequence[str] = ()
+    who: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        people = f" of {', '.join(self.who)}" * bool(self.who)
+        words, places = [], f"patch{'es' * (len(self.patches) > 1)} {listed(self.patches)}"
+        for kind in self.kinds:
+            what = (
+                f"travel{people}"
+                if kind in TRAVEL
+                else f"{kind}{people}"
+                if kind == "transmission"
+                else kind.rstrip("*")
+            )
+            words.append(what + f" {TRAVEL.get(kind, 'in')} {places}" * bool(self.patches))
+        return " and ".join(words)
+
+    def applied(self, scenario: Scenario) -> tuple[Scenario, Dial]:
+        """The scenario with the factor at 1, and the factor."""
+        editor = _Editor(without_step(scenario), self)
+        if len(travel := [kind for kind in self.kinds if kind in TRAVEL]) > 1:
+            raise ScenarioError(f"measure: {listed(travel)} overlap. Keep one: travel is both ways.")
+        for kind in self.kinds:
+            with located("measure"):
+                if kind == "transmission":
+                    editor.transmission()
+                elif kind in TRAVEL:
+                    editor.travel(kind)
+                else:
+                    editor.parameter(kind)
+        return revised(editor.scenario, **editor.document), Dial(editor.factor)
+
+
+class _Editor:
+    def __init__(self, scenario: Scenario, measure: Measure) -> None:
+        self.scenario, self._spec = scenario, spec_of(scenario)
+        self.document, self.factor = self._spec.document(), unused_name(scenario, "control")
+        self._parameters = self.document["parameters"] = {self.factor: 1.0} | self.document.get("parameters", {})
+        with located("in"):
+            positions = {name: k for k, name in enumerate(scenario.patches)}
+            chosen = [patch_index(name, positions) for name in measure.patches or scenario.patches]
+        with located("who"):
+            compartment_indices(measure.who, self._spec.disease)
+        self._here, self._who = np.isin(np.arange(len(positions)), chosen), set(measure.who or scenario.compartments)
+
+    def transmission(self) -> None:
+        """A transition's `rate` is evaluated where the infectious people are, also across a network."""
+        factor, infected = self.factor, self.scenario.infected
+        if not self._here.all():
+            factor = unused_name(self.scenario, "control_here")
+            self._parameters[factor] = [self.factor if here else 1 for here in self._here]
+        chosen = [
+            transition
+            for transition in self.document["disease"]["transitions"]
+            if transition.get("to") in infected
+            and transition.get("from") not in infected
+            and self._who & {transition.get("from"), transition["to"]}
+        ]
+        if not chosen:
+            raise ScenarioError(f"no infection leads from or to {listed(sorted(self._who))}. Change --who.")
+        for transition in chosen:
+            transition["rate"] = times(transition["rate"], factor)
+
+    def travel(self, kind: str) -> None:
+        def affected(origin: Ints, destination: Ints) -> Mask:
+            return (self._here[origin] & (kind != "travel-in")) | (self._here[destination] & (kind != "travel-out"))
+
+        def parts(block: Migration | Commuting, written: dict[str, Any], rate: str) -> list[dict[str, Any]]:
+            everyone = self.scenario.compartments if block.who is None else block.who
+            ours, others = ([name for name in everyone if (name in self._who) == side] for side in (True, False))
+            if not ours:
+                return [written]
+            rest = [written | {"who": others}] * bool(others)
+            free = written | {"who": ours} if others else written
+            held = free | {rate: times(getattr(block, rate), self.factor)}
+            if self._here.all():
+                return [held, *rest]
+            inside = network_part(self.scenario, block.network, affected)
+            outside = network_part(self.scenario, block.network, lambda *ends: ~affected(*ends))
+            return [held | {"network": inside}, free | {"network": outside}, *rest]
+
+        before = dict(self.document)
+        for section, rate in (("migration", "rate"), ("commuting", "leave")):
+            blocks = zip(getattr(self._spec, section), self.document.get(section, []), strict=True)
+            self.document[section] = [part for block, written in blocks for part in parts(block, written, rate)]
+        if all(self.document[section] == before.get(section, []) for section in ("migration", "commuting")):
+            raise ScenarioError("none of these people travel in this scenario. Choose another measure.")
+
+    def parameter(self, name: str) -> None:
+        if name.rstrip("*").partition("[")[0] not in self._spec.parameters:
+            known = ["transmission", *TRAVEL, *self._spec.parameters]
+            raise ScenarioError(f"{quoted(name)} is neither a measure nor a parameter. {suggestion(name, known)}")
+        dial = dial_named(self.scenario, name)
+        here = self._here if dial.patch is None else self._here & (np.array(self.scenario.patches) == dial.patch)
+        old = self._parameters[dial.parameter]
+        entries = old if isinstance(old, list) else [old] * here.size
+        by_patch = [times(entry, self.factor) if chosen else entry for entry, chosen in zip(entries, here, strict=True)]
+        self._parameters[dial.parameter] = times(old, self.factor) if here.all() else by_patch

@@ -1,0 +1,1 @@
+"""Equilibria at which the disease persists, and their stability."""

@@ -1,0 +1,1 @@
+"""Whether identical patches keep in step: their coupling, their common course, and departures from it."""

@@ -1,0 +1,85 @@
+"""A parameter as something to turn: `beta` everywhere, `beta[Ash]` in one patch, or `beta*` by a factor."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from patchmodel.errors import ScenarioError, quoted, suggestion
+from patchmodel.scenario import Scenario, retimed, spec_of
+
+_DIAL = re.compile(r"\s*(?P<parameter>[^\[*]*?)\s*(?:\[(?P<patch>.*)\])?\s*(?P<relative>\*)?\s*", re.DOTALL)
+
+
+class Dial(NamedTuple):
+    parameter: str
+    patch: str | None = None
+    relative: bool = False
+
+    def __str__(self) -> str:
+        return self.parameter + ("" if self.patch is None else f"[{self.patch}]") + "*" * self.relative
+
+    @property
+    def label(self) -> str:
+        return "Factor on " * self.relative + self.parameter + ("" if self.patch is None else f" in {self.patch}")
+
+    def setting(self, scenario: Scenario) -> float | None:
+        """Where it stands. None if the patches differ."""
+        values = scenario.parameters[self.parameter]
+        if self.relative or not isinstance(values, np.ndarray):
+            return 1.0 if self.relative else float(values)
+        return None if self.patch is None else float(values[scenario.patches.index(self.patch)])
+
+    def keeping_differences(self, scenario: Scenario) -> "Dial":
+        return self if self.setting(scenario) is not None else self._replace(relative=True)
+
+
+def dial_named(scenario: Scenario, text: str) -> Dial:
+    if not (parts := isinstance(text, str) and _DIAL.fullmatch(text)):
+        raise ScenarioError(f"{quoted(text)} does not name a parameter. Write it like beta, beta[PATCH] or beta*.")
+    parameter, patch, known = parts["parameter"], parts["patch"], spec_of(scenario).parameters
+    if parameter not in known:
+        raise ScenarioError(f"{quoted(parameter)} is not a parameter. {suggestion(parameter, known)}")
+    if patch is not None and patch not in scenario.patches:
+        raise ScenarioError(f"{quoted(patch)} is not a patch. {suggestion(patch, scenario.patches)}")
+    return Dial(parameter, patch, bool(parts["relative"]))
+
+
+def turned(scenario: Scenario, settings: Mapping[Dial, float]) -> Scenario:
+    definitions: dict[str, Any] = {dial.parameter: spec_of(scenario).parameters[dial.parameter] for dial in settings}
+    for dial, value in settings.items():
+        old, value = definitions[dial.parameter], float(value)
+        if dial.patch is None:
+            definitions[dial.parameter] = times(old, value) if dial.relative else value
+            continue
+        entries, k = (
+            list(old) if isinstance(old, list) else [old] * len(scenario.patches),
+            scenario.patches.index(dial.patch),
+        )
+        entries[k] = times(entries[k], value) if dial.relative else value
+        definitions[dial.parameter] = entries
+    return scenario.with_parameters(definitions)
+
+
+def times(definition: Any, factor: float | str) -> Any:
+    """A number, an expression or a list of them, multiplied."""
+    if isinstance(definition, list):
+        return [times(entry, factor) for entry in definition]
+    if isinstance(definition, str):
+        return f"{factor} * ({definition})"
+    if isinstance(factor, str):
+        return factor if definition == 1 else f"{factor} * {definition}"
+    return factor * definition
+
+
+def without_step(scenario: Scenario) -> Scenario:
+    """A step that suits the scenario's own rates must not rule out other rates."""
+    return scenario if spec_of(scenario).time.step is None else retimed(scenario, step=None)
+
+
+def unused_name(scenario: Scenario, wish: str) -> str:
+    spec = spec_of(scenario)
+    while wish in {*spec.parameters, *spec.variables, *spec.sites, *scenario.compartments}:
+        wish += "_"
+    return wish
