@@ -54,13 +54,13 @@ def from_document(
     time: Mapping[str, Any] | None = None,
 ) -> Scenario:
     with located(name):
-        spec = self_contained(document, folder)
+        spec, readings = self_contained(document, folder)
         if parameters or time:
             changed = spec.document()
             changed["parameters"] = replaced_parameters(spec, parameters or {})
             changed["time"] |= plain(time or {})
             spec = validate(changed)
-    return Scenario(spec, name)
+    return Scenario(spec, name, readings)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import copy
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -34,8 +34,8 @@ _PLAIN_LIST = re.compile(r'\[\n +((?:[-"\d][^\n]*,\n +)*[-"\d][^\n]*),\n *\]')
 class Scenario:
     """An immutable model with its parameters and initial state. Get one from `patchmodel.load`."""
 
-    def __init__(self, spec: Spec, name: str) -> None:
-        self._spec = spec
+    def __init__(self, spec: Spec, name: str, readings: Sequence[tuple[str, str]] = ()) -> None:
+        self._spec, self._readings = spec, readings
         with located(name):
             try:
                 scope = Scope(spec, patch_names(spec.patches))
@@ -144,6 +144,11 @@ def system_of(scenario: Scenario) -> System:
     return scenario._system
 
 
+def readings_of(scenario: Scenario) -> Sequence[tuple[str, str]]:
+    """Each table's place, and what was understood of it."""
+    return scenario._readings
+
+
 def clock_of(scenario: Scenario) -> Clock:
     time, step = scenario._spec.time, scenario.step
     with located(scenario._system.name):
@@ -155,7 +160,7 @@ def revised(scenario: Scenario, **sections: Any) -> Scenario:
     name = scenario._system.name
     with located(name):
         spec = validate(scenario._spec.document() | plain(sections))
-    return Scenario(spec, name)
+    return Scenario(spec, name, scenario._readings)
 
 
 def retimed(scenario: Scenario, **time: Any) -> Scenario:

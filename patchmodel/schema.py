@@ -41,11 +41,40 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-class NetworkFile(Section):
+Position = Annotated[int, Field(ge=1)]
+Column = Annotated[str | Position, _expecting("a name in quotes, or a position from 1")]
+
+
+class TableFile(Section):
+    """How to read a table. Only `file` is ever needed, unless the table is ambiguous."""
+
+    file: str | None = None
+    sheet: Column | None = None
+    encoding: str | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    skip: Annotated[int, Field(ge=0)] = 0
+    ignore: list[str] = []
+
+
+class NetworkFile(TableFile):
     file: str
-    origin: str | None = Field(None, alias="from")
-    destination: str | None = Field(None, alias="to")
-    weight: str | None = None
+    origin: Column | None = Field(None, alias="from")
+    destination: Column | None = Field(None, alias="to")
+    weight: Column | None = None
+    transpose: bool = False
+    add_repeats: bool = False
+    missing: Number | None = None
+
+
+class SpatialNetwork(Section):
+    model: Literal["gravity", "radiation"]
+    mass: Expression = "population"
+    origin_power: Expression = 1.0
+    destination_power: Expression = 1.0
+    distance_power: Expression = 2.0
+    nearest: Position | None = None
+    shares: bool = False
 
 
 class EdgeList(Section):
@@ -61,11 +90,13 @@ class EdgeList(Section):
 def _network(value: Any, handler: Any) -> Any:
     # A table is validated on its own, so that a misspelt key in it is reported as that.
     if isinstance(value, dict):
-        return (EdgeList if "edges" in value else NetworkFile).model_validate(value)
+        return (EdgeList if "edges" in value else SpatialNetwork if "model" in value else NetworkFile).model_validate(
+            value
+        )
     return _expecting("a network's name, rows of numbers and expressions, or { file = ... }").func(value, handler)
 
 
-Network = Annotated[str | list[list[Number | str]] | EdgeList | NetworkFile, WrapValidator(_network)]
+Network = Annotated[str | list[list[Number | str]] | EdgeList | NetworkFile | SpatialNetwork, WrapValidator(_network)]
 
 
 class Time(Section):
@@ -98,14 +129,22 @@ class Disease(Section):
     transitions: list[Transition]
 
 
-class Patches(Section):
+class PatchFile(TableFile):
+    id: Column | None = None
+    columns: dict[str, Column] = {}
+
+
+class MorePatchData(PatchFile):
+    file: str
+
+
+class Patches(PatchFile):
     names: list[PatchName] | None = Field(default=None, min_length=1, max_length=limits.PATCHES)
     count: (
         Annotated[int, Field(ge=1, le=limits.PATCHES), _expecting(f"a whole number from 1 to {limits.PATCHES:,}")]
         | None
     ) = None
-    file: str | None = None
-    id: str | None = None
+    more: list[MorePatchData] = []
 
 
 class Migration(Section):

@@ -15,8 +15,8 @@ _SECTIONS: dict[str, tuple[type[schema.Section], ...]] = {
     "patches": (schema.Patches,),
     "migration": (schema.Migration,),
     "commuting": (schema.Commuting,),
-    "network": (schema.NetworkFile, schema.EdgeList),
-    "back_network": (schema.NetworkFile, schema.EdgeList),
+    "more": (schema.MorePatchData,),
+    **dict.fromkeys(["network", "back_network"], (schema.NetworkFile, schema.EdgeList, schema.SpatialNetwork)),
 }
 _KINDS = {
     "list_type": "a list in [ ]",

@@ -23,7 +23,7 @@ def control(
     who: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="COMPARTMENT", help="Only these people's travel, or infection from or to them. Repeatable."
+            metavar="COMPARTMENT", help="Only these people's travel, or transmission by or to them. Repeatable."
         ),
     ] = None,
     entries: Annotated[

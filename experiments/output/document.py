@@ -74,6 +74,8 @@ def with_interval(found: Mapping[str, Any], show: Callable[[float], str] = numbe
     """An `intervals.Estimate`, in which None stands for what the runs do not show."""
     if found["estimate"] is None:
         return "n/a"
+    if found["interval"] == [None, None]:
+        return show(found["estimate"])
     low, high = ("?" if end is None else show(end) for end in found["interval"])
     return f"{show(found['estimate'])} ({low} to {high})"
 

@@ -63,7 +63,7 @@ def stored_options(results: xr.Dataset, given: Mapping[str, Any]) -> dict[str, A
         options["trajectories"] = None if "replicates" in given else "people" in results
     else:
         options = findings_of(results)["options"]
-    engines = options.get("engines", [options["engine"]] if "engine" in options else [])
+    engines = options.get("engines", [options["engine"]] if options.get("engine") else [])
     if (custom := set(engines) - set(ENGINES)) and not {"engine", "engines"} & set(given):
         raise ScenarioError(
             f"the stored study was run with the Python class {listed(custom)}, which a file cannot hold. "

@@ -13,7 +13,7 @@ from experiments.output.page import write_report
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.scenario import spec_of, system_of
-from patchmodel.schema import EdgeList, Network, Transition
+from patchmodel.schema import EdgeList, Network, SpatialNetwork, Transition
 
 
 def title_of(scenario: Scenario) -> str:
@@ -82,6 +82,8 @@ def _times(rate: float | str, network: Network | None) -> str:
 def _network(network: Network) -> str:
     if isinstance(network, EdgeList):
         return f"a network of {counted(len(network.edges), 'weighted edge')}"
+    if isinstance(network, SpatialNetwork):
+        return f"a {network.model} network by {_text(network.mass)}"
     if isinstance(network, list) and len(network) <= 4:
         return "[" + "; ".join(", ".join(map(_text, row)) for row in network) + "]"
     return f"the {network} network" if isinstance(network, str) else "a matrix of weights"

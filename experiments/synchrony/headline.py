@@ -38,6 +38,7 @@ def _exponents(found: Findings) -> list[Block]:
         "equilibrium": ("comes to rest", "eigenvalues' real parts"),
         "cycle": (f"settles into a cycle of period {found['span']:.7g}", "Floquet exponents"),
         "unsettled": ("does not settle", f"Lyapunov exponents over a time of {number(found['span'], 3)}"),
+        "extinct": ("loses the disease", f"Lyapunov exponents over a time of {number(found['span'], 3)}"),
     }[found["solution"]]
     along, across = (number(found[key] * (abs(found[key]) > found["resolution"])) for key in ("along", "transverse"))
     pace = number(math.log(2) / max(abs(found["transverse"]), 1e-300), 3)
@@ -62,6 +63,9 @@ def _spread(findings: Findings) -> list[Block]:
     if not (coupling := findings.get("coupling")):
         return [*blocks, "Nobody travels. To vary another kind of coupling, name its parameter with --coupling."]
     start, high = f"{coupling['label']}, now {coupling['now']:g}:", coupling["tried"][1]
+    lowest = ", the least above 0 that was tried," * coupling["any_will_do"]
+    if not coupling["compared"]:
+        return [*blocks, f"{start} at no value that was tried is any left to compare."]
     if coupling["least"] is None:
         hint = " If the patches differ in size, try --shares." * (not options["shares"])
         return [
@@ -70,7 +74,7 @@ def _spread(findings: Findings) -> list[Block]:
         ]
     return [
         *blocks,
-        f"{start} the spread is within {options['tolerance']:g} from {coupling['least']:.4g} up to {high:g}, "
+        f"{start} the spread is within {options['tolerance']:g} from {coupling['least']:.4g}{lowest} up to {high:g}, "
         "the most that was tried.",
     ]
 

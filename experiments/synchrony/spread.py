@@ -30,9 +30,11 @@ class Gauge:
 
     def spread(self, people: np.ndarray, times: Floats) -> Floats:
         """NaN where nobody is left to compare."""
-        levels = self.levels(people[..., times >= times[-1] * (1 - self.window), :, :])
+        late = people[..., times >= times[-1] * (1 - self.window), :, :]
+        left, levels = late[..., self.watched].max(axis=(-3, -2, -1)), self.levels(late)
+        left = left > 1e-15 * people.max(axis=(-3, -2, -1))  # an ODE never quite gets to nobody
         gaps, means = np.ptp(levels, axis=-1).mean(axis=-1), levels.mean(axis=(-2, -1))
-        return np.divide(gaps, means, out=np.full(means.shape, np.nan), where=means > 0).round(10)
+        return np.divide(gaps, means, out=np.full(means.shape, np.nan), where=left).round(10)
 
 
 class Scan:
@@ -44,16 +46,12 @@ class Scan:
         return turned(self._scenario, {self._dial: coupling})
 
     def at(self, coupling: float) -> float:
-        """NaN where the scenario is not valid, or has too few left for the solver to tell them apart."""
+        """NaN where the scenario is not valid, or has nobody left to compare."""
         if coupling not in self.spreads:
             try:
                 with collected_cautions():  # of scenarios that are not the user's
                     people = ode_reference.solve(self.scenario_at(coupling))["people"].values
-                late = people[self._scenario.times >= self._scenario.times[-1] * (1 - self._gauge.window)]
-                resolved = late[..., self._gauge.watched].max() > 1e-24 * people.max()
-                self.spreads[coupling] = (
-                    float(self._gauge.spread(people, self._scenario.times)) if resolved else math.nan
-                )
+                self.spreads[coupling] = float(self._gauge.spread(people, self._scenario.times))
             except ScenarioError:
                 self.spreads[coupling] = math.nan
         return self.spreads[coupling]
@@ -68,6 +66,9 @@ class Scan:
             advance(1)
             if self.at(value) <= tolerance and self.at(values[-2]) <= tolerance and abs(value) >= abs(start):
                 break
+        # The ODE carries any trace of infection across, so the least coupling may be far smaller still.
+        while abs(values[1]) > 1e-12 * abs(start or 1) and self.at(values[1]) <= tolerance < self.at(0.0):
+            values.insert(1, float(f"{values[1] / 100:.3g}"))
         return values
 
     def least(self, values: Sequence[float], tolerance: float) -> float | None:
@@ -77,6 +78,8 @@ class Scan:
         if not failing or failing[-1] == len(known) - 1:
             return known[0] if known and not failing else None
         low, high = known[failing[-1] : failing[-1] + 2]
+        if low == 0 and self.at(high * 1e-3) <= tolerance:
+            return high
         return float(
             brentq(
                 lambda value: np.nan_to_num(self.at(value), nan=1e9) - tolerance, low, high, rtol=1e-4, xtol=1e-9 * high

@@ -118,6 +118,10 @@ def _investigate(
     least = scan.least(values, tolerance)
     results["spread"] = xr.DataArray([scan.at(value) for value in values], {"coupling": values})
     findings["coupling"] = {"label": label, "now": now, "least": least, "tried": [values[0], values[-1]]}
+    findings["coupling"] |= {
+        "compared": bool(results["spread"].count()),
+        "any_will_do": bool(least) and least in values[:2],
+    }
     findings["runs"][0] |= {"coupling": now, "ode": findings["spread"]}
     for value in sorted({values[0], values[0] if least is None else float(f"{least:.4g}")} - {now}):
         if "missing" not in findings["runs"][0] and np.isfinite(scan.at(value)):

@@ -48,9 +48,7 @@ def exponent_findings(scenario: Scenario) -> tuple[dict[str, Any], xr.Dataset]:
         return {"identical": True, "missing": reason_for(error, scenario)}, xr.Dataset()
     span = float(np.ptp(orbit.grid))
     # On a neutral cycle the solver's error enters by its square root; an unsettled course has its ups and downs.
-    resolution = {"equilibrium": 1e-7 / scenario.times[-1], "cycle": 3e-3 / (span or 1), "unsettled": 3 / (span or 1)}[
-        orbit.kind
-    ]
+    resolution = {"equilibrium": 1e-7, "cycle": 3e-3}.get(orbit.kind, 3) / (span or float(scenario.times[-1]))
     largest = float(transverse[0])
     found = {
         "identical": True,

@@ -13,8 +13,8 @@ from ode_reference.dynamics.solution import continuous_states
 from ode_reference.threshold.branching import survival
 from ode_reference.threshold.disease_free import At, uninfected_state
 from ode_reference.threshold.growth import growth_rate
-from ode_reference.threshold.invasion import invasion
-from ode_reference.threshold.reproduction import reproduction_number, typical_cases
+from ode_reference.threshold.invasion import has_imports, invasion
+from ode_reference.threshold.reproduction import reproduction_number, states_that_matter, typical_cases
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.scenario import system_of, with_system
@@ -29,19 +29,26 @@ class Trial:
         self.rare = invasion(scenario, at, False, 0)
         self.uninfected = uninfected_state(scenario, at, None, 0)
         self.r0, self.growth = reproduction_number(self.rare), growth_rate(self.rare)
-        size = self.rare.removal.size
+        size, self._infectious = self.rare.removal.size, states_that_matter(self.rare)
         self.cases = typical_cases(self.rare, self.r0) if 0 < self.r0 < np.inf else np.full(size, 1 / size)
 
     def ode_growth(self, span: float) -> float | None:
-        """Of a trace of typical cases in the full equations, once their mix has had time to settle."""
-        system, infected = self._system, self._system.infected_states
+        """Of a trace of typical cases in the full equations, for as long as it is a trace that can be resolved."""
+        system, infected, end = self._system, self._system.infected_states, self._scenario.times[-1]
+        if has_imports(system, end):  # they would swamp it
+            return None
         people = self.uninfected.copy()
         people[infected] = _TRACE * max(people.sum(), system.size) * self.cases
-        seeded = system_of(with_system(self._scenario, initial=people))
+        seeded, sizes = system_of(with_system(self._scenario, initial=people)), []
+        times = np.linspace(0, max(span, end) if system.uses_time else span, 2001 if system.uses_time else 41)
         with warnings.catch_warnings(action="ignore"):  # of troughs, which do not matter here
-            _, middle, last = (state[infected] for state in continuous_states(seeded, span * np.array([0, 0.5, 1])))
-        before, after = (abs(self.rare.observation) @ cases for cases in (middle, last))  # those who infect
-        return float(np.log(after.sum() / before.sum()) / (span / 2)) if min(before.sum(), after.sum()) > 0 else None
+            for state in continuous_states(seeded, times):
+                sizes.append(state[infected][self._infectious].sum())
+                if len(sizes) > 1 and not 1e-13 < sizes[-1] / people[infected].sum() < 1e7:
+                    break
+        # The mix of cases needs time to settle, but changing rates need all the time there is to average out.
+        kept = np.flatnonzero(np.array(sizes) > 0)[0 if system.uses_time else len(sizes) // 2 :]
+        return float(np.polyfit(times[kept], np.log(np.array(sizes)[kept]), 1)[0]) if kept.size > 1 else None
 
     def outbreaks(self, options: dict[str, Any], workers: int, progress: Progress) -> dict[str, Any]:
         """From one case where cases most often arise, in the disease-free state rounded to whole people."""

@@ -1,5 +1,6 @@
 """The findings in words, for the terminal and the report."""
 
+import math
 from typing import Any
 
 from experiments.analysis.headline import state_in_words
@@ -34,7 +35,7 @@ def _verdict(findings: Findings) -> list[Block]:
     r0, measure = findings["r0"], findings["measure"]
     now = f"R0 is {r0:.6g} {state_in_words(findings['options']['at'])}."
     if measure is None:
-        return [f"{now} No measure on transmission or travel scales just these entries. Name one with --measure."]
+        return [f"{now} No measure on transmission or travel scales just these entries. Try --measure PARAMETER."]
     critical, lowest = findings["critical_factor"], findings["lowest"]
     if r0 <= 1:
         margin = "" if critical is None else f" It would reach 1 with {measure} multiplied by {critical:.6g}."
@@ -52,7 +53,7 @@ def _verdict(findings: Findings) -> list[Block]:
         return [now, Caution(f"Changing {measure} cannot stop the disease: {best}.{why}")]
     change = f"a cut of {percent(1 - critical)}" if critical < 1 else "an increase"
     return [
-        f"{now} It falls to 1 with {measure} multiplied by {critical:.6g}, which is {change}.",
+        f"{now} It falls to 1{' or less' * (critical == 0)} with {measure} multiplied by {critical:.6g}, which is {change}.",
         *_parameters(findings["critical_parameters"]),
     ]
 
@@ -84,7 +85,10 @@ def _target(findings: Findings) -> list[Block]:
     if target["number"] is None:
         return [Table(["", "Value"], rows), "That is not below 1, so no change to the targeted part alone is enough."]
     rows.append(["Target number", f"{target['number']:.6g}"])
-    return [Table(["", "Value"], rows), "Dividing the targeted part by this number brings the radius to 1."]
+    inverse = math.isclose((findings.get("critical_factor") or 0) * target["number"], 1, rel_tol=1e-5)
+    other = " The critical factor is not its inverse, as that part is not in proportion to the factor."
+    note = "Dividing the targeted part by this number brings the radius to 1."
+    return [Table(["", "Value"], rows), note + other * (not inverse and bool(findings.get("critical_factor")))]
 
 
 def confirmation(findings: Findings) -> list[Block]:
@@ -98,7 +102,9 @@ def confirmation(findings: Findings) -> list[Block]:
         ["Growth rate of a trace in the ODE", *[number(found["ode_growth_rate"]) for found in both]],
     ]
     notes: list[Block] = []
-    if (after["ode_growth_rate"] or 0) > 1e-3 * abs(before["growth_rate"] or 0):
+    if after["ode_growth_rate"] is None:
+        notes.append("No trace of infection could be followed in the ODE, as where cases are imported.")
+    elif after["ode_growth_rate"] > 1e-3 * abs(before["growth_rate"] or 0):
         notes.append(Caution("The ODE does not confirm it: cases still grow there, as the people or the rates change."))
     else:
         notes.append("The ODE confirms it: a trace of infection does not grow in the controlled scenario.")

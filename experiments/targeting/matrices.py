@@ -65,16 +65,14 @@ class Matrix:
     def measures_like(self, chosen: Mask) -> Iterator[Measure]:
         """Those that might change just these entries."""
         chosen, everywhere = chosen & (self.values > 0), set(self._scenario.patches)
-        who = tuple(dict.fromkeys(self._compartment[chosen.any(axis=1)]))
+        rows, columns = (set(self._compartment[chosen.any(axis=axis)]) for axis in (1, 0))
+        transitions, infected = spec_of(self._scenario).disease.transitions, self._scenario.infected
+        at_risk = {t.source for t in transitions if t.target in rows and t.source and t.source not in infected}
         places = [tuple(dict.fromkeys(self._patch[chosen.any(axis=axis)])) for axis in (0, 1)]
         for patches in dict.fromkeys(() if set(place) == everywhere else place for place in places):
-            yield Measure(
-                ["transmission"],
-                patches,
-                () if len(set(self._compartment[self.values.any(axis=1)])) == len(who) else who,
-            )
+            yield from (Measure(["transmission"], patches, sorted(who)) for who in (set(), at_risk, columns))
             for kinds in (["transmission", "travel-out"], ["travel-out"], ["travel-in"]):
-                yield Measure(kinds, patches, self._scenario.infected)
+                yield Measure(kinds, patches, infected)
 
     def part_scaled_by(self, measure: Measure) -> tuple[Floats, Floats] | None:
         """K, and the part of it that the measure multiplies by one number. None if it acts in any other way."""
@@ -90,6 +88,8 @@ class Matrix:
             whole = matrix(1)
             changes, noise = [matrix(factor) - whole for factor in (0.5, 0.8)], 1e-8 * whole.max()
         except ScenarioError:
+            return None
+        if np.abs(changes[0]).max() <= noise:
             return None
         parts = [whole * (np.abs(changes[0]) > noise)]
         with suppress(ScenarioError):

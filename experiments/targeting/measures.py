@@ -11,6 +11,8 @@ from patchmodel.arrays import Ints, Mask
 from patchmodel.editing.dials import Dial, dial_named, times, unused_name, without_step
 from patchmodel.editing.links import network_part
 from patchmodel.errors import listed, located, quoted, suggestion
+from patchmodel.expressions.infectors import added, parts_of
+from patchmodel.expressions.tree import render
 from patchmodel.resolve.names import compartment_indices, patch_index
 from patchmodel.scenario import revised, spec_of
 from patchmodel.schema import Commuting, Migration
@@ -33,7 +35,7 @@ class Measure:
             what = (
                 f"travel{people}"
                 if kind in TRAVEL
-                else f"{kind}{people}"
+                else kind + people.replace(" of", " by or to", 1)
                 if kind == "transmission"
                 else kind.rstrip("*")
             )
@@ -66,25 +68,28 @@ class _Editor:
             chosen = [patch_index(name, positions) for name in measure.patches or scenario.patches]
         with located("who"):
             compartment_indices(measure.who, self._spec.disease)
+        self._named = set(measure.who)
         self._here, self._who = np.isin(np.arange(len(positions)), chosen), set(measure.who or scenario.compartments)
 
     def transmission(self) -> None:
-        """A transition's `rate` is evaluated where the infectious people are, also across a network."""
+        """A transition's `rate` is evaluated where the infectious people are, also across a network. Imports stay."""
         factor, infected = self.factor, self.scenario.infected
         if not self._here.all():
             factor = unused_name(self.scenario, "control_here")
             self._parameters[factor] = [self.factor if here else 1 for here in self._here]
-        chosen = [
-            transition
-            for transition in self.document["disease"]["transitions"]
-            if transition.get("to") in infected
-            and transition.get("from") not in infected
-            and self._who & {transition.get("from"), transition["to"]}
-        ]
-        if not chosen:
-            raise ScenarioError(f"no infection leads from or to {listed(sorted(self._who))}. Change --who.")
-        for transition in chosen:
-            transition["rate"] = times(transition["rate"], factor)
+        infectors, at_risk, changed = self._named & set(infected), self._named - set(infected), False
+        for transition in self.document["disease"]["transitions"]:
+            source = transition.get("from")
+            if transition.get("to") not in infected or source in infected or (at_risk and source not in at_risk):
+                continue
+            parts = parts_of(transition["rate"], self._spec)
+            ours = [part.rate for part in parts if part.infector in (infectors or infected)]
+            others = [part.rate for part in parts if part.infector not in (infectors or infected)]
+            if ours:
+                scaled = times(render(added(ours)) if others else transition["rate"], factor)
+                transition["rate"], changed = " + ".join([scaled, *[f"({render(rate)})" for rate in others]]), True
+        if not changed:
+            raise ScenarioError(f"no infection is passed on by or to {listed(sorted(self._who))}. Change --who.")
 
     def travel(self, kind: str) -> None:
         def affected(origin: Ints, destination: Ints) -> Mask:
@@ -117,6 +122,11 @@ class _Editor:
             raise ScenarioError(f"{quoted(name)} is neither a measure nor a parameter. {suggestion(name, known)}")
         dial = dial_named(self.scenario, name)
         here = self._here if dial.patch is None else self._here & (np.array(self.scenario.patches) == dial.patch)
+        if not (self.scenario.parameters[dial.parameter] * here).any():
+            raise ScenarioError(
+                f"{dial.parameter} is 0, which no factor changes. Give it a value with --set, or find the one that "
+                f"is needed with `epipatch analyze --critical {dial.parameter}`."
+            )
         old = self._parameters[dial.parameter]
         entries = old if isinstance(old, list) else [old] * here.size
         by_patch = [times(entry, self.factor) if chosen else entry for entry, chosen in zip(entries, here, strict=True)]

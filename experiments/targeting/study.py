@@ -23,6 +23,7 @@ from experiments.targeting.confirmation import Trial
 from experiments.targeting.measures import Measure
 from experiments.targeting.strength import Strength
 from experiments.targeting.targets import targets
+from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import has_imports
 from ode_reference.threshold.local import local_numbers, place_of_cases
@@ -127,6 +128,9 @@ def _investigate(
         after = Trial(controlled, at)
         findings["controlled"] = {"factor": factor} | _confirmed(before, after, options, workers, progress)
         results = results.assign(_courses(scenario, controlled, before, after)).assign(controlled=controlled.to_toml())
+        endemic = None if system.uses_time or has_imports(system, 0) else endemic_equilibrium(controlled)
+        if at == "equilibrium" and after.r0 < 1 - 1e-6 and endemic and endemic.stability == "stable":
+            caution(scenario, "the control keeps the disease out, but leaves a stable endemic state once it is there.")
         if at != "equilibrium" and (settled := Response(controlled).r0({})) > 1 + 1e-6:
             caution(scenario, f"once the uninfected people have settled, the controlled R0 is {settled:.4g}.")
     if len(system.patches) > 1:

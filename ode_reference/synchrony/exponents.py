@@ -17,7 +17,7 @@ from patchmodel.arrays import Floats, Ints, Sparse
 from patchmodel.system import System
 
 _MOST_STATES = 120
-_MOST_PIECES = {"equilibrium": 1, "cycle": 250, "unsettled": 800}
+_MOST_PIECES = {"equilibrium": 1, "cycle": 250, "unsettled": 800, "extinct": 400}
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _WEIGHTS = 0.25 + np.array([1, -1]) * math.sqrt(3) / 6
 # The Jacobian as a stack of independent blocks, the first of them along the synchronous solution.
@@ -89,13 +89,14 @@ def _modes(synchronous: Synchronous, samples: list[Sparse]) -> tuple[Blocks, np.
     spread, norm = synchronous.spread, (centred * centred).sum() / kinds**2 or 1.0
 
     family = _closed_families(system).reshape(kinds, patches)
+    own = _keeping_totals(synchronous)
     local = np.setdiff1d(family[:, 0], np.append(family[:, 1:], -1))
     free = null_space(1.0 * (family[:, 0] == np.append(local, -2)[:, None]))
 
     def blocks(jacobian: Sparse) -> list[np.ndarray]:
         common = (synchronous.average @ jacobian @ spread).toarray()
         gain = (spread.T @ (jacobian * centred) @ spread).toarray() / norm
-        return [common[None], free.T @ (common + unit * values[:, None, None] * gain) @ free]
+        return [(own.T @ common @ own)[None], free.T @ (common + unit * values[:, None, None] * gain) @ free]
 
     return blocks, repeats
 
@@ -108,16 +109,25 @@ def _quotient(synchronous: Synchronous) -> tuple[Blocks, np.ndarray]:
             f"{system.name}: the exponents need a single network without commuting on at most {MOST_PATCHES:,} "
             f"patches, or else at most {_MOST_STATES} compartments times places."
         )
-    family = _closed_families(system)
+    family, own = _closed_families(system), _keeping_totals(synchronous)
     across = null_space(np.vstack([synchronous.average.toarray(), family == np.setdiff1d(family, -1)[:, None]]))
 
     def blocks(jacobian: Sparse) -> list[np.ndarray]:
         return [
-            (synchronous.average @ jacobian @ synchronous.spread).toarray()[None],
+            (own.T @ (synchronous.average @ jacobian @ synchronous.spread) @ own)[None],
             (across.T @ jacobian @ across)[None],
         ]
 
     return blocks, np.ones(1, int)
+
+
+def _keeping_totals(synchronous: Synchronous) -> Floats:
+    """A basis of the synchronous changes that alter no conserved total."""
+    family = _closed_families(synchronous.equations.system)
+    members = sparse.csr_array((np.ones(family.size), (family + 1, np.arange(family.size))))[1:]
+    totals = np.unique((members @ synchronous.spread).toarray(), axis=0)
+    basis = null_space(np.vstack([totals, np.zeros(totals.shape[1])]))
+    return basis if basis.size else np.eye(totals.shape[1])
 
 
 def _closed_families(system: System) -> Ints:

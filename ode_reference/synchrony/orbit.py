@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import LSODA, OdeSolution
+from scipy.integrate import LSODA, OdeSolution, solve_ivp
 from scipy.optimize import brentq
 
 from ode_reference.dynamics.equations import Equations
@@ -17,11 +17,12 @@ _MOST_STEPS = 60_000
 _WINDOW = 10_000  # steps
 _LONGEST = 200  # times the scenario's end
 _MOST_PEAKS = 8  # in a period
+Kind = Literal["equilibrium", "cycle", "unsettled", "extinct"]
 Course = Callable[[float], Floats]
 
 
 class Orbit(NamedTuple):
-    kind: Literal["equilibrium", "cycle", "unsettled"]
+    kind: Kind
     grid: Floats  # the solver's steps over one period, or over the last stretch of an unsettled course
     state_at: Course
 
@@ -68,11 +69,19 @@ class Synchronous:
             rising = drift[infected].sum() > 0
             if self._at_rest(solver.t, solver.y, drift):
                 return Orbit("equilibrium", np.array([solver.t]), lambda time: self.spread @ solver.y)
+            if system.uses_time and solver.y[infected].sum() < 1e-24 * self.equations.scale and not rising:
+                return self._without_disease(solver.t, solver.y * ~infected)
             if was_rising and not rising:
                 peaks.append(self._peak(pieces[-1], steps[-2], steps[-1], infected))
                 if since := _first_return(peaks):
                     return self._stretch("cycle", steps, pieces, since, peaks[-1][0])
         return self._stretch("unsettled", steps, pieces, max(solver.t / 2, steps[-_WINDOW:][0]), solver.t)
+
+    def _without_disease(self, time: float, state: Floats) -> Orbit:
+        """What is left of it is the solver's noise, in which any cycle could be found."""
+        span, step = (time, time + self._times[-1]), np.diff(self._times).max()
+        course = solve_ivp(self._drift, span, state, "LSODA", dense_output=True, rtol=1e-8, max_step=step)
+        return Orbit("extinct", course.t, lambda time: self.spread @ course.sol(time).clip(0))
 
     def _drift(self, time: float, state: Floats) -> Floats:
         return self.average @ self.equations.drift(time, self.spread @ state)
@@ -96,9 +105,7 @@ class Synchronous:
         time = brentq(slope, start, stop, xtol=1e-13 * stop) if slope(start) > 0 > slope(stop) else stop
         return time, piece(time)
 
-    def _stretch(
-        self, kind: Literal["cycle", "unsettled"], steps: list[float], pieces: list[Course], start: float, stop: float
-    ) -> Orbit:
+    def _stretch(self, kind: Kind, steps: list[float], pieces: list[Course], start: float, stop: float) -> Orbit:
         course = OdeSolution(steps, pieces)
         grid = np.array([start, *[time for time in steps if start < time < stop], stop])
         states = course(grid)

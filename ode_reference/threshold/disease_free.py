@@ -39,7 +39,10 @@ def given_state(scenario: Scenario, at: At) -> Floats | None:
     """None for the equilibrium, which has yet to be found."""
     system = system_of(scenario)
     if isinstance(at, Mapping):
-        people = system_of(revised(scenario, initial={}).with_initial(at)).initial
+        try:
+            people = system_of(revised(scenario, initial={}).with_initial(at)).initial
+        except ScenarioError as error:
+            raise ScenarioError(str(error).replace(": initial", ": at", 1)) from None
         if people[system.infected_states].any():
             raise ScenarioError(f"at: the state must be free of disease. Leave out {listed(scenario.infected)}.")
         return people.copy()

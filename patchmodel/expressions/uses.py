@@ -3,14 +3,19 @@
 from collections.abc import Iterator
 
 from patchmodel.expressions.parsing import NAME
-from patchmodel.schema import Section, Spec
+from patchmodel.schema import Section, SpatialNetwork, Spec
 
 
 def sources_of(block: Section) -> list[object]:
     """A block's rates, and its networks where they are rows of expressions."""
     networks = [getattr(block, key, None) for key in ("network", "back_network")]
     rates = [getattr(block, key, None) for key in ("rate", "factor", "leave", "back")]
-    return rates + [rows for rows in networks if isinstance(rows, list)]
+    spatial = [
+        list(network.model_dump(exclude={"model"}).values())
+        for network in networks
+        if isinstance(network, SpatialNetwork)
+    ]
+    return rates + spatial + [rows for rows in networks if isinstance(rows, list)]
 
 
 def names_used(sources: object) -> Iterator[str]:

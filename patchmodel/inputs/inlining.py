@@ -4,41 +4,97 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from patchmodel.errors import ScenarioError, located
-from patchmodel.inputs.network_table import edges_from_table
-from patchmodel.inputs.objects import as_table, is_network_object, plain
+from patchmodel.errors import ScenarioError, listed, located
+from patchmodel.inputs.graphs import edge_table, node_table
+from patchmodel.inputs.network_table import edges_from_table, possible_headers
+from patchmodel.inputs.objects import is_frame, is_graph, plain
 from patchmodel.inputs.patch_table import patches_from_table
-from patchmodel.inputs.tables import read_table
-from patchmodel.resolve.names import patch_names
-from patchmodel.schema import NetworkFile, Spec
+from patchmodel.inputs.sources import read_source
+from patchmodel.resolve.names import patch_names, unknown_patch
+from patchmodel.schema import NetworkFile, PatchFile, Spec
 from patchmodel.validation import validate
 
+Reading = tuple[str, str]  # a table's place, and what was understood of it
 
-def self_contained(source: Mapping[str, Any], folder: Path) -> Spec:
-    document = plain(source)
-    objects = {}
-    for place, block, key in _networks(document):
-        if is_network_object(block[key]):
-            objects[place], block[key] = block[key], {"file": ""}
-    spec = validate(document)
+
+def self_contained(source: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Reading]]:
+    inliner = _Inliner(plain(source), folder)
+    spec = validate(inliner.document)
     if spec.patches.file is not None:
+        spec = inliner.patches(spec)
+    inliner.networks(patch_names(spec.patches))
+    return validate(inliner.document), inliner.readings
+
+
+class _Inliner:
+    def __init__(self, document: dict[str, Any], folder: Path) -> None:
+        self.document, self._folder = document, folder
+        self.readings: list[Reading] = []
+        self._objects: dict[str, Any] = {}
+        for _, block, key in _networks(document):
+            if is_graph(block[key]) or is_frame(block[key]):
+                block[key] = {"file": block[key]}
+        patches = document.get("patches")
+        more = patches.get("more") if isinstance(patches, dict) else None
+        holders = {place: block[key] for place, block, key in _networks(document)} | {"patches.file": patches}
+        holders |= {f"patches.more[{k}]": entry for k, entry in enumerate(more if isinstance(more, list) else [], 1)}
+        for place, holder in holders.items():
+            if isinstance(holder, dict) and (is_graph(holder.get("file")) or is_frame(holder.get("file"))):
+                self._objects[place], holder["file"] = holder["file"], ""
+
+    def patches(self, spec: Spec) -> Spec:
         if spec.patches.names or spec.patches.count:
             raise ScenarioError("patches: give exactly one of names, count and file.")
-        with located(f"patches.file: {spec.patches.file}"):
-            names, columns = patches_from_table(read_table(folder / spec.patches.file), spec)
-        document["patches"] = {"names": names}
-        document["parameters"] = document.get("parameters", {}) | columns
-        spec = validate(document)
-    patches = patch_names(spec.patches)
-    for place, block, key in _networks(document):
-        if isinstance(block[key], dict) and "file" in block[key]:
-            options = NetworkFile.model_validate(block[key])
-            with located(place if place in objects else f"{place}: {options.file}"):
-                table = as_table(objects[place]) if place in objects else read_table(folder / options.file)
-                if len(table.rows) == 1 < len(patches) and place not in objects:
-                    raise ScenarioError("there are no flows below the header. Add them, or remove this network.")
-                block[key] = {"edges": edges_from_table(table, options, patches)}
-    return validate(document)
+        files: dict[str, PatchFile] = {"patches.file": spec.patches}
+        files |= {f"patches.more[{k}]": entry for k, entry in enumerate(spec.patches.more, 1)}
+        order: list[str] = []
+        for key, options in files.items():
+            place, source = self._locate(key, options.file)
+            with located(place):
+                table = read_source(source, place, options, [[options.id]] if isinstance(options.id, str) else [])
+                if is_graph(table):
+                    table = node_table(place, table)
+                    options = options.model_copy(update={"id": options.id or table.rows[0][0]})
+                names, columns = patches_from_table(table, options, spec)
+                order = order or names
+                rows = _rows_of(order, names)
+            self.readings.append((place, "; ".join(table.notes)))
+            self.document["patches"] = {"names": order}
+            columns = {name: [values[k] for k in rows] for name, values in columns.items()}
+            self.document["parameters"] = self.document.get("parameters", {}) | columns
+            spec = validate(self.document)
+        return spec
+
+    def networks(self, patches: tuple[str, ...]) -> None:
+        for key, block, name in _networks(self.document):
+            if isinstance(block[name], dict) and "file" in block[name]:
+                options = NetworkFile.model_validate(block[name])
+                place, source = self._locate(key, options.file)
+                with located(place):
+                    table = read_source(source, place, options, possible_headers(options))
+                    if is_graph(table):
+                        table = edge_table(place, table, options.weight, patches)
+                        options = options.model_copy(update=dict.fromkeys(["origin", "destination", "weight"]))
+                    block[name] = {"edges": edges_from_table(table, options, patches)}
+                self.readings.append((place, "; ".join(table.notes)))
+
+    def _locate(self, key: str, file: str | None) -> tuple[str, Any]:
+        if key in self._objects:
+            return key, self._objects[key]
+        path = self._folder / str(file)
+        # A path written on Windows.
+        return f"{key}: {file}", path if "\\" not in str(file) or path.exists() else self._folder / str(file).replace(
+            "\\", "/"
+        )
+
+
+def _rows_of(order: list[str], names: list[str]) -> list[int]:
+    rows = {name: k for k, name in enumerate(names)}
+    for name in sorted(rows.keys() - set(order))[:1]:
+        raise ScenarioError(f"{unknown_patch(name, order)} Correct it, or leave it out with ignore.")
+    if absent := [name for name in order if name not in rows]:
+        raise ScenarioError(f"there is no row for {listed(absent)}. Add one for each patch.")
+    return [rows[name] for name in order]
 
 
 def _networks(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:

@@ -1,62 +1,100 @@
 """A table of patches: their names, and their numeric columns as parameters."""
 
-from patchmodel.errors import ScenarioError, listed, quoted
+from contextlib import suppress
+from dataclasses import replace
+
+from patchmodel.coordinates import COORDINATE_NAMES
+from patchmodel.errors import ScenarioError, listed, located, quoted
 from patchmodel.expressions.parsing import NAME
 from patchmodel.expressions.uses import names_used, sources_of
-from patchmodel.inputs.tables import Table, is_number
+from patchmodel.inputs.labels import TOTALS
+from patchmodel.inputs.numbers import is_number
+from patchmodel.inputs.tables import Table, folded, tidy
+from patchmodel.inputs.text import check_guess
 from patchmodel.resolve.names import BUILT_IN, defined_names
-from patchmodel.schema import Spec
+from patchmodel.schema import PatchFile, SpatialNetwork, Spec
 
 
-def patches_from_table(table: Table, spec: Spec) -> tuple[list[str], dict[str, list[float]]]:
-    if spec.patches.id is None:
-        raise ScenarioError(f"add id under [patches], to say which of {listed(table.rows[0])} holds the names.")
-    id_column = table.column(spec.patches.id)
+def patches_from_table(table: Table, options: PatchFile, spec: Spec) -> tuple[list[str], dict[str, list[float]]]:
+    fullest = max(range(min(len(table.rows), 10)), key=lambda k: sum(map(bool, table.rows[k])))
+    if options.id is None:
+        raise ScenarioError(
+            f"add id beside the file's name, to say which of {listed(table.rows[fullest])} holds the names."
+        )
+    header = table.header_row(options.id) if isinstance(options.id, str) else None
+    if isinstance(options.id, int) and any(map(is_number, table.rows[fullest])) and options.columns:
+        table = table.below(None, options.id)  # there is no header
+    else:
+        table = table.below(fullest if header is None else header, options.id)
+    key, ignored = table.column(options.id), set(map(tidy, options.ignore))
+    kept = [k for k, row in enumerate(table.rows) if row[key] not in ignored]
+    table = replace(table, rows=[table.rows[k] for k in kept], lines=[table.lines[k] for k in kept])
+    names = _names(table, key)
+    wanted, optional = _parameter_columns(table, key, options, spec)
+    columns = {name: [value for [value] in table.numbers([k], [key])] for name, k in wanted.items()}
+    for name, k in optional.items():
+        with suppress(ScenarioError):  # nothing uses it, so a doubt about it need not stop anyone
+            columns[name] = [
+                value
+                for [value] in replace(table, delimiter="," if table.delimiter == "," else ";").numbers([k], [key])
+            ]
+    table.notes.append(f"{len(names):,} patches" + f", with the parameters {listed(columns)}" * bool(columns))
+    return names, columns
+
+
+def _names(table: Table, key: int) -> list[str]:
     lines: dict[str, int] = {}
-    for row, line in zip(table.rows[1:], table.lines[1:], strict=True):
-        name = row[id_column]
+    for row, line in zip(table.rows, table.lines, strict=True):
+        name = str(row[key])
         if not name:
             raise ScenarioError(f"line {line}: the patch has no name. Give it one, or remove the line.")
-        if name.casefold() in ("total", "totals", "grand total", "sum"):
-            raise ScenarioError(f"line {line}: {quoted(name)} looks like a sum of patches. Remove or rename it.")
+        if name.casefold() in TOTALS and len(table.rows) > 1:
+            raise ScenarioError(
+                f"line {line}: {quoted(name)} looks like a sum of patches. Leave it out with ignore = [{quoted(name)}]."
+            )
         if name in lines:
-            raise ScenarioError(f"lines {lines[name]} and {line} are both patch {quoted(name)}. Keep one.")
+            zeros = " If their ids differed in leading zeros, a spreadsheet has lost those." * name.isdigit()
+            raise ScenarioError(f"lines {lines[name]} and {line} are both patch {quoted(name)}. Keep one.{zeros}")
         lines[name] = line
     if not lines:
         raise ScenarioError("there are no patches below the header. Add one line for each.")
-    columns = _parameter_columns(table, id_column, spec)
-    rows = range(1, len(table.rows))
-    return list(lines), {name: [table.number(row, k) for row in rows] for name, k in columns.items()}
+    if table.guessed_encoding:
+        check_guess(list(lines), table.place, 'Add its code page beside its name, such as encoding = "cp1250".')
+    return list(lines)
 
 
-def _parameter_columns(table: Table, id_column: int, spec: Spec) -> dict[str, int]:
-    defined = defined_names(spec)
-    blocks = map(sources_of, [*spec.disease.transitions, *spec.migration, *spec.commuting])
-    used = set(names_used([spec.parameters, spec.variables, spec.initial, *blocks]))
-    in_use = used | (defined.keys() - BUILT_IN.keys())
-    headers = table.rows[0]
-    columns: dict[str, int] = {}
-    for k, header in enumerate(headers):
-        if k == id_column:
+def _parameter_columns(table: Table, key: int, options: PatchFile, spec: Spec) -> tuple[dict[str, int], dict[str, int]]:
+    """Those that the scenario uses, and the other numeric ones."""
+    defined, blocks = defined_names(spec), [*spec.disease.transitions, *spec.migration, *spec.commuting]
+    used = set(names_used([spec.parameters, spec.variables, spec.initial, *map(sources_of, blocks)]))
+    is_spatial = any(isinstance(getattr(block, "network", None), SpatialNetwork) for block in blocks)
+    in_use = (used | (defined.keys() - BUILT_IN.keys())) - options.columns.keys()
+    with located("columns"):
+        wanted, optional = {name: table.column(column) for name, column in options.columns.items()}, {}
+        for name in sorted(wanted.keys() & defined.keys())[:1]:
+            raise ScenarioError(f"{quoted(name)} is already {defined[name]}. Rename one of them.")
+    taken, headers = {key, *wanted.values()}, [name for names in table.headers for name in names]
+    for k, aliases in enumerate(table.headers):
+        if k in taken:
             continue
-        numbers = [is_number(row[k]) for row in table.rows[1:]]
-        alike = sorted(name for name in in_use if name.casefold() == header.casefold() and name not in headers)
-        names = [header] if header in in_use else alike
-        if wanted := [name for name in names if name not in defined]:
-            names = wanted
-        elif not any(numbers):
-            continue
-        elif names:
+        numbers = [is_number(row[k]) for row in table.rows]
+        alike = sorted(name for name in in_use if folded(name) in map(folded, aliases) and name not in headers)
+        names = [header for header in aliases if header in in_use] or alike
+        if fresh := [name for name in names if name not in defined]:
+            if len(fresh) > 1 or fresh[0] in wanted:
+                raise ScenarioError(
+                    f"the column {quoted(aliases[0])} does not match {listed(fresh)} one to one. "
+                    "Give each column its own header, spelt as in the scenario."
+                )
+            wanted[fresh[0]] = k
+        elif names and any(numbers):
             raise ScenarioError(
-                f"the column {quoted(header)} clashes with {quoted(names[0])}, which is {defined[names[0]]}. "
+                f"the column {quoted(aliases[0])} clashes with {quoted(names[0])}, which is {defined[names[0]]}. "
                 "Rename one of them."
             )
-        elif all(numbers) and NAME.fullmatch(header) and header not in defined:
-            names = [header]
-        if len(names) > 1 or columns.keys() & names:
-            raise ScenarioError(
-                f"the column {quoted(header)} does not match {listed(names)} one to one. "
-                "Give each column its own header, spelt as in the scenario."
-            )
-        columns |= dict.fromkeys(names, k)
-    return columns
+        elif NAME.fullmatch(header := aliases[-1] or aliases[0]) and header not in defined and header not in wanted:
+            if is_spatial and header.casefold() in COORDINATE_NAMES:
+                wanted[header] = k
+            elif all(numbers) and headers.count(header) == 1:
+                optional[header] = k
+    return wanted, optional

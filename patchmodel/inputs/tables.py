@@ -1,80 +1,170 @@
-"""Plain CSV, read as text so that a name such as 01001 or NA stays what it is."""
+"""A table's cells as text, so that a name such as 01001 or NA stays what it is."""
 
-import csv
-import io
-import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
-from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.inputs.text import read_text
+from patchmodel.errors import ScenarioError, ScenarioWarning, quoted, suggestion
+from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_number, number
 
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+TITLE_ROWS = 100  # the most that are looked through for the header
+Column = str | int  # a header, or a position from 1
+_NOTE = re.compile(r"[#*©(]|(sources?|notes?|copyright|quelle|fuente|fonte|bron)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
-    rows: list[list[str]]  # all of one length; any header is the first
+    place: str  # for warnings
+    rows: list[list[str]]  # none is empty; they may differ in length
     lines: Sequence[int]  # where each row is in the file
+    delimiter: str | None = None
+    decimal: str | None = None
+    guessed_encoding: bool = False
+    headers: list[list[str]] = field(default_factory=list)  # by column: its header, and any below that
+    notes: list[str] = field(default_factory=list)  # what was understood
+
+    def header_row(self, *wanted: str) -> int | None:
+        return header_row(self.rows, wanted)
+
+    def below(self, header: int | None, key: Column) -> "Table":
+        """The rows under this header, all as wide as it. Rows that leave `key` empty may continue the header."""
+        first = 0 if header is None else header + 1
+        names = self.rows[header] if header is not None else [""] * len(self.rows[0])
+        if header is not None and self.delimiter == " " and {len(row) for row in self.rows[first:]} == {len(names) + 1}:
+            names = ["", *names]  # R leaves the corner out
+        table = replace(self, headers=[[name] for name in names])
+        k = table.column(key)
+        while header is not None and first < len(self.rows) and _continues_header(self.rows[first], k):
+            for aliases, name in zip(table.headers, self.rows[first], strict=False):
+                aliases.append(name)
+            first += 1
+        if header:
+            self.notes.append(f"the header is on line {self.lines[header]}")
+        return table.body(first, len(names))
+
+    def body(self, first: int, width: int) -> "Table":
+        """From this row on, without the notes below the table."""
+        stop = len(self.rows)
+        for k in range(len(self.rows) - 1, first, -1):
+            if any(self.rows[k][1:]) and (len(self.rows[k]) == width or any(map(is_number, self.rows[k][1:]))):
+                break
+            if _NOTE.match(self.rows[k][0]) or (
+                width > 1 and " " in self.rows[k][0] and self.lines[k] > self.lines[k - 1] + 1
+            ):
+                stop = k
+        if stop < len(self.rows):
+            self.notes.append(f"from line {self.lines[stop]} on there are only notes")
+        needed = max((k + 1 for k, names in enumerate(self.headers) if any(names)), default=width)
+        rows = self.rows[first:stop]
+        for k, row in enumerate(rows):
+            if len(row) == width:
+                continue
+            if len(row) < needed or any(row[width:]):
+                raise ScenarioError(
+                    f"line {self.lines[first + k]} has {len(row)} columns, but the table has {width}. Remove any "
+                    "notes, and put quotes around a name or a number that holds the delimiter."
+                )
+            rows[k] = [*row, *[""] * width][:width]
+        return replace(self, rows=rows, lines=self.lines[first:stop])
 
     def find(self, header: str) -> int | None:
         """The column with this header, or failing that with it in any letter case."""
-        for fold in (str, str.casefold):
-            found = [k for k, other in enumerate(self.rows[0]) if fold(other) == fold(header.strip())]
+        for fold in (str, folded):
+            found = [k for k, names in enumerate(self.headers) if fold(header.strip()) in map(fold, names)]
             if len(found) > 1:
-                raise ScenarioError(f"{len(found)} columns are called {quoted(header)}. Rename all but one.")
+                raise ScenarioError(
+                    f"{len(found)} columns are called {quoted(header)}. Rename all but one, or give its number."
+                )
             if found:
                 return found[0]
         return None
 
-    def column(self, header: str) -> int:
-        if (found := self.find(header)) is None:
-            raise ScenarioError(
-                f"line {self.lines[0]}: there is no column {quoted(header)}. {suggestion(header, self.rows[0])}"
-            )
+    def column(self, column: Column) -> int:
+        if isinstance(column, int):
+            if column > len(self.headers):
+                raise ScenarioError(f"there is no column {column}, only {len(self.headers)}. Count them from 1.")
+            return column - 1
+        if (found := self.find(column)) is None:
+            known = [name for names in self.headers for name in names if name]
+            raise ScenarioError(f"there is no column {quoted(column)}. {suggestion(column, known)}")
         return found
 
-    def number(self, row: int, column: int) -> float:
-        text = self.rows[row][column]
-        if not is_number(text):
-            raise ScenarioError(
-                f"line {self.lines[row]}, column {column + 1}: {quoted(text)} is not a number. "
-                "Write it like 1234.5, with no thousands separators, and write 0 for none."
-            )
-        return float(text)
+    def numbers(
+        self, columns: Sequence[int], labels: Sequence[int] = (), missing: float | None = None
+    ) -> list[list[float]]:
+        """By row. All share a decimal mark, which the columns other than `labels` may tell."""
+        texts = {row[k] for row in self.rows for k in columns if not isinstance(row[k], Exact)}
+        decimal = self.decimal or self._decimal_mark(texts, labels)
+        values = {text: number(text, decimal) for text in texts} | dict.fromkeys(["", "-"], missing)
+        found = []
+        for row, line in zip(self.rows, self.lines, strict=True):
+            cells = [number(row[k], ".") if isinstance(row[k], Exact) else values[row[k]] for k in columns]
+            if None in cells:
+                k = columns[cells.index(None)]
+                remedy = (
+                    "Write 0 for none; in a network, missing = 0 does so"
+                    if row[k] in ("", "-")
+                    else f"Write it like 1234{decimal}5"
+                )
+                raise ScenarioError(f"line {line}, column {k + 1}: {quoted(row[k])} is not a number. {remedy}.")
+            found.append(cells)
+        if decimal == "," and "decimal commas" not in self.notes:
+            self.notes.append("decimal commas")
+        return found  # type: ignore[return-value]
+
+    def _decimal_mark(self, texts: set[str], labels: Sequence[int]) -> str:
+        marks = fitting_marks(texts)
+        if len(marks) < 2:
+            return marks.pop() if marks else "."
+        doubtful = min((text for text in texts if len({number(text, mark) for mark in MARKS}) > 1), default=None)
+        if doubtful is None:
+            return "."
+        others = {
+            cell for row in self.rows for k, cell in enumerate(row) if k not in labels and not isinstance(cell, Exact)
+        }
+        if len(marks := fitting_marks(others)) == 1:
+            return marks.pop()
+        if self.delimiter == ",":
+            return "."
+        line = next(line for row, line in zip(self.rows, self.lines, strict=True) if doubtful in row)
+        fault = f"line {line}: {quoted(doubtful)} may be {number(doubtful, '.'):g} or {number(doubtful, ','):g}."
+        if self.delimiter == ";" or any("," in text for text in texts):
+            raise ScenarioError(f'{fault} Add decimal = "." or decimal = "," beside the file\'s name.')
+        self.warn(f'{fault} It was read as the first. Add decimal = "." to confirm that, or decimal = ",".')
+        return "."
+
+    def warn(self, text: str) -> None:
+        warnings.warn(f"{self.place}: {text}", ScenarioWarning, stacklevel=2)
 
 
-def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text) is not None and math.isfinite(float(text))
+def table_of(place: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None) -> Table:
+    """From numbered rows, of which the empty ones are left out."""
+    kept = [(line, row) for line, row in rows if any(row)]
+    if not kept:
+        raise ScenarioError("the table is empty. Fill it in, or name another.")
+    return Table(place, [row for _, row in kept], [line for line, _ in kept], delimiter)
 
 
-def read_table(path: Path) -> Table:
-    reader = csv.reader(io.StringIO(read_text(path)), skipinitialspace=True)
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    try:
-        for row in reader:
-            if any("\n" in cell and ("," in cell or cell.endswith("\n")) for cell in row):
-                first = lines[-1] + 1 if lines else 1
-                raise ScenarioError(f"line {first}: a quote runs on over the end of the line. Close it, or remove it.")
-            if any(cells := [cell.strip() for cell in row]):
-                rows.append(cells)
-                lines.append(reader.line_num)
-    except csv.Error as error:
-        raise ScenarioError(f"line {reader.line_num}: this is not CSV ({error}). Check the quotes.") from None
-    if not rows:
-        raise ScenarioError("the file is empty. Fill it in, or name another.")
-    if len(rows[0]) == 1 and re.search(r"[;\t|]", rows[0][0]):
-        raise ScenarioError(f"line {lines[0]}: the columns are not separated by commas. Save it as plain CSV.")
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) != len(rows[0]):
-            raise ScenarioError(
-                f"line {line} has {len(row)} columns, but line {lines[0]} has {len(rows[0])}. Remove any "
-                "titles and notes, separate the columns with commas, and quote text that holds a comma."
-            )
-    used = [k for k in range(len(rows[0])) if any(row[k] for row in rows)]
-    if len(used) < len(rows[0]):
-        rows = [[row[k] for k in used] for row in rows]
-    return Table(rows, lines)
+def header_row(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
+    """Of the rows that hold all these headers, the fullest, since a title may be one of them too."""
+    names = set(map(folded, wanted))
+    found = [k for k, row in enumerate(rows[:TITLE_ROWS]) if names <= set(map(folded, row))]
+    return max(found, key=lambda k: (min(sum(map(bool, rows[k])), 2), -k), default=None)
+
+
+def tidy(cell: str) -> str:
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"'):  # how spreadsheets are made to keep leading zeros
+        return cell[2:-1]
+    return cell if cell.isascii() else unicodedata.normalize("NFC", cell.strip("\u200b\ufeff").strip())
+
+
+def folded(header: str) -> str:
+    return " ".join(tidy(header).casefold().split())
+
+
+def _continues_header(row: list[str], key: int) -> bool:
+    is_rule = all(re.fullmatch(r"[-=:+]*", cell) for cell in row)
+    return is_rule or (key < len(row) and not row[key] and not any(map(is_number, row)))

@@ -1,28 +1,91 @@
-"""The one place where bytes become text."""
+"""The one place where files become bytes, and bytes become text."""
 
 import codecs
+import re
+import unicodedata
+import warnings
 from pathlib import Path
+from typing import NamedTuple
 
-from patchmodel.errors import ScenarioError, suggestion
+from patchmodel import limits
+from patchmodel.errors import ScenarioError, ScenarioWarning, quoted, suggestion
+
+WESTERN = "cp1252"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Read as Western, other code pages give runs of accented letters, or symbols within words.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[A-Za-z][¡-©«¬®¯±¹³¼-¿\xd7\xf7�][A-Za-z]|\b[£¥¦¯][a-z]|[ÂÃ][\x80-¿]|�")
 
 
-def read_text(path: Path) -> str:
+class Text(NamedTuple):
+    text: str
+    encoding: str
+    guessed: bool  # nothing in the file tells its code page
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        if path.exists() and not path.is_file():
+            raise OSError("it is not a plain file")
+        if (size := path.stat().st_size) > limits.FILE_BYTES:
+            raise ScenarioError(
+                f"its {size / 1e6:,.0f} MB are more than the limit of {limits.FILE_BYTES / 1e6:,.0f}. "
+                "Leave out the smallest flows."
+            )
+        return path.read_bytes()
     except FileNotFoundError:
         raise ScenarioError(f"there is no such file. {_nearby(path)}") from None
+    except ScenarioError:
+        raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ScenarioError(f"the file cannot be read ({reason}). Check the path.") from None
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+
+
+def decode(data: bytes, encoding: str | None = None) -> Text:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    chosen, guessed = marked or encoding or _unmarked(data), False
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ScenarioError(f"line {line} is not UTF-8 text. Save the file as plain text in UTF-8.") from None
+        text = data.decode(chosen)
+    except (LookupError, ValueError) as error:
+        if not isinstance(error, UnicodeDecodeError):
+            raise ScenarioError(f'encoding: {quoted(encoding)} is not known. Write it like "cp1250".') from None
+        if marked or encoding or chosen != "utf-8":
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ScenarioError(f"line {line} is not {chosen} text. Save the file as plain text in UTF-8.") from None
+        text, chosen, guessed = data.decode(WESTERN, errors="replace"), WESTERN, True
     if "\0" in text:
-        raise ScenarioError("this is not UTF-8 text. Save the file as plain text in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise ScenarioError("this is not text. Save the file as plain text in UTF-8.")
+    text = text.removeprefix("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return Text(unicodedata.normalize("NFC", text), chosen, guessed)
+
+
+def check_guess(words: list[str], place: str, remedy: str) -> None:
+    """For the words that matter in a file that was read as Western for want of knowing better."""
+    for word in [word for word in words if _NOT_WESTERN.search(word)][:1]:
+        raise ScenarioError(f"this is not UTF-8, and as Western Windows text it would hold {quoted(word)}. {remedy}")
+    for word in [word for word in words if not word.isascii()][:1]:
+        message = f"{place}: this is not UTF-8, and was read as Western Windows text, as in {quoted(word)}."
+        warnings.warn(f"{message} Is that wrong? {remedy}", ScenarioWarning, stacklevel=2)
+
+
+def read_text(path: Path) -> str:
+    """A scenario file."""
+    found = decode(read_bytes(path))
+    if found.guessed:
+        check_guess(re.sub(r"(?m)#[^\"'\n]*$", "", found.text).split(), str(path), "Save the file in UTF-8.")
+    return found.text
+
+
+def _unmarked(data: bytes) -> str:
+    """In UTF-16, every other byte of a digit or a line's end is 0."""
+    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
+    return "utf-8" if max(even, odd) * 8 <= len(data[:4000]) else "utf-16-be" if even > odd else "utf-16-le"
 
 
 def _nearby(path: Path) -> str:

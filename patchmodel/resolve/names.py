@@ -1,7 +1,7 @@
 """Checks the names that a scenario gives to its patches, compartments, parameters and variables."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
 from patchmodel.expressions.parsing import NAME
@@ -15,8 +15,8 @@ def patch_names(patches: Patches) -> tuple[str, ...]:
         given = [key for key in ("names", "count", "file") if getattr(patches, key) is not None]
         if len(given) != 1:
             raise ScenarioError("give exactly one of names, count and file.")
-        if patches.id is not None:
-            raise ScenarioError("id names a column of a file. Add the file, or remove id.")
+        for key in sorted(patches.model_dump(exclude_defaults=True).keys() - {"names", "count"})[:1]:
+            raise ScenarioError(f"{key} is about a file. Add the file, or remove {key}.")
         names = patches.names or [str(k + 1) for k in range(patches.count or 0)]
         _check_distinct(names)
         return tuple(names)
@@ -63,8 +63,14 @@ def group_indices(disease: Disease) -> tuple[tuple[int, ...], ...]:
 
 def patch_index(name: str, positions: dict[str, int]) -> int:
     if name not in positions:
-        raise ScenarioError(f"{quoted(name)} is not a patch. {suggestion(name, positions)}")
+        raise ScenarioError(unknown_patch(name, positions))
     return positions[name]
+
+
+def unknown_patch(name: str, patches: Collection[str]) -> str:
+    padded = name.isdigit() and any(other.lstrip("0") == name.lstrip("0") for other in patches)
+    zeros = " Leading zeros may have been lost, as in a spreadsheet: keep such ids as text." * padded
+    return f"{quoted(name)} is not a patch. {suggestion(name, patches)}{zeros}"
 
 
 def _check_distinct(names: Sequence[str]) -> None:

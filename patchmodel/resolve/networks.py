@@ -11,7 +11,8 @@ from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.expressions.terms import Term
 from patchmodel.resolve.names import patch_index
 from patchmodel.resolve.scope import Scope
-from patchmodel.schema import SHAPES, EdgeList, Network
+from patchmodel.resolve.spatial import spatial_edges
+from patchmodel.schema import SHAPES, EdgeList, Network, SpatialNetwork
 
 
 class Layer(NamedTuple):
@@ -36,6 +37,8 @@ def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[La
         layers = [Layer(origin, destination, np.ones(origin.size))]
     elif isinstance(network, EdgeList):
         layers = [_edge_list(network, scope)]
+    elif isinstance(network, SpatialNetwork):
+        layers = [Layer(*spatial_edges(network, scope))]
     else:
         assert isinstance(network, list), "files are read before a scenario is resolved"
         layers = _rows(network, scope)
@@ -81,14 +84,16 @@ def _shape(name: str, patches: int) -> tuple[Ints, Ints]:
 
 
 def _edge_list(network: EdgeList, scope: Scope) -> Layer:
-    weights: dict[tuple[int, int], float] = {}
-    for origin, destination, weight in network.edges:
-        pair = patch_index(origin, scope.positions), patch_index(destination, scope.positions)
-        if pair in weights:
-            raise ScenarioError(f"the edge from {quoted(origin)} to {quoted(destination)} is given twice.")
-        weights[pair] = weight
-    ends = np.array(list(weights), dtype=np.int64).reshape(-1, 2)
-    return Layer(ends[:, 0], ends[:, 1], np.array(list(weights.values()), dtype=float))
+    origins, destinations, weights = zip(*network.edges, strict=True) if network.edges else ((), (), ())
+    for name in sorted({*origins, *destinations} - scope.positions.keys())[:1]:
+        patch_index(name, scope.positions)  # raises
+    origin, destination = (np.fromiter(map(scope.positions.get, ends), np.int64) for ends in (origins, destinations))
+    _, first, counts = np.unique(origin * len(scope.patches) + destination, return_index=True, return_counts=True)
+    for k in first[counts > 1][:1]:
+        raise ScenarioError(
+            f"the edge from {quoted(origins[k])} to {quoted(destinations[k])} is given twice. Keep one."
+        )
+    return Layer(origin, destination, np.array(weights, float))
 
 
 def _rows(rows: list[list[float | str]], scope: Scope) -> list[Layer]:

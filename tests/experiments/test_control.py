@@ -14,7 +14,7 @@ from experiments.targeting.measures import Measure
 from patchmodel.editing.dials import turned
 from patchmodel.scenario import system_of
 from tests.support.command import epipatch
-from tests.support.models import everything, host_vector, sir
+from tests.support.models import everything, host_vector, model, sir
 from tests.support.statistics import share_agrees
 
 
@@ -54,6 +54,26 @@ def test_protecting_hosts_alone_needs_the_square_of_r0():
     found = study(host_vector(), who="Sh")
     assert found["matrix"]["target"]["number"] == found["matrix"]["types"]["In Ih"]["number"] == pytest.approx(7.2)
     assert found["critical_parameters"] == {"b": {"now": 0.5, "critical": pytest.approx(0.5 / 7.2)}}
+
+
+def test_only_the_named_infectors_transmit_less():
+    rows = [("S", "I", "0.5 * force"), ("S", "A", "0.5 * force"), ("I", "S", 1), ("A", "S", 1)]
+    scenario = model(
+        "S I A", "I A", rows, {"S": 1000}, variables={"force": "(3 * I + 1.2 * A) / (S + I + A)"}, time={"end": 5}
+    )
+    assert study(scenario, who="I")["critical_factor"] == pytest.approx(0.8 / 3)
+    assert study(scenario, who="A")["critical_factor"] is None
+
+
+@pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
+def test_the_ode_confirms_nothing_that_is_not_so():
+    seasonal = sir("0.3 * (1 - 0.5 * cos(2 * pi * t / 10)) * I / N", time={"end": 1000})
+    assert study(seasonal)["controlled"]["after"]["ode_growth_rate"] == pytest.approx(0.08, rel=0.01)
+    assert study(sir("0.3 * I / N + 0.001"))["controlled"]["after"]["ode_growth_rate"] is None
+    bistable = model(
+        "S I", "I", [("S", "I", "2 * I / N * (1 + 5 * I / N)"), ("I", "S", 1)], {"S": 100}, time={"end": 5}
+    )
+    assert "stable endemic state" in study(bistable)["warnings"][0]
 
 
 def test_patches_are_ranked_by_what_acting_there_achieves():
@@ -108,7 +128,7 @@ def test_at_a_factor_of_one_no_measure_changes_anything():
         (["--measure", "travle"], "Did you mean 'travel'"),
         (["--measure", "travel", "--measure", "travel-in"], "overlap"),
         (["--in", "3"], "'3' is not a patch"),
-        (["--who", "R"], "no infection leads from or to 'R'"),
+        (["--who", "R"], "passed on by or to 'R'"),
         (["--entries", "first"], "is not understood"),
         (["--entries", "row=3"], "neither a patch nor"),
         (["--splitting", "[[1]]"], "2 rows of 2 entries"),

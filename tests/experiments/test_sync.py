@@ -75,6 +75,15 @@ def test_floquet_exponents_where_only_some_travel(second):
     assert found["transverse"] == pytest.approx(exponent(4 if second == "complete" else 2), rel=1e-4)
 
 
+def test_a_disease_that_dies_out_has_no_cycle_and_no_spread():
+    rows = [("S", "I", "0.05 * (1 + 0.5 * cos(t / 10)) * I / N"), ("I", "S", 0.1)]
+    sections = {"patches": {"count": 3}, "migration": [{"network": "ring", "rate": 0.01}], "time": {"end": 1500}}
+    experiments.sync(model("S I", "I", rows, {"S": 100, "I": [5, 0, 0]}, **sections), values=[1], replicates=2, out="a")
+    found = json.loads(epipatch("sync", "a/sync.nc", "--json").stdout)
+    assert (found["exponents"]["solution"], found["spread"]) == ("extinct", None)
+    assert found["exponents"]["transverse"] == pytest.approx(-0.03, rel=0.05)
+
+
 def test_the_spread_in_runs_is_that_of_people_placed_at_random():
     migration = [{"network": "complete", "rate": 1}]
     scenario = model(

@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from patchmodel import ScenarioError
+from patchmodel.expressions.infectors import parts_of
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import render
+from patchmodel.scenario import spec_of, system_of
 from tests.support.models import model, sir
 
 
@@ -82,3 +84,28 @@ def test_any_text_is_refused_or_survives_being_written_back(text):
     with contextlib.suppress(ScenarioError):
         tree = parse(text)
         assert parse(render(tree)) == tree
+
+
+@pytest.mark.parametrize(
+    ("rate", "shares"),
+    [
+        ("0.1 * (I + 0.5 * A + 3) / N", {"I": 2, "A": 2, None: 3}),
+        ("exp(-I) * (1 - A / N) * (A + force)", {"I": 2, "A": 4 + 8}),
+        ("(1 + I) * A / (S + I)", {"A": 1}),
+        ("1 - exp(-0.1 * force)", {"I": 2, "A": 8}),
+        ("1 - exp(-I - A)", {"I": 2, "A": 4}),
+        ("min(1, I^0.9) + total(A) / 4", {"I": 1, "A": 1}),
+        ("0.2 * (I < 5)", {None: 1}),
+    ],
+)
+def test_a_rate_is_shared_out_among_its_infectors(rate, shares):
+    def value(expression):
+        rows, people = [("S", "I", expression)], {"S": 10, "I": 2, "A": 4}
+        scenario = model("S I A", "I A", rows, people, variables={"force": "I + 2 * A"}, time={"end": 1})
+        system = system_of(scenario)
+        return scenario, system.rates(system.disease, system.initial, 0)[0]
+
+    (scenario, whole), found = value(rate), dict.fromkeys(shares, 0)
+    for part in parts_of(rate, spec_of(scenario)):
+        found[part.infector] += value(render(part.rate))[1]
+    assert found == pytest.approx({name: whole * share / sum(shares.values()) for name, share in shares.items()})

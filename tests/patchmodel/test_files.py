@@ -59,11 +59,9 @@ def test_edge_lists_and_matrices(tmp_path, flows, options):
     [
         ({"flows": "from,to,weight\n001,NA,2\n"}, "flows.csv: line 2: '001' is not a patch. Did you mean '01' or '1'"),
         ({"flows": "from,to,weight\n01,NA,2\n01,NA,2\n"}, "lines 2 and 3 are both"),
-        ({"flows": 'from,to,weight\n01,NA,"1,200"\n'}, "line 2, column 3: '1,200' is not a number"),
         ({"flows": "from,to,weight\n01,NA,\n"}, "not a number"),
         ({"flows": "from,to,people\n01,NA,2\n"}, "add weight"),
         ({"flows": "a,b,c\n01,NA,2\nNA,1,3\n"}, "name its columns"),
-        ({"flows": "from;to;weight\n01;NA;2\n"}, "not separated by commas"),
         ({"flows": "from,to,weight\n01,NA\n"}, "line 2 has 2 columns"),
         ({"flows": ""}, "empty"),
         ({"flows": 'from,to,weight,note\n01,NA,2,"road\nNA,1,3,rail\n'}, "line 2: a quote runs on"),
@@ -75,7 +73,6 @@ def test_edge_lists_and_matrices(tmp_path, flows, options):
         ({"places": "code,population,S\n1,2,3\n"}, "'S' clashes"),
         ({"places": "code,Population,POPULATION\n1,2,3\n"}, "one to one"),
         ({"places": "cod,population\n1,2\n"}, "no column 'code'"),
-        ({"places": PLACES + "x,Sète,1\n", "encoding": "cp1252"}, "line 5 is not UTF-8"),
     ],
 )
 def test_bad_tables(tmp_path, files, message):

@@ -1,0 +1,70 @@
+"""Text whose columns are separated by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from patchmodel.errors import ScenarioError
+from patchmodel.inputs.numbers import is_number
+from patchmodel.inputs.tables import TITLE_ROWS, Table, header_row, table_of, tidy
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DECLARED = re.compile(r'"?sep=([\t;|,])"?(?=\n)')  # Excel's first line
+_WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+
+
+def delimited_table(place: str, text: str, delimiter: str | None, headers: Sequence[Sequence[str]]) -> Table:
+    """`headers` are sets of names, one of which the table may have."""
+    if declared := _DECLARED.match(text):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    delimiter = delimiter or _likeliest(
+        "\n".join(text.split("\n", 2 * TITLE_ROWS)[: 2 * TITLE_ROWS])[:1_000_000], headers
+    )
+    table = table_of(place, _rows(text, delimiter), delimiter)
+    table.notes.append(f"separated by {DELIMITERS[delimiter]}")
+    return table
+
+
+def _likeliest(sample: str, headers: Sequence[Sequence[str]]) -> str:
+    """The one that brings out a header that is looked for, or else the one that gives the most numbers."""
+
+    def merit(delimiter: str) -> tuple[bool, bool, float]:
+        rows: list[list[str]] = []
+        with suppress(ScenarioError):
+            rows.extend(cells for _, row in _rows(sample, delimiter) if (cells := [cell for cell in row if cell]))
+        found = [k for names in headers if (k := header_row(rows, names)) is not None]
+        # Spaces also cut up titles and names, so there the header must be as wide as what follows.
+        headed = any(
+            len(rows[k]) > 1 and (delimiter != " " or len(rows[(k + 1) % len(rows)]) - len(rows[k]) in (0, 1))
+            for k in found
+        )
+        cells = [cell for row in rows if len(row) > 1 for cell in row[:50]]
+        whole = bool(found) and delimiter == ","  # a single column
+        return (
+            headed and delimiter != " ",
+            headed or whole,
+            sum(map(is_number, cells)) / max(len(cells), 1) + (bool(cells) and delimiter != " ") * 1e-6,
+        )
+
+    return max(DELIMITERS, key=merit)
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == " ":
+        for line, words in enumerate(text.split("\n"), 1):
+            yield line, [tidy(bare or within.replace('""', '"')) for within, bare in _WORD.findall(words)]
+        return
+    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            broken = (
+                [cell for cell in row if "\n" in cell] if reader.line_num > line or "\n" in "".join(row[-1:]) else []
+            )
+            if any(cell.count(delimiter) >= len(row) - 1 > 0 or cell.endswith("\n") for cell in broken):
+                raise ScenarioError(f"line {line}: a quote runs on over the end of the line. Close it, or remove it.")
+            yield line, list(map(tidy, row))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ScenarioError(f"line {line}: this is not a table ({error}). Check the quotes.") from None

@@ -1,0 +1,57 @@
+"""Spreadsheets: xlsx, xls and ods."""
+
+import io
+import re
+import zipfile
+from typing import Any
+
+from patchmodel import limits
+from patchmodel.errors import ScenarioError, listed, quoted, suggestion
+from patchmodel.inputs.objects import cell_text
+from patchmodel.inputs.tables import Table, table_of
+
+_ADDRESS = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>')
+
+
+def workbook_table(place: str, data: bytes, sheet: str | int | None) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    if data.startswith(b"PK"):
+        _check_size(zipfile.ZipFile(io.BytesIO(data)))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    name = _chosen(book, sheet)
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    table = table_of(place, enumerate(([cell_text(cell) for cell in row] for row in rows), 1))
+    table.notes.append(f"sheet {quoted(name)}")
+    return table
+
+
+def _chosen(book: Any, sheet: str | int | None) -> str:
+    names = book.sheet_names
+    if sheet is None:
+        if len(filled := [name for name in names if book.get_sheet_by_name(name).height] or names[:1]) > 1:
+            raise ScenarioError(f"add sheet beside the file's name, to say which of {listed(filled)} to read.")
+        return filled[0]
+    if isinstance(sheet, int) and str(sheet) not in names and sheet <= len(names):
+        return names[sheet - 1]
+    alike = [name for name in names if name.strip().casefold() == str(sheet).strip().casefold()]
+    if not alike:
+        raise ScenarioError(f"there is no sheet {quoted(sheet)}. {suggestion(str(sheet), names)}")
+    return alike[0]
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far away would take all the memory."""
+    if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+        raise ScenarioError(
+            f"unpacked, it is more than the limit of {limits.FILE_BYTES / 1e6:,.0f} MB. Save it as CSV."
+        )
+    for name in [name for name in archive.namelist() if "worksheets/" in name]:
+        if addresses := _ADDRESS.findall(archive.read(name)):
+            letters = max((column for column, _ in addresses), key=lambda column: (len(column), column))
+            width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
+            if width * (height := max(int(row) for _, row in addresses)) > limits.CELLS:
+                raise ScenarioError(
+                    f"a sheet reaches column {letters.decode()} and row {height:,}, more than the limit of "
+                    f"{limits.CELLS:,} cells. Clear whatever lies outside the table."
+                )
