@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from abm.ensemble import simulate
+from abm.tracing import line_list
 
 if TYPE_CHECKING:
     from abm.mesa_engine import PatchModel, Person
 
-__all__ = ["PatchModel", "Person", "simulate"]
+__all__ = ["PatchModel", "Person", "line_list", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

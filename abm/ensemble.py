@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from abm.engine import Engine, make_engine
+from abm.engine import Engine, make_engine, replicate_bytes
 from abm.options import checked_options
 from abm.scheduling import run_batches
 from abm.streams import STREAM_VERSION
 from patchmodel import Scenario, ScenarioWarning
 from patchmodel.arrays import Ints
-from patchmodel.labels import DIMENSIONS, coordinates
+from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
 from patchmodel.system import By
@@ -35,30 +35,37 @@ def simulate(
     the number of replicates that have just finished.
 
     `people` in the result is indexed by replicate, time, patch and compartment. The patch is where
-    they are, or with `by="home"` where they live. `capped` counts the times that a replicate's
-    probabilities were scaled back to 1. The attributes hold the seed, engine, step (0 for
+    they are, or with `by="home"` where they live. `incidence` counts each transition since the previous
+    output time. `capped` counts the times that a replicate's probabilities
+    were scaled back to 1. The attributes hold the seed, engine, step (0 for
     none) and stream version.
     """
     system = system_of(scenario)
     system.patch_of_cells(by)
     replicates, seed, workers = checked_options(replicates, seed, workers)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
-    replicate_bytes = 8 * shape[1] * shape[2] * shape[3]
+    size = replicate_bytes(system, shape[1])
     require_memory(
-        replicates * replicate_bytes,
+        replicates * size,
         f"{system.name}: the trajectories of {replicates:,} replicates",
         "Ask for fewer replicates, or a longer time.record.",
     )
     runner = make_engine(engine, scenario, by)
     people, capped = np.empty(shape, np.int64), np.empty(replicates, np.int64)
-    for done, batch in run_batches(runner, runner.run, seed, range(replicates), workers, replicate_bytes):
-        people[done.start : done.stop], capped[done.start : done.stop] = batch
+    incidence = np.empty((*shape[:3], len(system.transitions)), np.int64)
+    for done, batch in run_batches(runner, runner.run, seed, range(replicates), workers, size):
+        rows = slice(done.start, done.stop)
+        people[rows], incidence[rows], capped[rows] = batch
         if progress:
             progress(len(done))
     warn_of_capping(capped, replicates, system.name, runner)
     return xr.Dataset(
-        {"people": (("replicate", *DIMENSIONS), people), "capped": ("replicate", capped)},
-        coords={"replicate": np.arange(replicates), **coordinates(scenario)},
+        {
+            "people": (("replicate", *DIMENSIONS), people),
+            "incidence": (("replicate", *INCIDENCE_DIMENSIONS), incidence),
+            "capped": ("replicate", capped),
+        },
+        coords={"replicate": np.arange(replicates), **coordinates(scenario), **transitions(scenario)},
         attrs={
             "engine": runner.name,
             "seed": seed,

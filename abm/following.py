@@ -26,8 +26,8 @@ class Follower:
         self.engine = cast(Following, make_engine(engine, scenario, "home"))
         if not hasattr(self.engine, "follow"):
             raise ScenarioError(
-                f"engine: {self.engine.name} cannot stop a run at its fate. Use gillespie, or binomial, "
-                "which has the same distribution as mesa."
+                f"engine: {self.engine.name} cannot stop a run at its fate. Use gillespie, or binomial or agents, "
+                "which have the same distribution as mesa."
             )
         self.initial = whole_people(self._system)
 

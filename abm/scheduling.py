@@ -13,7 +13,7 @@ from loky import get_reusable_executor
 from abm.engine import Engine
 from abm.streams import Streams, streams
 
-# Long enough for an engine to run replicates side by side, short enough for a lively progress bar.
+# Long enough to outweigh its overhead, short enough for a lively progress bar.
 _BATCH_SECONDS = 0.5
 _BATCH_BYTES = 32_000_000
 Result = TypeVar("Result")
@@ -36,7 +36,7 @@ def run_batches(
     pending: deque[tuple[range, Future[tuple[Result, float]]]] = deque()
     # Several batches for each worker, so that none is idle for long at the end.
     share = math.ceil(len(replicates) / workers)
-    size, largest = 1, min(share, math.ceil(share / 256) * 64, _BATCH_BYTES // replicate_bytes)
+    size, largest = engine.lanes, min(share, math.ceil(share / 256) * 64, _BATCH_BYTES // replicate_bytes)
     with executor_for(engine, workers) as executor:
         while replicates or pending:
             while replicates and len(pending) < 2 * workers:
@@ -45,7 +45,7 @@ def run_batches(
                 pending.append((batch, executor.submit(_timed_run, run, seed, batch)))
             batch, future = pending.popleft()
             result, seconds = future.result()
-            size = int(len(batch) * _BATCH_SECONDS / max(seconds, 1e-6))
+            size = engine.lanes * max(1, int(len(batch) * _BATCH_SECONDS / max(seconds, 1e-6) / engine.lanes))
             yield batch, result
 
 

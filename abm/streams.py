@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Raise this whenever a seed stops giving the same trajectories.
-STREAM_VERSION = 1
+STREAM_VERSION = 2
 LARGEST_SEED = 2**63 - 1
 Streams = NDArray[np.uint64]
 

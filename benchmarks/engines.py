@@ -1,15 +1,16 @@
-"""Seconds per replicate, warm and on one core, against what a user would write instead.
+"""Seconds per replicate, warm and on one core, against what a user would run instead.
 
 Rounds alternate between the two sides, so that a busy machine slows both alike.
 """
 
 import argparse
+import json
 import os
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
@@ -18,59 +19,59 @@ import numpy as np
 import abm
 import patchmodel
 
-ROUNDS = 5
-TWO_PATCH = patchmodel.load("two-patch")
+# Scenario, engine, peer, replicates a round for us and for it, the compartment compared at the end, and by how much
+# the two models differ as a share of it. LASER's people do not move, and its steps are another rule's.
+RACES = [
+    ("two-patch", "binomial", "numpy_two_patch", 1000, 1000, "I", 0),
+    ("two-patch", "gillespie", "rebop_two_patch", 256, 30, "I", 0),
+    ("grid", "binomial", "numpy_grid", 8, 3, "R", 0),
+    ("million", "agents", "laser_million", 8, 1, "R", 0.02),
+    ("two-patch", "mesa", "mesa_two_patch", 2, 2, "I", 0),
+]
 
 
-def numpy_two_patch(replicates: int, seed: int) -> np.ndarray:
-    """The same steps, vectorised over replicates. Returns the infected at the end."""
-    rng, p = np.random.default_rng(seed), TWO_PATCH.parameters
-    leave = np.array([[p[f"{letter}{patch}"] for patch in "12"] for letter in "kmn"])[..., None]
-    people = np.array([[75, 25], [100, 150], [0, 0]])[..., None] * np.ones(replicates, int)
-    for _ in range(2000):
-        rates = p["beta"] * people[1], p["delta"], p["gamma"]
-        onward = np.array([rng.binomial(count, p["eps"] * rate) for count, rate in zip(people, rates, strict=True)])
-        people += np.roll(onward, 1, axis=0) - onward
-        moving = rng.binomial(people, leave)
-        people += np.flip(moving, axis=1) - moving
-    return people[1].sum(axis=0)
+def ours(scenario, engine, replicates, seed, compartment):
+    began = time.perf_counter()
+    runs = abm.simulate(scenario, engine=engine, replicates=replicates, seed=seed, workers=1)
+    return time.perf_counter() - began, runs["people"][:, -1].sel(compartment=compartment).sum("patch").values
 
 
-def ours(scenario: patchmodel.Scenario, engine: str, workers: int = 1) -> Callable[[int, int], np.ndarray]:
-    def run(replicates: int, seed: int) -> np.ndarray:
-        runs = abm.simulate(scenario, engine=engine, replicates=replicates, seed=seed, workers=workers)
-        return runs["people"][:, -1].sel(compartment="I").sum("patch").values
-
-    return run
+def theirs(peers, name, replicates, seed):
+    print(name, replicates, seed, file=peers.stdin, flush=True)
+    return json.loads(peers.stdout.readline())
 
 
-def race(*runners: tuple[Callable[[int, int], np.ndarray], int]) -> tuple[list[float], list[np.ndarray]]:
-    """Each runner's median seconds per replicate, and all its results. The first round warms up."""
-    seconds: list[list[float]] = [[] for _ in runners]
-    results: list[list[np.ndarray]] = [[] for _ in runners]
-    for seed in range(ROUNDS + 1):
-        for k, (run, replicates) in enumerate(runners):
-            began = time.perf_counter()
-            results[k].append(run(replicates, seed))
-            seconds[k].append((time.perf_counter() - began) / replicates)
-    return [statistics.median(times[1:]) for times in seconds], [np.concatenate(parts) for parts in results]
+def race(peers, rounds, name, engine, peer, our_runs, their_runs, compartment, allowance):
+    """Returns whether the outcomes agree. The first round warms up."""
+    scenario = patchmodel.load(name)
+    results = [
+        (ours(scenario, engine, our_runs, seed, compartment), theirs(peers, peer, their_runs, seed))
+        for seed in range(rounds + 1)
+    ]
+    sides = list(zip(*results, strict=True))
+    mine, other = ([seconds / len(outcomes) for seconds, outcomes in side[1:]] for side in sides)
+    ratio = statistics.median(slow / fast for fast, slow in zip(mine, other, strict=True))
+    a, b = (np.concatenate([outcomes for _, outcomes in side]) for side in sides)
+    gap, error = a.mean() - b.mean(), np.sqrt(a.var(ddof=1) / a.size + b.var(ddof=1) / b.size)
+    print(
+        f"{name} on {engine}: {statistics.median(mine) * 1e3:.3g} ms against {statistics.median(other) * 1e3:.4g} ms "
+        f"for {peer}: {ratio:.1f} x. The final {compartment} differs by {gap / b.mean():+.2%} ± {error / b.mean():.2%}."
+    )
+    return abs(gap) <= 4 * error + allowance * b.mean()
 
 
-def main() -> None:
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--baselines", help="a script that, given numpy-two-patch, prints seconds per replicate")
-    script = parser.parse_args().baselines
-    (peer, binomial), (theirs, mine) = race((numpy_two_patch, 1000), (ours(TWO_PATCH, "binomial"), 1000))
-    errors = (mine.mean() - theirs.mean()) / np.sqrt(mine.var() / mine.size + theirs.var() / theirs.size)
-    print(f"two-patch: binomial {binomial * 1e3:.3f} ms, NumPy {peer * 1e3:.2f} ms: {peer / binomial:.1f} x")
-    print(f"  their mean infected at the end differ by {errors:.1f} standard errors")
-    if script:
-        outside = float(subprocess.check_output([sys.executable, script, "numpy-two-patch"]))
-        print(f"  the given script takes {outside * 1e3:.2f} ms: {outside / binomial:.1f} x")
-    short = patchmodel.load("two-patch", time={"end": 10})
-    (small, large), _ = race((ours(short.scaled(100), "mesa"), 1), (ours(short.scaled(1000), "mesa"), 1))
-    print(f"mesa: 350,000 people take {large / small:.1f} x the time of 35,000")
-    if abs(errors) > 4:
+    parser.add_argument("python", help="that of an environment with numpy, mesa, rebop and laser-generic")
+    parser.add_argument("--only", default="", help="races whose peer has this in its name")
+    parser.add_argument("--rounds", type=int, default=5)
+    options = parser.parse_args()
+    command = [options.python, str(Path(__file__).with_name("peers.py"))]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as peers:
+        agreed = [race(peers, options.rounds, *entry) for entry in RACES if options.only in entry[2]]
+    if not all(agreed):
         sys.exit("The results disagree.")
 
 

@@ -2,9 +2,16 @@
 
 from typing import Any
 
-from patchmodel.scenario import Scenario, spec_of
+import numpy as np
+
+from patchmodel.scenario import Scenario, spec_of, system_of
 
 DIMENSIONS = ("time", "patch", "compartment")
+INCIDENCE_DIMENSIONS = ("time", "patch", "transition")
+
+
+def transitions(scenario: Scenario) -> dict[str, Any]:
+    return {"transition": np.array(system_of(scenario).transitions, str)}
 
 
 def coordinates(scenario: Scenario) -> dict[str, Any]:

@@ -7,6 +7,7 @@ CELLS = 60_000_000  # of a workbook's sheet or a Parquet file
 PATCHES = 1_000_000
 EDGES = 20_000_000
 CHANNELS = 100_000_000
+STAGES = 1_000
 OUTPUT_TIMES = 1_000_000
 STEPS = 10**10
 # Counts pass through doubles, which hold whole numbers exactly up to 9e15.

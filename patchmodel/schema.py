@@ -114,6 +114,7 @@ class Transition(Section):
     network: Network | None = None
     factor: Expression | None = None
     lands: Literal["home", "source"] = "home"
+    stages: Annotated[int, Field(ge=1, le=limits.STAGES), _expecting(f"a whole number from 1 to {limits.STAGES:,}")] = 1
 
     @property
     def label(self) -> str:
@@ -122,11 +123,17 @@ class Transition(Section):
         return f"death in {self.source}" if self.target is None else f"{self.source} to {self.target}"
 
 
+class Spread(Section):
+    distribution: Literal["gamma", "lognormal"] = "gamma"
+    dispersion: Expression
+
+
 class Disease(Section):
     compartments: list[str] = Field(min_length=1)
     infected: list[str]
     groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
     transitions: list[Transition]
+    infectiousness: Spread | None = None
 
 
 class PatchFile(TableFile):

@@ -1,6 +1,7 @@
 """The explicit form of a scenario, which every engine and every analysis reads.
 
-People are counted in *states*: a compartment in a *cell*. A cell is a patch's residents at home, or
+People are counted in *states*: a *layer* in a *cell*. A layer is a compartment, or one of its stages.
+ A cell is a patch's residents at home, or
 those of them who are away in one place on one kind of trip. *Channels* carry people between states.
 """
 
@@ -14,6 +15,7 @@ from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.program import ONE, PEOPLE, Program
+from patchmodel.infectiousness import Infectiousness
 
 OUTSIDE = -1  # the source of a birth, the target of a death
 AT_HOME = -1  # the trip of a home cell
@@ -50,6 +52,7 @@ class Phase:
     first: Ints
     second: Ints
     entry: Ints  # an index into `entries`
+    block: Ints  # in the infection phase, which of the scenario's transitions
     entries: tuple[str, ...]  # the places in the scenario that the channels come from
 
     def __post_init__(self) -> None:
@@ -70,7 +73,7 @@ class Phase:
         return int(np.searchsorted(self.source, 0))
 
     def only(self, keep: Mask) -> "Phase":
-        columns = ("source", "target", "weight", "first", "second", "entry")
+        columns = ("source", "target", "weight", "first", "second", "entry", "block")
         return replace(self, **{column: getattr(self, column)[keep] for column in columns})
 
     def rates(self, values: Floats) -> Floats:
@@ -87,11 +90,12 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """State `compartment * len(cells) + cell` counts that compartment's people in that cell."""
+    """State `layer * len(cells) + cell` counts that layer's people in that cell."""
 
     name: str  # the file or catalog entry, for messages
     patches: tuple[str, ...]
     compartments: tuple[str, ...]
+    layers: Ints  # by layer, its compartment
     infected: Mask  # by compartment
     groups: tuple[tuple[int, ...], ...]  # compartments, each group's susceptible class first
     cells: Cells
@@ -100,6 +104,8 @@ class System:
     disease: Phase
     movement: Phase
     rule: Literal["linear", "exponential"]
+    labels: tuple[str, ...]  # of the scenario's transitions
+    infectiousness: Infectiousness | None
 
     def __post_init__(self) -> None:
         lock_arrays(self)
@@ -118,7 +124,16 @@ class System:
 
     @cached_property
     def infected_states(self) -> Mask:
-        return np.repeat(self.infected, len(self.cells))
+        return self.infected[self.compartment_of_states]
+
+    @cached_property
+    def compartment_of_states(self) -> Ints:
+        return np.repeat(self.layers, len(self.cells))
+
+    @cached_property
+    def transitions(self) -> tuple[str, ...]:
+        """Those with the same ends count as one."""
+        return tuple(dict.fromkeys(self.labels))
 
     @cached_property
     def new_infections(self) -> Mask:
@@ -129,7 +144,7 @@ class System:
     @cached_property
     def presence(self) -> Ints:
         """For each state, `compartment * len(patches) + place`: which of a program's inputs it adds to."""
-        return (np.arange(len(self.compartments))[:, None] * len(self.patches) + self.cells.place).ravel()
+        return (self.layers[:, None] * len(self.patches) + self.cells.place).ravel()
 
     @cached_property
     def compartments_read(self) -> Mask:
@@ -145,14 +160,23 @@ class System:
     def inputs(self) -> int:
         return len(self.compartments) * len(self.patches)
 
-    def values(self, phase: Phase, people: Floats, time: float) -> Floats:
-        return phase.program.run(np.bincount(self.presence, people, self.inputs) / self.size, time)
+    def present(self, people: Floats) -> Floats:
+        """A program's inputs."""
+        return np.bincount(self.presence, people, self.inputs) / self.size
 
-    def rates(self, phase: Phase, people: Floats, time: float) -> Floats:
+    def mean_strengths(self, people: Floats, strengths: Floats) -> Floats:
+        """By compartment and patch, from the people and the sum of their infectiousness by state."""
+        present = self.present(people)
+        return (self.present(strengths) / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
+
+    def values(self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None) -> Floats:
+        return phase.program.run(self.present(people), time, strengths)
+
+    def rates(self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None) -> Floats:
         """Each channel's rate. An impossible rate is refused if anyone is exposed to it, else it is 0."""
         if phase.is_constant:
             return phase.weight
-        rates = phase.rates(self.values(phase, people, time))
+        rates = phase.rates(self.values(phase, people, time, strengths))
         if not (rates.min() >= 0 and rates.max() < np.inf):
             impossible = ~(np.isfinite(rates) & (rates >= 0))
             for channel in np.flatnonzero(impossible & (exposed(phase, people) > 0))[:1]:
@@ -183,8 +207,10 @@ class System:
         )
 
     def describe(self, state: int | np.integer) -> str:
-        compartment, cell = divmod(int(state), len(self.cells))
-        text = f"{self.compartments[compartment]} in patch {quoted(self.patches[self.cells.place[cell]])}"
+        layer, cell = divmod(int(state), len(self.cells))
+        stages = np.flatnonzero(self.layers == self.layers[layer])
+        stage = f" (stage {layer - stages[0] + 1})" * (stages.size > 1)
+        text = f"{self.compartments[self.layers[layer]]}{stage} in patch {quoted(self.patches[self.cells.place[cell]])}"
         if self.cells.trip[cell] != AT_HOME:
             text += f" (visiting from {quoted(self.patches[self.cells.home[cell]])})"
         return text
@@ -194,11 +220,39 @@ class System:
             raise ScenarioError(f'by: found {quoted(by)}, but it must be "place" or "home".')
         return self.cells.place if by == "place" else self.cells.home
 
+    def columns(self, by: By) -> Ints:
+        """For each state, its place among the counts by patch and compartment."""
+        return (self.patch_of_cells(by) * len(self.compartments) + self.layers[:, None]).ravel()
+
+    def slots(self, by: By) -> Ints:
+        """For each of the disease's channels, its place among the counts by patch and transition.
+
+        That is the patch that the person is in afterwards. From one stage to the next it is one past the last.
+        """
+        source, target, compartment = (
+            self.disease.source,
+            self.disease.target,
+            np.append(self.compartment_of_states, -1),
+        )
+        patch = self.patch_of_cells(by)[np.where(target == OUTSIDE, source, target) % len(self.cells)]
+        kind = np.array([self.transitions.index(label) for label in self.labels], int)[self.disease.block]
+        spare = len(self.patches) * len(self.transitions)
+        return np.where(compartment[source] == compartment[target], spare, patch * len(self.transitions) + kind)
+
     def tally(self, people: Floats, by: By = "place") -> Floats:
         """People by patch and compartment."""
-        patch = self.patch_of_cells(by)
-        rows = people.reshape(len(self.compartments), -1)
-        return np.stack([np.bincount(patch, row, len(self.patches)) for row in rows], axis=1)
+        return np.bincount(self.columns(by), people, self.inputs).astype(float).reshape(len(self.patches), -1)
+
+    def incidence(self, passed: Floats, by: By) -> Floats:
+        """By patch and transition, from the people who passed along each of the disease's channels."""
+        shape = len(self.patches), len(self.transitions)
+        return np.bincount(self.slots(by), passed, shape[0] * shape[1] + 1)[:-1].astype(float).reshape(shape)
+
+    def refuse_infectiousness(self, what: str, remedy: str) -> None:
+        if self.infectiousness:
+            raise ScenarioError(
+                f"{self.name}: {what} cannot honour disease.infectiousness, as it only counts people. {remedy}"
+            )
 
     def jump_times(self, end: float) -> Floats:
         return np.union1d(*[jump_times(phase.program, self.inputs, end) for phase in self.phases])

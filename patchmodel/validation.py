@@ -12,6 +12,7 @@ _SECTIONS: dict[str, tuple[type[schema.Section], ...]] = {
     "time": (schema.Time,),
     "disease": (schema.Disease,),
     "transitions": (schema.Transition,),
+    "infectiousness": (schema.Spread,),
     "patches": (schema.Patches,),
     "migration": (schema.Migration,),
     "commuting": (schema.Commuting,),

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from abm.binomial.draws import Lanes
 from abm.binomial.kernel import Stretch, run_steps
+from abm.binomial.lanes import Lanes, make_lanes
 from abm.binomial.plan import make_plan
-from abm.compiled.generator import as_words
 from abm.compiled.jit import call_kernel
-from abm.engine import Batch, output_columns
+from abm.engine import Batch, Outputs, Recorder
 from abm.fates import NO_WATCH, Fates, Watch, fresh_fates
 from abm.streams import Streams
-from patchmodel import Scenario
-from patchmodel.arrays import Ints
+from patchmodel import Scenario, ScenarioError
+from patchmodel.arrays import Floats, Ints
 from patchmodel.clock import Clock
 from patchmodel.scenario import clock_of, system_of
 from patchmodel.system import By, System
 from patchmodel.whole_people import whole_people
 
 _LANES = 64
+_MOST_STATES_ABREAST = 1000
 
 
 class BinomialEngine:
@@ -26,65 +26,61 @@ class BinomialEngine:
 
     def __init__(self, scenario: Scenario, by: By) -> None:
         self._system = system = system_of(scenario)
+        system.refuse_infectiousness("the binomial engine", "Use the engine agents or mesa.")
         self._initial = whole_people(system)
         self._clock = clock_of(scenario)
         self.step = self._clock.step
-        self._stretches = _stretches(system, self._clock)
-        self._column = output_columns(system, by)
-        self._most_exits = max(np.bincount(phase.source + 1).max(initial=1) for phase in system.phases)
+        self._recorder = Recorder(system, by, self._clock.recorded.size)
+        self._stretches = stretches_of(system, self._clock, self._recorder.slots, None)
+        # Side by side, a large model would no longer fit in the processor's cache.
+        self.lanes = _LANES if system.states <= _MOST_STATES_ABREAST else 1
         self._cancelled = np.zeros(1, np.int64)
 
     def run(self, streams: Streams) -> Batch:
-        runs, times = len(streams), self._clock.recorded.size
-        recorded = np.zeros((runs, times, self._system.inputs), np.int64)
-        fates = fresh_fates(np.tile(self._initial, (runs, 1)), patches=0)
-        self._run_in_blocks(streams, recorded, NO_WATCH, fates)
-        return Batch(recorded.reshape(runs, times, len(self._system.patches), -1), fates.capped)
+        outputs, fates = (
+            self._recorder.blank(len(streams)),
+            fresh_fates(np.tile(self._initial, (len(streams), 1)), patches=0),
+        )
+        self._run_in_blocks(streams, outputs, NO_WATCH, fates)
+        return self._recorder.batch(outputs, fates.capped)
 
     def follow(self, streams: Streams, watch: Watch, fates: Fates) -> None:
-        self._run_in_blocks(streams, np.empty((0, 0, 0), np.int64), watch, fates)
+        self._run_in_blocks(streams, self._recorder.blank(0), watch, fates)
 
     def cancel(self) -> None:
         self._cancelled[0] = 1
 
-    def _run_in_blocks(self, streams: Streams, recorded: Ints, watch: Watch, fates: Fates) -> None:
-        for first in range(0, len(streams), _LANES):
-            block = slice(first, first + _LANES)
-            self._run_side_by_side(streams[block], recorded[block], watch, fates.select(block))
+    def _run_in_blocks(self, streams: Streams, outputs: Outputs, watch: Watch, fates: Fates) -> None:
+        for first in range(0, len(streams), self.lanes):
+            block = slice(first, first + self.lanes)
+            self._run_side_by_side(streams[block], outputs.select(block), watch, fates.select(block))
 
-    def _run_side_by_side(self, streams: Streams, recorded: Ints, watch: Watch, fates: Fates) -> None:
-        system, width = self._system, len(streams)
-        people = fates.people.T.copy()
-        values = tuple(np.repeat(phase.program.template[:, None], width, axis=1) for phase in system.phases)
-        lanes = Lanes(
-            people,
-            np.zeros_like(people),
-            as_words(streams),
-            fates.capped,
-            running=np.ones(width, bool),
-            fault=np.zeros(2, np.int64),
-            chances=np.empty((self._most_exits, width)),
-            leaving=np.empty(width, np.int64),
-            floats=(np.empty(width), np.empty(width)),
-            words=(np.empty(width, np.uint64), np.empty(width, np.uint64)),
-        )
+    def _run_side_by_side(self, streams: Streams, outputs: Outputs, watch: Watch, fates: Fates) -> None:
+        system, lanes = self._system, make_lanes(fates, streams, self._stretches[0].plans, self._recorder.spare_slot)
+        values = tuple(np.repeat(phase.program.template[:, None], len(streams), axis=1) for phase in system.phases)
         for stretch in self._stretches:
-            index, step = call_kernel(
-                run_steps, stretch, lanes, values, self._column, recorded, watch, fates, self._cancelled
-            )
+            phase, step = call_kernel(run_steps, stretch, lanes, values, outputs, watch, fates, self._cancelled)
             if step >= 0:
-                phase, time, (channel, lane) = system.phases[index], self._clock.time_after(step), lanes.fault
-                rate = phase.rates(values[index][:, lane])[channel]
-                if 0 <= rate < np.inf:
-                    raise system.explosion(phase.target[channel], time)
-                raise system.impossible_rate(phase, channel, rate, time)
+                raise fault_in(system, stretch, lanes, values, phase, self._clock.time_after(step))
 
 
-def _stretches(system: System, clock: Clock) -> list[Stretch]:
-    """The full steps, then the shorter last one if there is one, since its chances differ."""
+def fault_in(
+    system: System, stretch: Stretch, lanes: Lanes, values: tuple[Floats, ...], index: int, time: float
+) -> ScenarioError:
+    phase, channel = system.phases[index], stretch.plans[index].channels[lanes.fault[0]]
+    rate = phase.rates(values[index][:, lanes.fault[1]])[channel]
+    return (
+        system.explosion(phase.target[channel], time)
+        if 0 <= rate < np.inf
+        else system.impossible_rate(phase, channel, rate, time)
+    )
+
+
+def stretches_of(system: System, clock: Clock, *slots: Ints | None) -> list[Stretch]:
+    """The full steps, then the shorter last one if there is one, since its chances differ. `slots` are by phase."""
 
     def stretch(length: float, steps: range, outputs: slice) -> Stretch:
-        plans = tuple(make_plan(phase, system, length) for phase in system.phases)
+        plans = tuple(make_plan(phase, system, length, own) for phase, own in zip(system.phases, slots, strict=True))
         recorded = clock.recorded[outputs].copy()
         return Stretch(
             plans,

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from abm.binomial.draws import Lanes, draw_births, draw_fixed, draw_varying
+from abm.binomial import abreast, singly
+from abm.binomial.lanes import WIDE, Lanes
 from abm.binomial.plan import Plan
 from abm.compiled.interpreter import evaluate
 from abm.compiled.jit import helper, inlined
 from abm.compiled.watching import note_state
+from abm.engine import Outputs
 from abm.fates import Fates, Watch
 from patchmodel.arrays import Floats, Ints
 
@@ -28,8 +30,7 @@ def run_steps(
     stretch: Stretch,
     lanes: Lanes,
     values: tuple[Floats, ...],
-    column: Ints,
-    recorded: Ints,
+    outputs: Outputs,
     watch: Watch,
     fates: Fates,
     cancelled: Ints,
@@ -38,13 +39,11 @@ def run_steps(
     output = 0
     for step in range(stretch.first_step, stretch.stop_step + 1):
         if output < stretch.recorded.size and step == stretch.recorded[output]:
-            for lane in range(len(recorded)):
-                for state in range(column.size):
-                    recorded[lane, stretch.first_output + output, column[state]] += lanes.people[state, lane]
+            _record(lanes, outputs, stretch.first_output + output)
             output += 1
         last = step == stretch.stop_step
         time = stretch.stop_time if last else step * stretch.numerator / stretch.denominator
-        if (watch.patch.size and not _any_running(lanes, watch, fates, time)) or last or cancelled[0]:
+        if (watch.patch.size and not any_running(lanes, watch, fates, time)) or last or cancelled[0]:
             break
         for phase in range(2):
             if not _advance(stretch.plans[phase], lanes, values[phase], time):
@@ -55,20 +54,44 @@ def run_steps(
 @inlined
 def _advance(plan: Plan, lanes: Lanes, values: Floats, time: float) -> bool:
     """One phase. Nobody arrives until everyone has drawn, so nobody changes twice."""
-    if plan.births.size or plan.varying.size:
+    width = lanes.running.size
+    if plan.channels.size:
         evaluate(plan.code, values, lanes.people, time)
-        if not (draw_births(plan, lanes, values) and draw_varying(plan, lanes, values)):
+    for lane in range(width if plan.births.size else 0):
+        if lanes.running[lane] and not singly.draw_births(plan, lanes, values, lane):
             return False
-    draw_fixed(plan, lanes)
+    if width >= WIDE:
+        if not abreast.draw_varying(plan, lanes, values):
+            return False
+        abreast.draw_fixed(plan, lanes)
+    else:
+        for lane in range(width):
+            if not singly.draw_varying(plan, lanes, values, lane):
+                return False
+            singly.draw_fixed(plan, lanes, lane, 0, plan.fixed.size)
+    arrive(lanes)
+    return True
+
+
+@inlined
+def arrive(lanes: Lanes) -> None:
     people, arrivals = lanes.people.flat, lanes.arrivals.flat
     for k in range(lanes.people.size):
         people[k] += arrivals[k]
         arrivals[k] = 0
-    return True
 
 
 @helper
-def _any_running(lanes: Lanes, watch: Watch, fates: Fates, time: float) -> bool:
+def _record(lanes: Lanes, outputs: Outputs, output: int) -> None:
+    for lane in range(len(outputs.people)):
+        for state in range(outputs.column.size):
+            outputs.people[lane, output, outputs.column[state]] += lanes.people[state, lane]
+        for slot in range(outputs.incidence.shape[2]):
+            outputs.incidence[lane, output, slot], lanes.passed[slot, lane] = lanes.passed[slot, lane], 0
+
+
+@helper
+def any_running(lanes: Lanes, watch: Watch, fates: Fates, time: float) -> bool:
     """Note each lane's state, and empty those whose fate is known, so that they cost no draws."""
     running = False
     for lane in range(lanes.running.size):

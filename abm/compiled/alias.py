@@ -10,23 +10,23 @@ import numpy as np
 
 from abm.compiled.binomial import UNDECIDED
 from abm.compiled.generator import Words, advance, peek
-from abm.compiled.jit import call_kernel, inlined
+from abm.compiled.jit import call_kernel, helper, inlined
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
 
 ROWS = 512
 ENTRIES = ROWS * (ROWS + 1) // 2
 _ALIAS_BITS = np.uint64(10)
-_THRESHOLD_BITS = np.uint64(54)
+THRESHOLD_BITS = np.uint64(54)
 _ALIAS_MASK = np.uint64(2**10 - 1)
 
 
 @inlined
 def tabled_binomial(streams: Words, lane: int, tables: Streams, table: int, n: int) -> int:
-    """A draw for 0 < n < ROWS from the table that starts at `tables[table]`."""
-    scaled = _scale(peek(streams, lane), n)
-    advance(streams, lane, True)
-    return _choose(scaled, tables[_position(scaled, table, n)])
+    """A draw for n < ROWS from the table that starts at `tables[table]`."""
+    scaled = scale(peek(streams, lane), n)
+    advance(streams, lane, n > 0)
+    return choose(scaled, tables[_position(scaled, table, n)])
 
 
 @inlined
@@ -41,64 +41,76 @@ def tabled_binomials(
     for lane in range(n.size):
         fits = (n[lane] > 0) & (n[lane] < ROWS)
         row = n[lane] if fits else 0
-        scaled[lane] = _scale(peek(streams, lane), row)
+        scaled[lane] = scale(peek(streams, lane), row)
         entries[lane] = _position(scaled[lane], table, row)
         advance(streams, lane, fits)
     for lane in range(n.size):
         entries[lane] = tables[entries[lane]]
     for lane in range(n.size):
-        count = _choose(scaled[lane], entries[lane])
+        count = choose(scaled[lane], entries[lane])
         counts[lane] = count if n[lane] < ROWS else UNDECIDED
 
 
 @inlined
-def _scale(bits: np.uint64, n: int) -> np.uint64:
+def scale(bits: np.uint64, n: int) -> np.uint64:
     """A uniform number in [0, n + 1), with 54 bits after the point."""
     return (bits >> _ALIAS_BITS) * np.uint64(n + 1)
 
 
 @inlined
 def _position(scaled: np.uint64, table: int, n: int) -> np.uint64:
-    return np.uint64(table + (n * (n + 1) >> 1)) + (scaled >> _THRESHOLD_BITS)
+    return np.uint64(table + (n * (n + 1) >> 1)) + (scaled >> THRESHOLD_BITS)
 
 
 @inlined
-def _choose(scaled: np.uint64, entry: np.uint64) -> int:
+def choose(scaled: np.uint64, entry: np.uint64) -> int:
     keep = (scaled << _ALIAS_BITS | _ALIAS_MASK) < entry
-    return np.int64(scaled >> _THRESHOLD_BITS if keep else entry & _ALIAS_MASK)  # type: ignore[return-value]
+    return np.int64(scaled >> THRESHOLD_BITS if keep else entry & _ALIAS_MASK)  # type: ignore[return-value]
 
 
 @lru_cache(maxsize=64)
 def alias_table(p: float) -> Streams:
     table = np.empty(ENTRIES, np.uint64)
-    call_kernel(_fill_alias_table, table, p, np.zeros(ROWS), np.empty(ROWS), np.empty(ROWS, np.int64))
+    call_kernel(_fill_alias_table, table, p, np.zeros(ROWS), np.empty(ROWS), *np.empty((2, ROWS), np.int64))
     return table
 
 
-def _fill_alias_table(table: Streams, p: float, mass: Floats, height: Floats, waiting: Ints) -> None:
+@helper
+def pair_up(height: Floats, other: Ints, waiting: Ints) -> None:
+    """Vose's method, for heights whose mean is 1. Each column keeps its new height, and gives the rest to another."""
+    short, tall = 0, height.size  # `waiting` holds the short columns from its front, the tall ones from its back
+    for k in range(height.size):
+        other[k] = k
+        if height[k] < 1:
+            waiting[short] = k
+            short += 1
+        else:
+            tall -= 1
+            waiting[tall] = k
+    while short > 0 and tall < height.size:
+        low, high = waiting[short - 1], waiting[tall]
+        other[low] = high
+        height[high] -= 1 - height[low]
+        if height[high] < 1:
+            waiting[short - 1] = high
+            tall += 1
+        else:
+            short -= 1
+
+
+@helper
+def fill_row(row: Streams, height: Floats, other: Ints, waiting: Ints) -> None:
+    pair_up(height, other, waiting)
+    for k in range(height.size):
+        row[k] = np.uint64(height[k] * 2.0**54 if other[k] != k else 0.0) << _ALIAS_BITS | np.uint64(other[k])
+
+
+def _fill_alias_table(table: Streams, p: float, mass: Floats, height: Floats, other: Ints, waiting: Ints) -> None:
     mass[0] = 1
     for n in range(ROWS):
-        row = n * (n + 1) // 2
-        # Vose's method. `waiting` holds the short columns from its front, the tall ones from its back.
-        short, tall = 0, n + 1
         for k in range(n + 1):
-            table[row + k] = k  # its own alias, until it is given another
             height[k] = mass[k] * (n + 1)
-            if height[k] < 1:
-                waiting[short] = k
-                short += 1
-            else:
-                tall -= 1
-                waiting[tall] = k
-        while short > 0 and tall <= n:
-            low, high = waiting[short - 1], waiting[tall]
-            table[row + low] = np.uint64(height[low] * 2.0**54) << _ALIAS_BITS | np.uint64(high)
-            height[high] -= 1 - height[low]
-            if height[high] < 1:
-                waiting[short - 1] = high
-                tall += 1
-            else:
-                short -= 1
+        fill_row(table[n * (n + 1) // 2 :], height[: n + 1], other, waiting)
         # Pascal's rule gives the next row. Masses far below the tables' resolution would only be slow.
         for k in range(min(n + 1, ROWS - 1), -1, -1):
             following = mass[k] * (1 - p) + (mass[k - 1] * p if k else 0.0)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from abm.compiled.factorials import log_factorial_ratio
 from abm.compiled.generator import Words, advance, peek, to_uniform, uniform
 from abm.compiled.jit import helper, inlined
@@ -10,17 +12,24 @@ from patchmodel.arrays import Floats, Ints
 UNDECIDED = -1
 _SMALL_BITS, _SMALL_MEAN, _SMALL_COUNT = 10, 3.0, 6
 SMALL_N = 2**_SMALL_BITS
-_REJECTION_FROM = 20.0  # the mean from which rejection is faster; it is valid from 10
+_REJECTION_FROM = 16.0  # the mean from which rejection is faster; it is valid from 10
+_INVERSES = 1 / np.arange(64).clip(1)
 
 
 @inlined
 def binomial(streams: Words, lane: int, n: int, p: float) -> int:
+    return binomial_given(streams, lane, n, p, 0.0)
+
+
+@inlined
+def binomial_given(streams: Words, lane: int, n: int, p: float, log_none: float) -> int:
+    """`log_none` is log(1 - min(p, 1 - p)), or 0 if that is not at hand."""
     rarer = min(p, 1 - p)
     mean = n * rarer
     if mean < _REJECTION_FROM:
         u = uniform(streams, lane)
         # P(0) >= 1 - mean, which settles most rare events without a logarithm.
-        count = 0 if u < 1 - mean else _invert(streams, lane, u, n, rarer)
+        count = 0 if u < 1 - mean else _invert(streams, lane, u, n, rarer, log_none)
     else:
         count = _reject(streams, lane, n, rarer)
     return count if p <= 0.5 else n - count
@@ -34,7 +43,7 @@ def small_binomials(streams: Words, n: Ints, p: Floats, counts: Ints) -> None:
     """
     for lane in range(n.size):
         people, chance = n[lane], p[lane]
-        u, mass, odds = to_uniform(peek(streams, lane)), _small_none(people, chance), chance / (1 - chance)
+        u, mass, odds = to_uniform(peek(streams, lane)), _small_none(people, chance, True), chance / (1 - chance)
         going = u >= max(1 - people * chance, mass)
         count = 0
         for k in range(1, _SMALL_COUNT + 1):
@@ -48,8 +57,8 @@ def small_binomials(streams: Words, n: Ints, p: Floats, counts: Ints) -> None:
 
 
 @inlined
-def _invert(streams: Words, lane: int, u: float, n: int, p: float) -> int:
-    none = _small_none(n, p) if _is_small(n, p) else math.exp(n * math.log1p(-p))
+def _invert(streams: Words, lane: int, u: float, n: int, p: float, log_none: float) -> int:
+    none = _small_none(n, p, False) if _is_small(n, p) else math.exp(n * (log_none or math.log1p(-p)))
     count, mass, odds = 0, none, p / (1 - p)
     while u >= mass:
         u -= mass
@@ -63,7 +72,7 @@ def _invert(streams: Words, lane: int, u: float, n: int, p: float) -> int:
 @inlined
 def _growth(odds: float, n: int, k: int) -> float:
     """P(k) / P(k - 1)."""
-    return odds * (float(n) - (k - 1)) * (1 / k)
+    return odds * (float(n) - (k - 1)) * (_INVERSES[np.uint64(k)] if k < len(_INVERSES) else 1 / k)
 
 
 @inlined
@@ -72,10 +81,12 @@ def _is_small(n: int, p: float) -> bool:
 
 
 @inlined
-def _small_none(n: int, p: float) -> float:
+def _small_none(n: int, p: float, all_bits: bool) -> float:
     """(1 - p)^n by repeated squaring, carried out on the complements so that a tiny p keeps its digits."""
     some = 0.0
     for bit in range(_SMALL_BITS):
+        if not all_bits and n >> bit == 0:
+            break
         more = some + p * (1 - some)
         some = more if n >> bit & 1 else some
         p *= 2 - p
@@ -99,10 +110,18 @@ def _reject(streams: Words, lane: int, n: int, p: float) -> int:
         if edge >= 0.07 and v <= squeeze:
             return k
         mode = int((n + 1) * p)
+        # Kachitvichyanukul and Schmeiser's bounds about the normal curve spare most of the factorials.
+        height = math.log(v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b))
+        gap, variance = float(abs(k - mode)), spread**2
+        normal, slack = -0.5 * gap**2 / variance, gap / variance * (((gap / 3 + 0.625) * gap + 1 / 6) / variance + 0.5)
+        if gap < variance / 2 - 1 and abs(height - normal) > slack:
+            if height < normal:
+                return k
+            continue
         log_mass_ratio = (
             (k - mode) * math.log(p * (n - k + 1) / ((1 - p) * (k + 1)))
             - log_factorial_ratio(float(k), float(mode))
             - log_factorial_ratio(float(n - k), float(n - mode))
         )
-        if math.log(v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)) <= log_mass_ratio:
+        if height <= log_mass_ratio:
             return k

@@ -20,6 +20,7 @@ class Code(NamedTuple):
     column: Ints
     entry: Floats
     seen: Ints  # the compartments that some rate reads
+    first_layer: Ints  # by compartment
     place: Ints  # by cell
     patches: int
     size: float
@@ -43,6 +44,7 @@ def encode(program: Program, system: System) -> Code:
         np.concatenate(column),
         np.concatenate(entry),
         np.flatnonzero(system.compartments_read),
+        np.searchsorted(system.layers, np.arange(len(system.compartments) + 1)),
         system.cells.place.copy(),
         len(system.patches),
         system.size,
@@ -54,20 +56,25 @@ def _length(slot: slice) -> int:
 
 
 @helper
-def evaluate(code: Code, values: Floats, people: Ints, time: float) -> None:
+def evaluate(code: Code, values: Floats, people: Ints | Floats, time: float) -> None:
     """Fill in `values` from `people`. Both have one column per replicate."""
     lanes, cells = values.shape[1], code.place.size
-    values[TIME, :] = time
+    for lane in range(lanes):
+        values[TIME, lane] = time
     for k in range(code.seen.size):
-        present = values[PEOPLE + code.seen[k] * code.patches :][: code.patches]
-        present[:] = 0
-        for cell in range(cells):
-            here, visitors = present[code.place[cell]], people[code.seen[k] * cells + cell]
-            for lane in range(lanes):
-                here[lane] += visitors[lane]
-        if code.size != 1:
-            for i in range(present.size):
-                present.flat[i] /= code.size
+        first, states = PEOPLE + code.seen[k] * code.patches, code.first_layer[code.seen[k]] * cells
+        present, at_home = values[first : first + code.patches], people[states : states + code.patches]
+        for i in range(present.size):
+            present.flat[i] = at_home.flat[i]
+        for layer in range(code.first_layer[code.seen[k]], code.first_layer[code.seen[k] + 1]):
+            for cell in range(code.patches if layer * cells == states else 0, cells):
+                here, state = np.uint64(first + code.place[cell]), np.uint64(layer * cells + cell)
+                if lanes == 1:  # a loop over one lane would cost more than its body
+                    values[here, 0] += people[state, 0]
+                else:
+                    _add_multiple(values[here], 1.0, people[state])
+        for i in range(present.size if code.size != 1 else 0):
+            present.flat[i] /= code.size
     for k in range(len(code.instructions)):
         op, result, length, left, left_stride, right, right_stride = instruction(code, k)
         if op == Op.TOTAL:
@@ -79,15 +86,34 @@ def evaluate(code: Code, values: Floats, people: Ints, time: float) -> None:
                 values[result + i, :] = 0
                 for edge in range(code.row_start[right + i], code.row_start[right + i + 1]):
                     _add_multiple(values[result + i], code.entry[edge], values[left + code.column[edge]])
+        elif left_stride and right_stride:
+            _apply_to_all(op, values[result : result + length], values[left:], values[right:])
+        elif lanes == 1:
+            for i in range(length):
+                values[result + i, 0] = apply(
+                    op, values[left + i * left_stride, 0], values[right + i * right_stride, 0]
+                )
         else:
             for i in range(length):
-                out, a, b = (
-                    values[result + i],
-                    values[left + i * left_stride],
-                    values[right + i * right_stride],
-                )
-                for lane in range(lanes):
-                    out[lane] = apply(op, a[lane], b[lane])
+                _apply_to_all(op, values[result + i], values[left + i * left_stride], values[right + i * right_stride])
+
+
+@inlined
+def _apply_to_all(op: int, results: Floats, left: Floats, right: Floats) -> None:
+    """The common operations have loops of their own, which can use vector instructions."""
+    out, a, b, entries = results.flat, left.flat, right.flat, range(results.size)
+    if op == Op.MULTIPLY:
+        for i in entries:
+            out[i] = a[i] * b[i]
+    elif op == Op.ADD:
+        for i in entries:
+            out[i] = a[i] + b[i]
+    elif op == Op.DIVIDE_OR_ZERO:
+        for i in entries:
+            out[i] = a[i] / b[i] if b[i] != 0 else 0.0
+    else:
+        for i in entries:
+            out[i] = _apply_rare(op, a[i], b[i])
 
 
 @inlined
@@ -97,7 +123,7 @@ def instruction(code: Code, k: int) -> tuple[int, int, int, int, int, int, int]:
 
 
 @inlined
-def _add_multiple(total: Floats, weight: float, values: Floats) -> None:
+def _add_multiple(total: Floats, weight: float, values: Floats | Ints) -> None:
     for lane in range(total.size):
         total[lane] += weight * values[lane]
 

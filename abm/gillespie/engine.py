@@ -4,10 +4,11 @@ import numpy as np
 
 from abm.compiled.generator import as_words
 from abm.compiled.jit import call_kernel
-from abm.engine import Batch, output_columns
+from abm.engine import Batch, Outputs, Recorder
 from abm.fates import NO_WATCH, Fates, Watch, fresh_fates
+from abm.gillespie import abreast
 from abm.gillespie.dependencies import Dependencies
-from abm.gillespie.kernel import DONE, ENDLESS, MOST_EVENTS, Outputs, run_events
+from abm.gillespie.kernel import DONE, ENDLESS, MOST_EVENTS, run_events
 from abm.gillespie.layout import make_layout
 from abm.gillespie.propensities import Work
 from abm.gillespie.values import fresh_values
@@ -25,37 +26,48 @@ class GillespieEngine:
 
     def __init__(self, scenario: Scenario, by: By) -> None:
         self._system = system = system_of(scenario)
-        self._initial = whole_people(system)
-        self._times = scenario.times
-        program = Dependencies(system)
-        self._layout, self._template = make_layout(system, program), program.template
-        self._column = output_columns(system, by)
-        self._cancelled = np.zeros(1, np.int64)
+        system.refuse_infectiousness("the gillespie engine", "Use the engine agents or mesa.")
+        self._initial, self._times = whole_people(system), scenario.times
+        self._recorder, self._cancelled = Recorder(system, by, self._times.size), np.zeros(1, np.int64)
+        # The model alone decides, so that a replicate's course never depends on how many there are.
+        channels = sum(phase.source.size for phase in system.phases)
+        self._is_small = max(channels, system.states) <= abreast.MOST_CHANNELS and not system.uses_time
+        self.lanes = abreast.LANES if self._is_small else 1
+        if self._is_small:
+            self._model = abreast.make_model(system, self._recorder.slots, self._recorder.spare_slot)
+        else:
+            program = Dependencies(system)
+            self._layout, self._template = make_layout(system, program, self._recorder.slots), program.template
 
     def run(self, streams: Streams) -> Batch:
-        runs, times = len(streams), self._times
-        recorded = np.zeros((runs, times.size, self._system.inputs), np.int64)
-        fates = fresh_fates(np.tile(self._initial, (runs, 1)), patches=0)
-        self._run_events(streams, Outputs(times, self._column, recorded), NO_WATCH, fates)
-        return Batch(recorded.reshape(runs, times.size, len(self._system.patches), -1), fates.capped)
+        outputs, fates = (
+            self._recorder.blank(len(streams)),
+            fresh_fates(np.tile(self._initial, (len(streams), 1)), patches=0),
+        )
+        self._run_events(streams, outputs, NO_WATCH, fates)
+        return self._recorder.batch(outputs, fates.capped)
 
     def follow(self, streams: Streams, watch: Watch, fates: Fates) -> None:
-        self._run_events(streams, Outputs(np.empty(0), self._column, np.empty((0, 0, 0), np.int64)), watch, fates)
+        self._run_events(streams, self._recorder.blank(0), watch, fates)
 
     def cancel(self) -> None:
         self._cancelled[0] = 1
 
     def _run_events(self, streams: Streams, outputs: Outputs, watch: Watch, fates: Fates) -> None:
-        system, layout = self._system, self._layout
-        work = Work(
-            np.zeros(system.inputs, np.int64),
-            fresh_values(self._template),
-            np.zeros(2 * layout.bundles.size),
-            np.zeros(2 * max(layout.groups.size, 1)),
-        )
+        system, rest = self._system, (self._times, outputs, watch, fates)
         fates.people[:, -1] = 1
-        model = float(self._times[-1]), system.uses_time, self._cancelled
-        fault, run, time = call_kernel(run_events, layout, work, as_words(streams), outputs, watch, fates, *model)
+        if self._is_small:
+            lanes = abreast.make_lanes(system, self._model.channels.size, min(len(streams), abreast.LANES))
+            fault, run, time = call_kernel(
+                abreast.run_abreast, self._model, lanes, np.ascontiguousarray(streams), *rest, self._cancelled
+            )
+        else:
+            layout = self._layout
+            trees = np.zeros(2 * layout.bundles.size), np.zeros(2 * max(layout.groups.size, 1))
+            work = Work(np.zeros(system.inputs, np.int64), fresh_values(self._template), *trees)
+            fault, run, time = call_kernel(
+                run_events, layout, work, as_words(streams), *rest, system.uses_time, self._cancelled
+            )
         if fault == ENDLESS:
             raise ScenarioError(
                 f"{system.name}: at time {time:g}, with {fates.people[run, :-1].sum():,} people, the rest of one run "

@@ -1,13 +1,13 @@
-"""The compiled event loop."""
+"""The compiled event loop for any model, one run at a time."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from abm.compiled.generator import Words, uniform
 from abm.compiled.jit import inlined
 from abm.compiled.watching import note_infected, note_state
+from abm.engine import Outputs
 from abm.fates import Fates, Watch
 from abm.gillespie.layout import Layout
 from abm.gillespie.propensities import Work, count_people, exact_propensity, move_one, refresh
@@ -21,20 +21,14 @@ _CHECK_EVERY = 2**16
 _PATIENCE = 2**27  # events before a run is asked how many more it needs
 
 
-class Outputs(NamedTuple):
-    times: Floats
-    column: Ints  # by state
-    recorded: Ints  # replicate, time, column
-
-
 def run_events(
     layout: Layout,
     work: Work,
     streams: Words,
+    times: Floats,
     outputs: Outputs,
     watch: Watch,
     fates: Fates,
-    end: float,
     uses_time: bool,
     cancelled: Ints,
 ) -> tuple[int, int, float]:
@@ -43,7 +37,7 @@ def run_events(
     Where a rate is loose, events are proposed at its bound and accepted in proportion, which is exact
     for any box. Boxes shrink when many are turned down, and grow again when few are.
     """
-    firing, watching = work.firing, watch.patch.size > 0
+    firing, watching, end = work.firing, watch.patch.size > 0, times[-1]
     for run in range(len(fates.people)):
         people, time, output, events = fates.people[run], fates.time[run], 0, 0
         running = not watching or note_state(watch, fates, run, people, time)
@@ -63,9 +57,9 @@ def run_events(
                 stale, accepted, rejected = False, 0, 0
             wait = -math.log(1 - uniform(streams, run)) / firing[1] if firing[1] > 0 else np.inf
             time = min(time + wait, stop)
-            while output < outputs.times.size and outputs.times[output] <= time:
+            while output < outputs.people.shape[1] and outputs.people.size and times[output] <= time:
                 for state in range(outputs.column.size):
-                    outputs.recorded[run, output, outputs.column[state]] += people[state]
+                    outputs.people[run, output, outputs.column[state]] += people[state]
                 output += 1
             wasteful = 30 + layout.slots.size // 4 + accepted  # the rejections that cost as much as a refresh
             stale = time == stop
@@ -80,7 +74,9 @@ def run_events(
                         if rejected > wasteful:
                             width, stale = max(width / 2, 1e-13), True
                         continue
-                source, target = _pick_channel(layout, work, layout.groups[k], streams, run)
+                source, target, slot = _pick_channel(layout, work, layout.groups[k], streams, run)
+                if outputs.people.size and slot < outputs.incidence.shape[2]:
+                    outputs.incidence[run, output, slot] += 1
                 stale = not move_one(layout, work, people, source, target)
                 accepted, events = accepted + 1, events + 1
                 if watching and watch.patch[source] != watch.patch[target]:
@@ -94,7 +90,7 @@ def run_events(
 
 
 @inlined
-def _pick_channel(layout: Layout, work: Work, group: np.record, streams: Words, run: int) -> tuple[int, int]:
+def _pick_channel(layout: Layout, work: Work, group: np.record, streams: Words, run: int) -> tuple[int, int, int]:
     several = group.stop - group.start > 1
     bundle = layout.bundles[
         group.start + (pick(work.masses[2 * group.start : 2 * group.stop], uniform(streams, run)) if several else 0)
@@ -105,4 +101,4 @@ def _pick_channel(layout: Layout, work: Work, group: np.record, streams: Words, 
         while low < high:
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if point >= layout.channels[middle].reach else (low, middle)
-    return np.int64(bundle.source), np.int64(layout.channels[low].target)  # type: ignore[return-value]
+    return np.int64(bundle.source), np.int64(layout.channels[low].target), layout.channels[low].slot  # type: ignore[return-value]

@@ -16,7 +16,7 @@ from patchmodel.system import System
 
 GROUP = np.dtype([("first", "u4"), ("second", "u4"), ("start", "u4"), ("stop", "u4"), ("loose", "?")], align=True)
 BUNDLE = np.dtype([("weight", "f8"), ("source", "u4"), ("group", "u4"), ("start", "u4"), ("stop", "u4")])
-CHANNEL = np.dtype([("reach", "f8"), ("target", "u4")], align=True)  # reach: the bundle's weights summed so far
+CHANNEL = np.dtype([("reach", "f8"), ("target", "u4"), ("slot", "u4")])  # reach: the bundle's weights summed so far
 
 
 class Layout(NamedTuple):
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     size: float
 
 
-def make_layout(system: System, program: Dependencies) -> Layout:
+def make_layout(system: System, program: Dependencies, counted_in: Ints) -> Layout:
     spare, slots = system.states, program.slots.size
     source, target, weight = (
         np.concatenate([getattr(phase, column) for phase in system.phases]) for column in ("source", "target", "weight")
@@ -57,13 +57,14 @@ def make_layout(system: System, program: Dependencies) -> Layout:
     _set_ranges(groups, bundles["group"])
     _set_ranges(bundles, bundle[order])
     channels["target"], channels["reach"] = target[order], weight[order]
+    channels["slot"] = np.append(counted_in, np.full(system.movement.source.size, 2**32 - 1))[order]
     for start, stop in bundles[bundles["stop"] - bundles["start"] > 1][["start", "stop"]].tolist():
         channels["reach"][start:stop] = channels["reach"][start:stop].cumsum()
     bundles["weight"] = channels["reach"][bundles["stop"] - 1]
 
     reads = incidence(np.tile(np.arange(pairs.size), 2), np.append(*np.divmod(pairs, slots)), (pairs.size, slots))
     affected = program.affected()
-    is_read = np.repeat(system.compartments_read, len(system.cells))
+    is_read = system.compartments_read[system.compartment_of_states]
     return Layout(
         program.slots,
         terms=lists(program.terms),

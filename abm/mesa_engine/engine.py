@@ -18,6 +18,7 @@ _MANY_AGENTS = 20_000
 
 
 class MesaEngine:
+    lanes = 1
     in_threads = False
 
     def __init__(self, scenario: Scenario, by: By, model_class: type = PatchModel) -> None:
@@ -45,9 +46,9 @@ class MesaEngine:
     def cancel(self) -> None:
         """Nothing to do: this engine never runs in another thread."""
 
-    def _replicate(self, seed: int) -> tuple[Ints, int]:
+    def _replicate(self, seed: int) -> tuple[Ints, Ints, int]:
         model = self._model_class(self._scenario, rng=seed)
-        rows = []
+        rows, totals = [], []
         for steps in self._clock.recorded.tolist():
             # If a subclass stops the run early, its last state stands for the remaining times.
             while model.running and model._steps_done < steps:
@@ -56,4 +57,9 @@ class MesaEngine:
                 if model.running and model._steps_done != before + 1:
                     raise ScenarioError(f"engine: {self.name}.step() must call super().step() exactly once.")
             rows.append(self._system.tally(model._census(), self._by))
-        return np.array(rows, np.int64), model._transitions.capped + model._moves.capped
+            totals.append(self._system.incidence(np.array(model._passed, float), self._by))
+        return (
+            np.array(rows, np.int64),
+            np.diff(totals, axis=0, prepend=0).astype(np.int64),
+            model._transitions.capped + model._moves.capped,
+        )

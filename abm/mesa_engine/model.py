@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import count
-from operator import attrgetter
+from itertools import compress, count
 from typing import Any
 
 import mesa
+import numpy as np
 
-from abm.mesa_engine.chances import Chances, Key, Situation, Situations
+from abm.mesa_engine.chances import Chances, Situation, Situations
 from abm.mesa_engine.person import Person
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
@@ -41,6 +41,7 @@ class PatchModel(mesa.Model):
         self._transitions = Chances(self._system, self._system.disease, self._situations)
         self._moves = Chances(self._system, self._system.movement, self._situations)
         self._people: dict[Person, None] = {}
+        self._passed = [0] * self._system.disease.source.size  # by channel
         self._unique_ids = count(1)
         for situation, number in zip(self._situations.by_state, whole_people(self._system), strict=True):
             self._add_people(situation, int(number))
@@ -63,30 +64,30 @@ class PatchModel(mesa.Model):
 
     def infection_phase(self) -> None:
         """Every transition is decided from the counts at the start of the step; then all are applied."""
-        self._transitions.fix(self._everyone(), self.now, self._clock.length_of(self._steps_done))
+        self._transitions.fix(self._conditions, self.now, self._clock.length_of(self._steps_done))
         people = list(self._people)
-        patches = [person.patch for person in people]
-        fates = _outcomes([person.choose_transition() for person in people])
-        for person, patch, fate in zip(people, patches, fates, strict=True):
-            if fate is None:
-                continue
+        for person, fate in _outcomes(people, [person.choose_transition() for person in people]):
+            self._passed[fate.channel] += 1
             if fate.status is None:
                 person.remove()
-                continue
-            person.status = fate.status
-            if fate.patch != patch:  # a case that lands at its source
-                person.patch = fate.patch
-        for situation, mean in self._transitions.expected_births():
-            self._add_people(situation, int(self.rng.poisson(min(mean, 1e18))))
+            elif person._state == fate.source:
+                person._state = fate.state
+            else:  # a subclass has changed this person meanwhile
+                person.status = fate.status
+            if self._system.infectiousness and self._system.new_infections[fate.channel]:
+                self._draw_infectiousness([person])
+        for birth, mean in self._transitions.expected_births():
+            self._passed[birth.channel] += self._add_people(birth, int(self.rng.poisson(min(mean, 1e18))))
 
     def migration_phase(self) -> None:
         """With their new status, all move at once, at most one hop."""
-        self._moves.fix(self._everyone(), self.now, self._clock.length_of(self._steps_done))
+        self._moves.fix(self._conditions, self.now, self._clock.length_of(self._steps_done))
         people = list(self._people)
-        moves = _outcomes([person.choose_move() for person in people])
-        for person, move in zip(people, moves, strict=True):
-            if move is not None:
-                person.patch, person._trip = move.patch, move.trip
+        for person, move in _outcomes(people, [person.choose_move() for person in people]):
+            if person._state == move.source:
+                person._state = move.state
+            else:
+                person._become(move.patch, person.status, move.trip)
 
     def register_agent(self, agent: mesa.Agent) -> None:
         # Before Mesa 3.4.2, a class-wide table of id counters keeps every model alive for ever.
@@ -100,32 +101,49 @@ class PatchModel(mesa.Model):
         super().deregister_agent(agent)
         self._people.pop(agent, None)
 
-    def _add_people(self, situation: Situation, number: int) -> None:
+    def _add_people(self, situation: Situation, number: int) -> int:
         if not number:
-            return
+            return 0
         total = len(self._people) + number
         require_memory(
             total * _BYTES_PER_PERSON,
             f"{self._system.name}: at time {self.now:g}, {total:,} Mesa agents",
             "Use the binomial engine, which has the same distribution, or fewer people and births.",
         )
-        self.person_class.create_agents(self, number, situation.patch, situation.status)
+        people = self.person_class.create_agents(self, number, situation.patch, situation.status)
+        if self._system.infected_states[situation.state]:
+            self._draw_infectiousness(list(people))
+        return number
 
-    def _everyone(self) -> Iterator[Key]:
-        return map(attrgetter("patch", "status", "_trip"), self._people)
+    def _draw_infectiousness(self, cases: list[Person]) -> None:
+        if law := self._system.infectiousness:
+            for person, factor in zip(cases, law.draw(self.rng, len(cases)).tolist(), strict=True):
+                person.infectiousness = factor
 
-    def _census(self) -> Floats:
-        return self._situations.count(self._everyone())
+    def _census(self, weights: list[float] | None = None) -> Floats:
+        states = np.fromiter([person._state for person in self._people], np.intp, len(self._people))
+        return np.bincount(states, weights, self._system.states).astype(float)
+
+    def _conditions(self) -> tuple[Floats, Floats | None]:
+        """The people by state, and their mean infectiousness if they differ in it."""
+        people = self._census()
+        if not self._system.infectiousness:
+            return people, None
+        return people, self._system.mean_strengths(
+            people, self._census([person.infectiousness for person in self._people])
+        )
 
 
-def _outcomes(chosen: list[Situation | None]) -> list[Situation | None]:
-    if not set(map(type, chosen)) <= {Situation, type(None)}:
+def _outcomes(people: list[Person], chosen: list[Situation | None]) -> Iterator[tuple[Person, Situation]]:
+    """For those to whom something happens."""
+    outcomes = list(filter(None, chosen))
+    if not set(map(type, outcomes)) <= {Situation} or len(outcomes) + chosen.count(None) < len(chosen):
         raise ScenarioError(
             "choose_transition() and choose_move() must return None, or what they get from super(). "
             "To put someone in a patch or status of your choice, assign to it."
         )
-    return chosen
+    return zip(compress(people, chosen), outcomes, strict=True)
 
 
 def _total(status: str, model: PatchModel) -> int:
-    return sum(person.status == status for person in model._people)
+    return int(model._system.tally(model._census())[:, model._system.compartments.index(status)].sum())

@@ -54,6 +54,8 @@ def model_section(scenario: Scenario) -> Section:
     blocks: list[Block] = [Table(["Process", "Rate per person (for births, per patch)"], processes, labels=2)]
     if names:
         blocks.append(Table(["Name", "Value"], names, labels=2))
+    if law := system_of(scenario).infectiousness:
+        blocks.append(f"Each case's infectiousness has a {law.distribution} factor of dispersion {law.dispersion:g}.")
     if spec.size != 1:
         blocks.append(f"People and births are multiplied by {number(spec.size)}; rates see the counts divided by it.")
     return Section("The model", blocks)
@@ -66,11 +68,12 @@ def record_section(results: xr.Dataset, details: str) -> Section:
 
 
 def _rate(transition: Transition) -> str:
+    stages = f", in {transition.stages} stages" * (transition.stages > 1)
     if transition.network is None:
-        return _text(transition.rate)
+        return _text(transition.rate) + stages
     factor = "" if transition.factor is None else f", times {_text(transition.factor)}"
     lands = "; the case lands in the infector's patch" * (transition.lands == "source")
-    return f"{_text(transition.rate)}, summed over {_network(transition.network)}{factor}{lands}"
+    return f"{_text(transition.rate)}, summed over {_network(transition.network)}{factor}{lands}{stages}"
 
 
 def _times(rate: float | str, network: Network | None) -> str:

@@ -35,6 +35,7 @@ class Forecast:
         except Explosion:
             self.explodes = True
         self._times, self._infected, self._safety, self._events = np.array(rows).T
+        self._has_traits = system.infectiousness is not None
         self._first, self._peak = round(self._infected[0]), int(self._infected.argmax())
 
     @property
@@ -60,7 +61,9 @@ class Forecast:
         return min(safe, max(math.ceil(peak / 2), self._first + 1)) if peak >= _LEAST_PEAK else None
 
     def engine(self, stop_at: int | None) -> str:
-        """The exact one, unless a run has too many events."""
+        """The exact one, unless a run has too many events or its people differ."""
+        if self._has_traits:
+            return "agents"
         beyond = np.flatnonzero(self._infected >= (stop_at or math.inf))
         until = beyond[0] + 1 if beyond.size else None
         return "gillespie" if np.trapezoid(self._events[:until], self._times[:until]) <= _MOST_EVENTS else "binomial"

@@ -12,6 +12,7 @@ from experiments.output.document import Picture, Section
 from experiments.output.style import over_time, panels
 from experiments.published.agents import Agents, died_out
 from experiments.published.claims import Claim, Reproduction
+from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario
 from patchmodel.editing.dials import dial_named
 from patchmodel.scenario import revised
@@ -108,7 +109,7 @@ def _claims(commuters: Scenario, reported: Scenario, singles: list[Scenario]) ->
         Claim("The catalog's scenario: R0", ode_reference.r0(commuters)),
         Claim(
             "The catalog's scenario: I at time 200, by city",
-            ode_reference.solve(commuters)["people"].sel(compartment="I")[-1],
+            people_over_time(commuters).sel(compartment="I")[-1],
         ),
         Claim(
             "The catalog's scenario: one exposed resident dies out, by city",

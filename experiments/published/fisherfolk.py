@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import lambertw
 
-import ode_reference
 import patchmodel
 from experiments.output.document import Picture, Section
 from experiments.progress import silent
@@ -13,6 +12,7 @@ from experiments.synchrony.figures import four_panels
 from experiments.synchrony.spread import Gauge, Scan
 from experiments.synchrony.theory import exponent_findings
 from experiments.synchrony.variants import perturbed
+from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.synchrony.coupling import spectra
 from patchmodel import Scenario
@@ -37,7 +37,7 @@ def reproduce(agents: Agents) -> Reproduction:
     [spectrum], (found, _) = spectra(fisherfolk), exponent_findings(fisherfolk)
     eigenvalues = np.real(np.asarray(spectrum.eigenvalues))
     along = found["along"] * (abs(found["along"]) > found["resolution"])
-    cases = ode_reference.solve(retimed(fisherfolk, record=0.1))["people"][:, 0]
+    cases = people_over_time(retimed(fisherfolk, record=0.1))[:, 0]
     claims = [
         Claim("Eigenvalues of the coupling matrix", eigenvalues),
         Claim("Period of the cycle", found["span"]),
@@ -69,7 +69,7 @@ def reproduce(agents: Agents) -> Reproduction:
     }
     pictures = []
     for name, (model, caption) in models.items():
-        ode = ode_reference.solve(model)["people"]
+        ode = people_over_time(model)
         pictures.append(Picture(name, four_panels(ode, ode.sel(compartment="I"), "I", "S"), caption))
     lost = "With 100 times the people, the last case of I is lost in the first trough, and S grows without bound."
     kept = "With 100,000 times the people, the trough holds about 100 cases of I. Chance shifts each later wave."

@@ -16,6 +16,7 @@ from experiments.published.chain import SOURCE, r0_against_patches
 from experiments.published.claims import Claim, Reproduction
 from ode_reference.aggregation.occupancy import occupancy
 from ode_reference.aggregation.reduction import single_patch
+from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from patchmodel import Scenario
 from patchmodel.editing.dials import Dial
@@ -72,7 +73,7 @@ def _claims(models: Models) -> list[Claim]:
         Claim("Shares of I by patch", occupancy(system_of(full), "I")),
     ]
     for case, kinds in models.items():
-        ode = ode_reference.solve(kinds["full"])["people"].sum("patch")
+        ode = people_over_time(kinds["full"]).sum("patch")
         speeds = [ode_reference.r0(kinds["full"].with_parameters({"eps": eps})) for eps in (1, 0.1, 0.01, 0.001)]
         claims += [Claim(f"R0: {case}, {kind}", ode_reference.r0(kinds[kind])) for kind in ("one patch", "aggregated")]
         claims.append(Claim(f"R0: {case}, full, for eps = 1, 0.1, 0.01, 0.001", speeds))
@@ -112,7 +113,7 @@ def _planes(models: Models) -> Figure:
         for susceptible, infected in ((100, 250), (340, 10), (10, 10), (220, 130)):
             people = np.array([susceptible, infected, 350 - susceptible - infected]) / len(model.patches)
             start = revised(model, initial=dict(zip("SIR", people, strict=True)), time={"end": 2000, "record": 2})
-            course = ode_reference.solve(start)["people"].sum("patch").values
+            course = people_over_time(start).sum("patch").values
             ax.plot(course[:, 0], course[:, 1], color=COLOURS[0], linewidth=0.9)
         ax.plot(*course[-1, :2], "o", color="black", markersize=4, clip_on=False)
         ax.set(title=f"{case.capitalize()}, {kind}", xlim=(0, 350), ylim=(0, 350))

@@ -14,6 +14,7 @@ from experiments.published.agents import Agents
 from experiments.published.claims import Claim, Reproduction
 from experiments.synchrony.figures import four_panels
 from experiments.synchrony.spread import Gauge
+from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.disease_free import uninfected_state
 from patchmodel import Scenario
 from patchmodel.editing.dials import Dial
@@ -30,7 +31,7 @@ _JUDGED = {0: "independent", 0.3: "independent", 0.67: "synchronized", 1: "synch
 def reproduce(agents: Agents) -> Reproduction:
     vihiga, fine = patchmodel.load("vihiga"), patchmodel.load("vihiga", time={"record": 0.02})
     variants = {"new cases stay at home": vihiga, "new cases land with the infector": _landing_at_source(vihiga)}
-    odes = {d: ode_reference.solve(fine.with_parameters({"d": d}))["people"] for d in _JUDGED}
+    odes = {d: people_over_time(fine.with_parameters({"d": d})) for d in _JUDGED}
     free = uninfected_state(vihiga, "equilibrium", None, 0)[: len(vihiga.patches)]
     claims = [Claim("Disease-free S, by patch", free, "250", "It is alpha / mu1, with the paper's own parameters.")]
     for words, model in variants.items():

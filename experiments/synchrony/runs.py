@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.engine import make_engine
+from abm.engine import make_engine, replicate_bytes
 from abm.ensemble import warn_of_capping
 from abm.scheduling import run_batches
 from experiments.cautions import reason_for
@@ -24,7 +24,7 @@ def spread_in_runs(
     spreads, capped = [], []
     try:
         engine = make_engine(options["engine"] or Forecast(scenario, None).engine(None), scenario, "place")
-        advance, size = progress(f"{engine.name} runs", replicates), 8 * scenario.times.size * system.inputs
+        advance, size = progress(f"{engine.name} runs", replicates), replicate_bytes(system, scenario.times.size)
         for done, batch in run_batches(engine, engine.run, options["seed"], range(replicates), workers, size):
             spreads.append(gauge.spread(batch.people, scenario.times))
             capped.append(batch.capped)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-import ode_reference
 from experiments.cautions import collected_cautions
 from experiments.progress import Progress
+from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.editing.dials import Dial, turned
@@ -50,7 +50,7 @@ class Scan:
         if coupling not in self.spreads:
             try:
                 with collected_cautions():  # of scenarios that are not the user's
-                    people = ode_reference.solve(self.scenario_at(coupling))["people"].values
+                    people = people_over_time(self.scenario_at(coupling)).values
                 self.spreads[coupling] = float(self._gauge.spread(people, self._scenario.times))
             except ScenarioError:
                 self.spreads[coupling] = math.nan

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import ode_reference
 from abm.engine import ENGINES
 from abm.options import checked_options, flag, names, numbers, share
 from abm.streams import STREAM_VERSION
@@ -22,6 +21,7 @@ from experiments.synchrony.runs import spread_in_runs
 from experiments.synchrony.spread import Gauge, Scan
 from experiments.synchrony.theory import exponent_findings, spectrum_findings
 from experiments.synchrony.variants import perturbed, with_coupling
+from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.invasion import require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.errors import located, quoted, suggestion
@@ -100,7 +100,7 @@ def _investigate(
     if size is None:
         size = _PERTURBATION if exponents["identical"] and (start == start[0]).all() else 0.0
     unequal = perturbed(scenario, size, options["seed"])
-    people = ode_reference.solve(unequal)["people"]
+    people = people_over_time(unequal)
     results = xr.merge([eigenvalues, modes]).assign(ode=people, level=(("time", "patch"), gauge.levels(people.values)))
     findings: dict[str, Any] = {
         "spectra": spectra,

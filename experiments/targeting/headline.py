@@ -53,7 +53,8 @@ def _verdict(findings: Findings) -> list[Block]:
         return [now, Caution(f"Changing {measure} cannot stop the disease: {best}.{why}")]
     change = f"a cut of {percent(1 - critical)}" if critical < 1 else "an increase"
     return [
-        f"{now} It falls to 1{' or less' * (critical == 0)} with {measure} multiplied by {critical:.6g}, which is {change}.",
+        f"{now} It falls to 1{' or less' * (critical == 0)} with {measure} "
+        f"multiplied by {critical:.6g}, which is {change}.",
         *_parameters(findings["critical_parameters"]),
     ]
 

@@ -28,7 +28,10 @@ class Matrix:
     def __init__(self, scenario: Scenario, at: At, splitting: Any) -> None:
         self._scenario, self._at, self._splitting = scenario, at, splitting
         system = system_of(scenario)
-        compartment, cell = np.divmod(np.flatnonzero(system.infected_states), len(system.cells))
+        compartment, cell = (
+            system.compartment_of_states[system.infected_states],
+            np.flatnonzero(system.infected_states) % len(system.cells),
+        )
         self._place = system.cells.place[cell]
         self._patch = np.array(system.patches, object)[self._place]
         self._compartment = np.array(system.compartments, object)[compartment]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import ode_reference
 from abm.options import checked_options, names, numbers, whole
 from abm.streams import STREAM_VERSION
 from experiments.analysis.response import Response
@@ -23,6 +22,7 @@ from experiments.targeting.confirmation import Trial
 from experiments.targeting.measures import Measure
 from experiments.targeting.strength import Strength
 from experiments.targeting.targets import targets
+from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import has_imports
@@ -161,7 +161,7 @@ def _confirmed(
 def _courses(scenario: Scenario, controlled: Scenario, before: Trial, after: Trial) -> dict[str, xr.DataArray]:
     control, models = {"control": ["before", "after"]}, (scenario, controlled)
     # Another step moves the output times.
-    odes = [ode_reference.solve(model)["people"].interp(time=scenario.times).values for model in models]
+    odes = [people_over_time(model).interp(time=scenario.times).values for model in models]
     states = [system_of(model).tally(trial.uninfected) for model, trial in zip(models, (before, after), strict=True)]
     return {
         "ode": xr.DataArray(np.array(odes), control, ("control", "time", "patch", "compartment")),

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-import ode_reference
 from experiments.enlarging import enlarged
 from experiments.progress import silent
 from experiments.validation.ensemble import Ensemble, gather, with_total
+from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.scenario import clock_of, retimed, system_of, with_system
@@ -53,7 +53,7 @@ class Convergence:
         for share in _STEPS:
             finer = retimed(self._scenario, step=self._scenario.step * share)
             same_times = np.array_equal(finer.times, self._scenario.times)
-            ode = self._ode if same_times else with_total(ode_reference.solve(finer)["people"].values)
+            ode = self._ode if same_times else with_total(people_over_time(finer).values)
             runs = self._runs(enlarged(finer, size), size * ode, 2).everyone
             error, noise = self._error(runs.mean / size - ode), self._error(runs.error_of_mean / size)
             errors.append(error if error > 10 * noise else 0.0)
@@ -66,7 +66,7 @@ class Convergence:
             return None
         for eps in _EPS:
             faster = with_system(self._scenario, movement=replace(system.movement, weight=system.movement.weight / eps))
-            errors.append(self._error(with_total(ode_reference.solve(faster)["people"].values)[:, :1] - aggregated))
+            errors.append(self._error(with_total(people_over_time(faster).values)[:, :1] - aggregated))
         return _fitted(np.array(_EPS), errors, 1)
 
     def _runs(self, scenario: Scenario, course: Floats, replicates: int) -> Ensemble:

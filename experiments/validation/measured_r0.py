@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import ode_reference
 from abm.offspring import GENERATIONS, Lineages
 from experiments.cautions import caution, collected_cautions, reason_for
 from experiments.comparison.thresholds import reproduction_numbers
@@ -14,6 +13,7 @@ from experiments.intervals import as_row, estimate, mean_estimate, share_estimat
 from experiments.progress import silent
 from experiments.validation.ensemble import Ensemble, gather
 from ode_reference.aggregation.reduction import single_patch
+from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.disease_free import uninfected_state
 from ode_reference.threshold.invasion import has_imports, invasion
 from ode_reference.threshold.reproduction import typical_cases
@@ -52,7 +52,7 @@ def pooled_runs(scenario: Scenario, full: Ensemble, seed: int, workers: int) -> 
     try:
         pooled = single_patch(scenario)
         with collected_cautions():  # of a scenario that is not the user's
-            ode = ode_reference.solve(pooled)["people"].values
+            ode = people_over_time(pooled).values
             runs = gather(pooled, "binomial", ode, min(full.everyone.count, _POOLED_RUNS), seed, workers, silent)
     except ScenarioError as error:
         return {"missing": reason_for(error, scenario)}, xr.Dataset()

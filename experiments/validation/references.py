@@ -4,6 +4,7 @@ import numpy as np
 
 import ode_reference
 from experiments.validation.ensemble import with_total
+from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.errors import quoted
@@ -11,7 +12,7 @@ from patchmodel.scenario import system_of
 
 
 def course_of(scenario: Scenario, *, stepped: bool = False) -> Floats:
-    return with_total(ode_reference.solve(scenario, stepped=stepped)["people"].values)
+    return with_total(people_over_time(scenario, stepped=stepped).values)
 
 
 def aggregated_course(scenario: Scenario) -> Floats | None:

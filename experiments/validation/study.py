@@ -25,7 +25,7 @@ from experiments.validation.variance import variances
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.labels import coordinates
-from patchmodel.scenario import system_of
+from patchmodel.scenario import revised, spec_of, system_of
 
 _FILES = ("validation.nc", "gaps.csv", "report.html", "figures")
 
@@ -85,9 +85,14 @@ def _investigate(
     progress("ODE", None)
     ode, aggregated = course_of(scenario), aggregated_course(scenario)
     target = ode if reference is None else course_of(reference)
+    traits = system_of(scenario).infectiousness is not None
     runs = gather(scenario, engine, ode, replicates, seed, workers, progress)
     # What a user's class adds to the scenario is no effect of the step or of chance, so it is set apart.
-    plain = runs if isinstance(engine, str) else gather(scenario, "binomial", ode, replicates, seed, workers, progress)
+    plain = (
+        runs
+        if isinstance(engine, str)
+        else gather(scenario, "agents" if traits else "binomial", ode, replicates, seed, workers, progress)
+    )
     progress("The steps' own map", None)
     course = course_of(scenario, stepped=True) if runs.step else ode
     parts = split(ode, course, plain)
@@ -106,6 +111,8 @@ def _investigate(
         results["aggregated_ode"] = ("time", "compartment"), aggregated[:, 0]
     progress("Variance and R0", None)
     findings["variance"], spread = variances(scenario, runs)
+    if traits:  # what follows is about means, and needs more people than agents can be
+        scenario = revised(scenario, disease=spec_of(scenario).document()["disease"] | {"infectiousness": None})
     findings["r0"] = measured_r0(scenario, runs.step > 0, seed, workers)
     findings["alive_at_end"], pooled = pooled_runs(scenario, runs, seed, workers)
     findings["convergence"] = {}

@@ -18,7 +18,7 @@ class NoFastLimit(ScenarioError):
 def occupancy(system: System, compartment: str) -> Floats:
     """The share of the compartment's people in each patch."""
     movement, cells = system.movement, len(system.cells)
-    mine = movement.source // cells == system.compartments.index(compartment)
+    mine = movement.source // cells == np.searchsorted(system.layers, system.compartments.index(compartment))
     if movement.varies[mine].any():
         entry = movement.entries[movement.entry[mine & movement.varies][0]]
         raise NoFastLimit(

@@ -53,6 +53,9 @@ def _one_patch(scenario: Scenario, shares: Callable[[str], Floats], what: str) -
         _averaged(transition, writer, Scope(spec, system.patches)) for transition in spec.disease.transitions
     ]
     totals = system.tally(system.initial).sum(axis=0) / spec.size
+    disease = spec.document()["disease"] | {"transitions": transitions}
+    if law := system.infectiousness:
+        disease["infectiousness"] = law._asdict()
     return revised(
         scenario,
         title=f"{spec.title or system.name} ({what})",
@@ -60,7 +63,7 @@ def _one_patch(scenario: Scenario, shares: Callable[[str], Floats], what: str) -
         parameters=writer.parameters,
         variables=writer.variables,
         sites=writer.sites,
-        disease=spec.document()["disease"] | {"transitions": transitions},
+        disease=disease,
         initial=dict(zip(system.compartments, totals, strict=True)),
         migration=[],
         commuting=[],
@@ -92,7 +95,7 @@ def _averaged(transition: Transition, writer: SiteWriter, scope: Scope) -> dict[
                 )
         averaged = reduce(lambda some, others: Apply(Op.ADD, (some, others)), terms) if terms else 0.0
     ends = {"from": source, "to": transition.target}
-    return {key: name for key, name in ends.items() if name} | {"rate": render(averaged)}
+    return {key: name for key, name in ends.items() if name} | {"rate": render(averaged), "stages": transition.stages}
 
 
 def _product(*factors: Node) -> Node:

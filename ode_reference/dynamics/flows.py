@@ -46,7 +46,13 @@ class Flows:
         return self.rates(people, time) * exposed(self.phase, people)
 
     def change(self, people: Floats, time: float) -> Floats:
+        if self.phase.is_constant and not self.phase.births:
+            return self._generator @ people
         return self.balance @ self.flows(people, time)
+
+    @cached_property
+    def _generator(self) -> Sparse:
+        return sparse.csr_array(self.balance @ (self.departures * self.rates(self.system.initial, 0)).T)
 
     def conserving_change(self, people: Floats, time: float) -> Floats:
         """`change` for movement, without the rounding errors that would create and destroy people.

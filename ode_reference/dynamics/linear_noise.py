@@ -26,6 +26,7 @@ Transfer = tuple[Floats, Floats]  # (A, Q): a covariance C becomes A C A' + Q
 def total_variance(scenario: Scenario, *, stepped: bool) -> xr.DataArray:
     """The variance of each compartment's total over the patches, by time."""
     system, times = system_of(scenario), scenario.times
+    system.refuse_infectiousness("the linear noise approximation", "Use the runs' variance.")
     if system.states > MOST_STATES:
         raise ScenarioError(
             f"{system.name}: the linear noise approximation holds a covariance for every pair of states, and "
@@ -43,7 +44,7 @@ def total_variance(scenario: Scenario, *, stepped: bool) -> xr.DataArray:
     cuts = _cuts(system, grid, course, np.append(is_output[:-2], [stepped or is_output[-2], True]))
     equations: dict[float | None, Equations] = {}
     covariance, variances = np.zeros((system.states,) * 2), [np.zeros(len(system.compartments))]
-    adder = np.kron(np.eye(len(system.compartments)), np.ones(len(system.cells)))
+    adder = 1.0 * (system.compartment_of_states == np.arange(len(system.compartments))[:, None])
     for start, stop in pairwise(cuts):
         step, span = clock.length_of(steps[start]) if stepped else None, grid[stop] - grid[start]
         middle = grid[start] + (span - (step or 0)) / 2  # a step's rates are those of its start

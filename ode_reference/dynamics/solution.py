@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from ode_reference.dynamics.integration import integrate
 from patchmodel import Scenario, ScenarioWarning, limits
 from patchmodel.arrays import Floats
 from patchmodel.clock import Clock
-from patchmodel.labels import DIMENSIONS, coordinates
+from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
 from patchmodel.system import By, System
@@ -21,22 +22,41 @@ _RTOL = 1e-10
 # As shares of a typical population. Infection is followed much further down, because the depth of
 # a trough sets the time of the next wave.
 _ATOL, _ATOL_INFECTED = 1e-13, 1e-30
+_GAUSS = np.polynomial.legendre.leggauss(4)
 
 
 def solve(scenario: Scenario, *, by: By = "place", stepped: bool = False) -> xr.Dataset:
-    """The ODE's solution: `people` by time, patch and compartment.
+    """The ODE's solution: `people` by time, patch and compartment, and `incidence` by time, patch and transition.
 
-    The patch is where they are, or with `by="home"` where they live. With `stepped`, it is the stepped
-    engines' own deterministic map instead: their limit for a large population.
+    The patch is where they are, or with `by="home"` where they live. Incidence is counted since the previous
+    output time. With `stepped`, it is the stepped engines' own deterministic map instead: their limit for a large
+    population.
     """
+    system = system_of(scenario)
+    passed, people, incidence = np.zeros(system.disease.source.size), [], []
+    for state in _states(scenario, stepped, passed):
+        people.append(system.tally(np.maximum(state, 0), by))
+        incidence.append(system.incidence(np.maximum(passed, 0), by))
+        passed[:] = 0
+    tables = {"people": (DIMENSIONS, np.array(people)), "incidence": (INCIDENCE_DIMENSIONS, np.array(incidence))}
+    return xr.Dataset(tables, coords=coordinates(scenario) | transitions(scenario), attrs={"by": by})
+
+
+def people_over_time(scenario: Scenario, *, stepped: bool = False) -> xr.DataArray:
+    """`solve` without the incidence, which takes as long again."""
+    people = [system_of(scenario).tally(np.maximum(state, 0)) for state in _states(scenario, stepped, None)]
+    return xr.DataArray(np.array(people), coordinates(scenario), DIMENSIONS, name="people")
+
+
+def _states(scenario: Scenario, stepped: bool, passed: Floats | None) -> Iterator[Floats]:
     system, times = system_of(scenario), scenario.times
-    require_memory(8 * times.size * system.inputs, f"{system.name}: the ODE's outputs", "Use a longer time.record.")
-    states = stepped_states(system, clock_of(scenario)) if stepped else continuous_states(system, times)
-    people = np.stack([system.tally(np.maximum(state, 0), by) for state in states])
-    return xr.Dataset({"people": (DIMENSIONS, people)}, coords=coordinates(scenario), attrs={"by": by})
+    size = 16 * times.size * len(system.patches) * (len(system.compartments) + len(system.transitions))
+    require_memory(size, f"{system.name}: the ODE's outputs", "Use a longer time.record.")
+    return stepped_states(system, clock_of(scenario), passed) if stepped else continuous_states(system, times, passed)
 
 
-def continuous_states(system: System, times: Floats) -> Iterator[Floats]:
+def continuous_states(system: System, times: Floats, passed: Floats | None = None) -> Iterator[Floats]:
+    """Those who pass along each of the disease's channels are added to `passed` on the way."""
     equations, end = Equations(system), times[-1]
     atol = equations.scale * np.where(system.infected_states, _ATOL_INFECTED, _ATOL)
     # Jumps in time are stopped at. A smooth pulse is seen if it is as long as the output interval.
@@ -50,11 +70,14 @@ def continuous_states(system: System, times: Floats) -> Iterator[Floats]:
             people = solver.y
             equations.check(min(solver.t, np.nextafter(stop, 0)), people, end)
             lowest = min(lowest, people[system.infected_states].sum())
-            if output < times.size and times[output] <= solver.t:
-                interpolant = solver.dense_output()
-                while output < times.size and times[output] <= solver.t:
-                    yield interpolant(times[output])
-                    output += 1
+            if passed is None and not (output < times.size and times[output] <= solver.t):
+                continue
+            interpolant, since = solver.dense_output(), solver.t_old
+            while output < times.size and times[output] <= solver.t:
+                _count(equations, interpolant, since, times[output], passed)
+                yield interpolant(since := times[output])
+                output += 1
+            _count(equations, interpolant, since, solver.t, passed)
     floor = 1e3 * equations.scale * _ATOL_INFECTED
     if lowest < floor < first and _would_regrow(equations, people, end, floor):
         warnings.warn(
@@ -63,6 +86,14 @@ def continuous_states(system: System, times: Floats) -> Iterator[Floats]:
             ScenarioWarning,
             stacklevel=3,
         )
+
+
+def _count(equations: Equations, interpolant: Any, start: float, stop: float, passed: Floats | None) -> None:
+    """Within one step the solution is a polynomial, which Gauss's rule integrates as accurately as it was solved."""
+    if passed is not None and stop > start:
+        for node, weight in zip(*_GAUSS, strict=True):
+            time = start + (stop - start) * (node + 1) / 2
+            passed += weight / 2 * (stop - start) * equations.disease.flows(interpolant(time), time)
 
 
 def _would_regrow(equations: Equations, people: Floats, time: float, floor: float) -> bool:
@@ -81,7 +112,7 @@ def _spans(system: System, end: float) -> Floats:
     return edges[keep]
 
 
-def stepped_states(system: System, clock: Clock) -> Iterator[Floats]:
+def stepped_states(system: System, clock: Clock, passed: Floats | None = None) -> Iterator[Floats]:
     equations = {length: Equations(system, length) for length in (clock.step, clock.last_step)}
     people = system.initial.copy()
     yield people
@@ -89,6 +120,8 @@ def stepped_states(system: System, clock: Clock) -> Iterator[Floats]:
         for step in range(first, stop):
             length, time = clock.length_of(step), clock.time_after(step)
             equations[length].check(time, people, clock.end)
+            if passed is not None:
+                passed += length * equations[length].disease.flows(people, time)
             people = people + length * equations[length].drift(time, people)
             if people.max() > limits.PEOPLE:
                 raise system.explosion(int(people.argmax()), time)

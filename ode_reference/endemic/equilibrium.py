@@ -44,10 +44,10 @@ def can_persist(system: System) -> bool:
     phase, cells = system.disease, len(system.cells)
     if phase.births:
         return True
-    nodes = len(system.compartments) + 1  # OUTSIDE is the last
+    nodes = system.layers.size + 1  # OUTSIDE is the last
     source, target = phase.source // cells, phase.target // cells % nodes
     links = sparse.coo_array((np.ones(source.size), (source, target)), shape=(nodes, nodes))
-    infected = np.append(system.infected, False)
+    infected = np.append(system.infected[system.layers], False)
     at_risk = np.isin(np.arange(nodes), source[system.new_infections])
     return bool((reachable(links, infected) & at_risk).any() or (infected & ~reachable(links.T, ~infected)).any())
 
@@ -79,10 +79,11 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
 def _without_dead_ends(system: System) -> tuple[System, Mask]:
     """A compartment that nobody leaves and no rate reads, such as the dead, never settles and need not."""
     disease = system.disease
-    left = np.isin(np.arange(len(system.compartments)), disease.source // len(system.cells))
-    entered = np.isin(np.arange(len(system.compartments)), disease.target // len(system.cells))
+    left = np.isin(np.arange(system.layers.size), disease.source // len(system.cells))
+    entered = np.isin(np.arange(system.layers.size), disease.target // len(system.cells))
     ends = np.append(
-        np.repeat(entered & ~left & ~system.compartments_read & ~system.infected, len(system.cells)), False
+        np.repeat(entered & ~left & ~(system.compartments_read | system.infected)[system.layers], len(system.cells)),
+        False,
     )
     disease = replace(disease, target=np.where(ends[disease.target], OUTSIDE, disease.target))
     return replace(system, disease=disease, initial=system.initial * ~ends[:-1]), ends[:-1]

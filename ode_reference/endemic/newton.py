@@ -43,7 +43,7 @@ class Standstill:
         moving = abs(movement.balance) @ movement.flows(people, self._time)
         nothing = 1e-20 * self._scale * self._equations.fastest_rate(self._time, people)
         # Fast movement would hide an unbalanced disease, so the compartments' totals are checked too.
-        net, gross = (values.reshape(len(system.compartments), -1).sum(axis=1) for values in (change, turnover))
+        net, gross = (values.reshape(system.layers.size, -1).sum(axis=1) for values in (change, turnover))
         balanced = (np.abs(net) <= 1e-11 * gross + nothing).all()
         return drift, bool(balanced and (np.abs(drift) <= 1e-11 * (turnover + moving) + nothing).all())
 

@@ -35,6 +35,7 @@ class MasterEquation:
             raise ScenarioError(
                 f"{system.name}: the master equation needs rates that do not depend on t. Simulate instead."
             )
+        system.refuse_infectiousness("the master equation", "Simulate with `epipatch extinction`.")
         initial = whole_people(system)
         if not initial[system.infected_states].any():
             raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case.")
@@ -92,7 +93,7 @@ class MasterEquation:
             )
         with np.errstate(all="ignore"):
             lasts = float((self._occupation.times(shares) if overflows else times).sum())
-        compartments, cells = np.divmod(chain.states, len(system.cells))
+        compartments, cells = system.compartment_of_states[chain.states], chain.states % len(system.cells)
         followed = np.unique(compartments)
         people = np.zeros((len(system.patches), followed.size, self.states), np.int32)
         np.add.at(people, (system.cells.place[cells], np.searchsorted(followed, compartments)), chain.people)

@@ -54,7 +54,7 @@ def families(system: System, initial: Ints) -> list[Family]:
     nodes = system.states + 1  # OUTSIDE is the last
     links = sparse.csr_array((np.ones(source.size), (source % nodes, target % nodes)), shape=(nodes, nodes))
     inner = links[:-1, :-1]
-    seen = np.repeat(system.compartments_read | system.infected, len(system.cells))
+    seen = (system.compartments_read | system.infected)[system.compartment_of_states]
     kept = np.append(reachable(links, np.append(initial > 0, True))[:-1] & reachable(inner.T, seen), False)
     live = np.flatnonzero(kept)
     _, label = connected_components(inner[live][:, live], directed=False)

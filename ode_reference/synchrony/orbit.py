@@ -35,7 +35,7 @@ class Synchronous:
         self.equations, self._times = Equations(system), scenario.times
         _, kind = np.unique(system.cells.trip, return_inverse=True)
         cells = sparse.csr_array((np.ones(kind.size), (np.arange(kind.size), kind)))
-        self.spread = sparse.csr_array(sparse.kron(sparse.eye_array(len(system.compartments)), cells))
+        self.spread = sparse.csr_array(sparse.kron(sparse.eye_array(system.layers.size), cells))
         self.average = sparse.csr_array(sparse.diags_array(1 / self.spread.sum(axis=0)) @ self.spread.T)
 
     def exists(self) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
@@ -10,11 +11,13 @@ from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import Invasion, invasion
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
 from patchmodel import Scenario
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Floats, Sparse
+from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
 from patchmodel.system import System
 
 _PRECISION = 1e-13
+_FEW_STATES = 2000
 
 
 def extinction_probability(
@@ -31,8 +34,9 @@ def extinction_probability(
 def by_first_case(system: System, chance: Floats) -> xr.DataArray:
     """`chance` is by infected state."""
     names = [name for name, infected in zip(system.compartments, system.infected, strict=True) if infected]
+    layers = system.layers[system.infected[system.layers]]
     return xr.DataArray(
-        chance.reshape(len(names), -1)[:, : len(system.patches)].T,
+        chance.reshape(layers.size, -1)[np.unique(layers, return_index=True)[1], : len(system.patches)].T,
         coords={"patch": list(system.patches), "compartment": names},
         dims=("patch", "compartment"),
         name="extinction_probability",
@@ -41,6 +45,25 @@ def by_first_case(system: System, chance: Floats) -> xr.DataArray:
 
 
 def survival(rare: Invasion) -> Floats:
+    """Where cases differ in infectiousness, each of a quadrature's factors makes a type of its own."""
+    if rare.infectiousness is None:
+        return _survival(rare)
+    factors, weights = rare.infectiousness.quadrature()
+    entries = rare.infection.nnz + rare.observation.nnz + rare.progression.nnz + rare.movement.nnz
+    require_memory(200 * factors.size * entries, "the branching process's types", "Use fewer patches, or simulate.")
+    each = sparse.eye_array(factors.size)
+    pairs = (
+        (weights[:, None], rare.infection),
+        (factors[None, :], rare.observation),
+        (each, rare.progression),
+        (each, rare.movement),
+    )
+    infection, observation, progression, movement = (sparse.csr_array(sparse.kron(*pair)) for pair in pairs)
+    typed = Invasion(infection, observation, progression, np.tile(rare.removal, factors.size), movement, rare.step)
+    return weights @ _survival(typed).reshape(factors.size, -1)
+
+
+def _survival(rare: Invasion) -> Floats:
     """By infected state, the chance p that one case's line never ends.
 
     It is the largest solution of V' p = (1 - s) g(F' p). In continuous time s = p and g(y) = y. In steps,
@@ -59,19 +82,24 @@ def survival(rare: Invasion) -> Floats:
         ends = (1 - chance + step * lost).clip(0)
         gain = -np.expm1(-step * force) / step if step else force
         unspent = 1 - step * gain
-        # Bordered by the observables, so that F is never multiplied out.
-        jacobian = sparse.block_array(
-            [
-                [
-                    (sparse.diags_array(unspent) @ leaving + sparse.diags_array(gain)).tocsr()[free][:, free],
-                    -(sparse.diags_array(ends * unspent) @ contacts).tocsr()[free],
-                ],
-                [-infection[free].T, sparse.eye_array(infection.shape[1])],
-            ]
-        )
-        residual = np.append((lost - ends * gain)[free], np.zeros(infection.shape[1]))
-        fall = factor_m_matrix(jacobian).solve(residual)[: free.size]
+        own = (sparse.diags_array(unspent) @ leaving + sparse.diags_array(gain)).tocsr()[free][:, free]
+        through = (sparse.diags_array(ends * unspent) @ contacts).tocsr()[free]
+        fall = _solve(own, through, infection[free].T, (lost - ends * gain)[free])
         chance[free] = (chance[free] - fall).clip(0, 1)
         if fall.max() <= _PRECISION:
             break
     return chance
+
+
+def _solve(own: Sparse, through: Sparse, infection: Sparse, residual: Floats) -> Floats:
+    """(own - through infection)^-1 residual, without multiplying out the product."""
+    size = infection.shape[0]
+    if own.shape[0] > max(_FEW_STATES, 8 * size):
+        # Commuters link many places, and would fill in the factors. Among the places GMRES needs few steps.
+        solver = factor_m_matrix(own)
+        operator = LinearOperator((size, size), lambda x: x - infection @ solver.solve(through @ x), dtype=float)
+        seen, failed = gmres(operator, infection @ solver.solve(residual), rtol=1e-9, restart=200, maxiter=1)
+        if not failed:
+            return solver.solve(residual + through @ seen)
+    bordered = sparse.block_array([[own, -through], [-infection, sparse.eye_array(size)]])
+    return factor_m_matrix(bordered).solve(np.append(residual, np.zeros(size)))[: residual.size]

@@ -43,7 +43,8 @@ class Classification:
         """The initial people, each in their group's first class."""
         system = self._system
         _, family = connected_components(self._links, directed=False)
-        people = system.initial.reshape(len(family), -1).copy()
+        first_layers = np.searchsorted(system.layers, np.arange(family.size))
+        people = np.add.reduceat(system.initial.reshape(system.layers.size, -1), first_layers)
         for first, *rest in system.groups:
             others, name = np.isin(np.arange(len(family)), rest), quoted(system.compartments[first])
             if (strangers := others & self._at_risk & (family != family[first])).any():
@@ -55,7 +56,7 @@ class Classification:
             people[first] += people[members].sum(axis=0)
             people[members] = 0
         people[system.infected] = 0
-        return people.ravel()
+        return (people[system.layers] * np.isin(np.arange(system.layers.size), first_layers)[:, None]).ravel()
 
     def check_settled(self, settled: Floats) -> None:
         system = self._system

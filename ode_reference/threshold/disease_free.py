@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import Explosion, integrate
+from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
 from ode_reference.threshold.classification import Classification
 from patchmodel import Scenario, ScenarioError
@@ -61,6 +62,8 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
         return people
     atol, start = 1e-13 * equations.scale, people
     equations.check(time, people, 1 / _slowest_rate(equations, people, time))
+    if (settled := _settle_linear(equations, people, time, atol)) is not None:
+        return _with_survivors(system, start, np.where(settled > 100 * atol, settled, 0))
     checked, previous = 1 / _slowest_rate(equations, people, time), None
     try:
         solvers = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
@@ -77,8 +80,28 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
     raise _no_equilibrium(system, f"the population {fate}")
 
 
+def _settle_linear(equations: Equations, people: Floats, time: float, atol: float) -> Floats | None:
+    """With constant rates there is one limit, if any, and a few very long implicit steps reach it."""
+    system = equations.system
+    if not all(phase.is_constant for phase in system.phases):
+        return None
+    ends = np.concatenate([getattr(phase, end) for phase in system.phases for end in ("source", "target")])
+    live, people = np.flatnonzero(np.bincount(ends + 1)[1:]), people.copy()
+    jacobian, slowest = equations.jacobian(time, people).tocsr()[live][:, live], _slowest_rate(equations, people, time)
+    for step in 1e4 / slowest, 1e8 / slowest:
+        if step * equations.fastest_rate(time, people) > 1e13:  # rounding would swamp the slow processes
+            break
+        solver = factor_m_matrix(sparse.eye_array(live.size) / step - jacobian)
+        for _ in range(12):
+            change = solver.solve(equations.drift(time, people, stiff=True)[live])
+            people[live] += change
+            if (np.abs(change) <= 1e-11 * people[live] + atol).all():
+                return people
+    return None
+
+
 def _with_survivors(system: System, start: Floats, settled: Floats) -> Floats:
-    before, after = (people.reshape(len(system.compartments), -1).sum(axis=1) for people in (start, settled))
+    before, after = (system.tally(people).sum(axis=0) for people in (start, settled))
     for group in map(list, system.groups):
         if before[group].any() and not after[group].any():
             raise _no_equilibrium(system, f"{quoted(system.compartments[group[0]])} dwindles to nothing")

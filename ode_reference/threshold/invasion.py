@@ -13,6 +13,7 @@ from ode_reference.threshold.disease_free import At, uninfected_state
 from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.arrays import Floats, Sparse
 from patchmodel.errors import quoted
+from patchmodel.infectiousness import Infectiousness
 from patchmodel.scenario import system_of
 from patchmodel.system import System
 
@@ -34,6 +35,7 @@ class Invasion(NamedTuple):
     removal: Floats  # out of the infected states, by recovery or death
     movement: Sparse  # a generator
     step: float | None
+    infectiousness: Infectiousness | None = None
 
 
 def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> Invasion:
@@ -54,7 +56,9 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     halfway = people + step * equations.disease.change(people, time) * ~infected if step else people
     progression, removal = _generator(equations.disease, people, time)
     movement, _ = _generator(equations.movement, halfway, time)
-    return Invasion(*_new_infections(equations.disease, people, time), progression, removal, movement, step)
+    return Invasion(
+        *_new_infections(equations.disease, people, time), progression, removal, movement, step, system.infectiousness
+    )
 
 
 def require_infected(system: System) -> None:

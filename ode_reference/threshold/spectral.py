@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from ode_reference.m_matrix import factor_m_matrix
-from patchmodel.arrays import Sparse
+from patchmodel.arrays import Floats, Sparse
 
 _DENSE = 400
 _PRECISION = 1e-9
@@ -37,7 +37,10 @@ def next_generation_radius(infection: Sparse, observation: Sparse, transfer: Spa
     operator = LinearOperator((used.size,) * 2, lambda x: observation @ solver.solve(infection @ x), dtype=float)
     # Arnoldi's answer can be far off on a one-way network, so it is only trusted once bracketed.
     try:
-        guess = eigs(operator, k=1, which="LR", v0=np.ones(used.size), tol=1e-12, maxiter=300)[0][0].real
+        values, vectors = eigs(operator, k=1, which="LR", v0=np.ones(used.size), tol=1e-13, maxiter=300)
+        guess = values[0].real
+        if guess > 0 and _is_radius(operator, guess, np.abs(vectors[:, 0])):
+            return float(guess)
         if guess > 0 and exceeds(guess * (1 - _PRECISION)) and not exceeds(guess * (1 + _PRECISION)):
             return float(guess)
     except ArpackError:
@@ -48,6 +51,22 @@ def next_generation_radius(infection: Sparse, observation: Sparse, transfer: Spa
         if high - low <= _PRECISION * high:
             break
     return float((low + high) / 2)
+
+
+def _is_radius(operator: LinearOperator, guess: float, vector: Floats) -> bool:
+    """Collatz and Wielandt's bounds, which need no factorisation. Entries lost in rounding take a while to settle."""
+    vector, above, below = vector + 1e-14 * vector.max(), False, False
+    for _ in range(100):
+        image = operator @ vector / guess
+        above = above or bool((image <= vector * (1 + _PRECISION)).all())
+        kept = image >= vector * (1 - _PRECISION / 2)
+        below = below or bool(
+            kept.any() and (operator @ (vector * kept) / guess >= vector * (1 - _PRECISION))[kept].all()
+        )
+        if above and below:
+            return True
+        vector = (vector + image) / 2  # a host and its vector would otherwise alternate
+    return False
 
 
 def bordered(infection: Sparse, observation: Sparse, transfer: Sparse, value: float) -> Sparse:

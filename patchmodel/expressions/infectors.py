@@ -10,6 +10,8 @@ from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node
 from patchmodel.schema import Spec
 
+STRENGTH = "strength of "
+
 
 class Part(NamedTuple):
     """One term of a rate. If it sums over all patches, `within` is the term under its total()."""
@@ -19,9 +21,14 @@ class Part(NamedTuple):
     within: Node | None = None
 
 
-def parts_of(rate: float | str, spec: Spec) -> list[Part]:
+def parts_of(rate: float | str, spec: Spec, weighted: bool = False) -> list[Part]:
     """They add up to the rate. Infected people in a denominator or a factor like exp(-I) are not infectors."""
-    return _Splitter(spec).parts(parse(rate))
+    return _Splitter(spec).parts(with_strengths(rate, spec) if weighted else parse(rate))
+
+
+def with_strengths(rate: float | str, spec: Spec) -> Node:
+    """Each infector multiplied by its mean infectiousness, under a name that no user can write."""
+    return _Splitter(spec).weighted(parse(rate))
 
 
 def added(nodes: list[Node]) -> Node:
@@ -39,6 +46,22 @@ class _Splitter:
             parts = self._split(node)
             self._known[node] = parts if any(part.infector for part in parts) else [Part(None, node)]
         return self._known[node]
+
+    def weighted(self, node: Node, inside: bool = False) -> Node:
+        """`inside` is a function such as 1 - exp(-I), which is 0 without cases."""
+        if isinstance(node, str) and node in self._variables and (inside or self.parts(node)[0].rate != node):
+            return self.weighted(parse(self._variables[node]), inside)
+        if not isinstance(node, Apply):
+            return Apply(Op.MULTIPLY, (node, STRENGTH + str(node))) if node in self._infected else node
+        if not inside and not any(part.infector for part in self.parts(node)):
+            return node
+        if node.op is Op.MULTIPLY:
+            split, other = sorted(node.operands, key=self._rank)
+            return Apply(node.op, (other, self.weighted(split, inside)))
+        if node.op is Op.DIVIDE:
+            return Apply(node.op, (self.weighted(node.operands[0], inside), node.operands[1]))
+        inside = inside or node.op not in (Op.ADD, Op.TOTAL)
+        return Apply(node.op, tuple(self.weighted(operand, inside) for operand in node.operands))
 
     def _split(self, node: Node) -> list[Part]:
         if isinstance(node, str) and node in self._variables:

@@ -30,14 +30,21 @@ class Program:
     template: Floats  # the array of values with its constants filled in
     instructions: tuple[Instruction, ...]
     uses_time: bool
+    strengths: dict[int, slice]  # by compartment: where its mean infectiousness in each patch goes
 
     def __post_init__(self) -> None:
         lock_arrays(self)
 
-    def run(self, present: Floats, time: float) -> Floats:
+    def set_strengths(self, values: Floats, means: Floats | None) -> None:
+        """`means` is by compartment and patch."""
+        for compartment, slot in self.strengths.items():
+            values[slot] = 1 if means is None else means[compartment]
+
+    def run(self, present: Floats, time: float, strengths: Floats | None = None) -> Floats:
         """`present` may have one column for each of many populations, and then so have the values."""
         values = self.template.copy() if present.ndim == 1 else np.repeat(self.template[:, None], present.shape[1], 1)
         values[TIME] = time
+        self.set_strengths(values, strengths)
         values[PEOPLE : PEOPLE + len(present)] = present
         # Whoever reads a rate checks it, and only where someone is exposed to it.
         with np.errstate(all="ignore"):

@@ -23,6 +23,7 @@ class Term:
     matrix: Sparse = None
     uses_people: bool = False
     uses_time: bool = False
+    strength_of: int | None = None  # a compartment, whose mean infectiousness this is; 1 unless an engine sets it
 
 
 def constant(value: float | list[float] | Floats, *, uses_people: bool = False) -> Term:

@@ -66,7 +66,8 @@ def _names(table: Table, key: int) -> list[str]:
 def _parameter_columns(table: Table, key: int, options: PatchFile, spec: Spec) -> tuple[dict[str, int], dict[str, int]]:
     """Those that the scenario uses, and the other numeric ones."""
     defined, blocks = defined_names(spec), [*spec.disease.transitions, *spec.migration, *spec.commuting]
-    used = set(names_used([spec.parameters, spec.variables, spec.initial, *map(sources_of, blocks)]))
+    dispersion = spec.disease.infectiousness and spec.disease.infectiousness.dispersion
+    used = set(names_used([spec.parameters, spec.variables, spec.initial, dispersion, *map(sources_of, blocks)]))
     is_spatial = any(isinstance(getattr(block, "network", None), SpatialNetwork) for block in blocks)
     in_use = (used | (defined.keys() - BUILT_IN.keys())) - options.columns.keys()
     with located("columns"):

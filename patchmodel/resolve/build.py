@@ -5,6 +5,7 @@ import numpy as np
 from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located
+from patchmodel.infectiousness import Infectiousness
 from patchmodel.resolve.names import compartment_indices, group_indices
 from patchmodel.resolve.scope import InitialScope, Scope
 from patchmodel.resolve.transitions import disease_phase
@@ -20,12 +21,15 @@ def build_system(scope: Scope, name: str) -> System:
     with located("disease.infected"):
         infected = np.isin(np.arange(len(compartments)), compartment_indices(spec.disease.infected, spec.disease))
     cells, movement = cells_and_movement(scope)
-    initial = np.zeros((len(compartments), len(cells)))
-    initial[:, : len(scope.patches)] = _initial_people(InitialScope(spec, scope.patches))
+    if scope.layers.size * len(cells) > limits.CHANNELS:
+        raise ScenarioError(f"places times compartments and stages pass the limit of {limits.CHANNELS:,}. Use fewer.")
+    initial, first_layers = np.zeros((scope.layers.size, len(cells))), np.unique(scope.layers, return_index=True)[1]
+    initial[first_layers, : len(scope.patches)] = _initial_people(InitialScope(spec, scope.patches))
     return System(
         name=name,
         patches=scope.patches,
         compartments=tuple(compartments),
+        layers=scope.layers,
         infected=infected,
         groups=group_indices(spec.disease),
         cells=cells,
@@ -34,7 +38,19 @@ def build_system(scope: Scope, name: str) -> System:
         disease=disease_phase(scope, cells),
         movement=movement,
         rule=spec.time.rule,
+        labels=tuple(transition.label for transition in spec.disease.transitions),
+        infectiousness=_infectiousness(scope),
     )
+
+
+def _infectiousness(scope: Scope) -> Infectiousness | None:
+    if (spread := scope.spec.disease.infectiousness) is None:
+        return None
+    with located("disease.infectiousness.dispersion"):
+        value = scope.term(spread.dispersion).value
+        if value is None or np.ptp(value) or not 1e-3 <= value[0] <= 1e6:
+            raise ScenarioError("it must be one number for all patches, from 0.001 to 1e6. The variance is 1 over it.")
+    return Infectiousness(spread.distribution, float(value[0]))
 
 
 def _initial_people(scope: InitialScope) -> Floats:

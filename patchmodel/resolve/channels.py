@@ -27,6 +27,7 @@ class PhaseBuilder:
         self._entries: list[str] = []
         self._columns: list[tuple[np.ndarray, ...]] = []
         self._count = 0
+        self.block = 0  # which of the scenario's transitions is being added
 
     def add(
         self,
@@ -36,11 +37,15 @@ class PhaseBuilder:
         weight: Floats,
         *factors: Factor,
     ) -> None:
-        """Add a channel for each (from, to) pair of compartments and each (from, to) pair of cells."""
+        """Add a channel for each (from, to) pair of layers and each (from, to) pair of cells."""
         weight, offsets = self._lay_out(weight, factors)
         open_ = weight != 0
         self._entries.append(entry)
-        shared = weight[open_], *offsets[:, open_], np.full(open_.sum(), len(self._entries) - 1)
+        shared = (
+            weight[open_],
+            *offsets[:, open_],
+            *[np.full(open_.sum(), k) for k in (len(self._entries) - 1, self.block)],
+        )
         for change in changes:
             self._count += shared[0].size
             if self._count > limits.CHANNELS:
@@ -48,18 +53,20 @@ class PhaseBuilder:
                     f"edges times compartments pass the limit of {limits.CHANNELS:,}. Use a sparser network."
                 )
             source, target = (
-                np.full(open_.sum(), OUTSIDE) if compartment is None else compartment * self._cells + cell[open_]
-                for compartment, cell in zip(change, cells, strict=True)
+                np.full(open_.sum(), OUTSIDE) if layer is None else layer * self._cells + cell[open_]
+                for layer, cell in zip(change, cells, strict=True)
             )
             self._columns.append((source, target, *shared))
 
     def finish(self) -> Phase:
         none = np.empty(0, np.int64)
-        empty = none, none, np.empty(0), none, none, none
+        empty = none, none, np.empty(0), none, none, none, none
         columns = [np.concatenate(column) for column in zip(empty, *self._columns, strict=True)]
         order = np.argsort(columns[0], kind="stable")
-        source, target, weight, first, second, entry = (column[order] for column in columns)
-        return Phase(self._assembler.finish(), source, target, weight, first, second, entry, tuple(self._entries))
+        source, target, weight, first, second, entry, block = (column[order] for column in columns)
+        return Phase(
+            self._assembler.finish(), source, target, weight, first, second, entry, block, tuple(self._entries)
+        )
 
     def _lay_out(self, weight: Floats, factors: tuple[Factor, ...]) -> tuple[Floats, Ints]:
         """Fold the constant terms into the weight, and have the program work out the others."""

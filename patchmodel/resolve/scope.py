@@ -8,12 +8,14 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.expressions.infectors import STRENGTH
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.program import PEOPLE, TIME
 from patchmodel.expressions.terms import Term, apply, constant
 from patchmodel.expressions.tree import Apply, Node, render
 from patchmodel.resolve.names import defined_names, patch_index
+from patchmodel.resolve.stages import layers_of
 from patchmodel.schema import Spec
 
 Definition = float | str | Sequence[float | str] | Mapping[str, float | str]
@@ -29,12 +31,15 @@ class Scope:
         self._known = defined_names(spec)
         self._terms: dict[str, Term] = {"pi": constant(math.pi)}
         self._pending: list[str] = []
+        for k, name in enumerate(spec.disease.compartments):
+            self._terms[STRENGTH + name] = Term(len(patches), uses_people=True, strength_of=k)
+        self.layers = layers_of(spec.disease)
         if spec.sites and len(patches) > 1:
             raise ScenarioError("sites: only a scenario with one patch can have sites. Use parameters.")
 
     def term(self, source: float | str) -> Term:
         """The expression, with one value per patch or one for all."""
-        term = self._bind(parse(source))
+        term = self.bound(parse(source))
         if term.length not in (1, len(self.patches)):
             raise ScenarioError(f"{quoted(source)} has one value per site. Add them up with total(...).")
         return term
@@ -67,7 +72,7 @@ class Scope:
                 return constant(self._evaluate(spec.parameters[name], people_allowed=False))
         if name in spec.variables:
             with located(f"variables.{name}"):
-                return self._bind(parse(spec.variables[name]))
+                return self.bound(parse(spec.variables[name]))
         if name in spec.sites:
             return constant(spec.sites[name])
         if name == "N":
@@ -115,10 +120,10 @@ class Scope:
         """Words for where a fault is, unless it is everywhere."""
         return f" in patch {quoted(self.patches[index])}" if length == len(self.patches) > 1 else ""
 
-    def _bind(self, node: Node) -> Term:
+    def bound(self, node: Node) -> Term:
         if not isinstance(node, Apply):
             return self.lookup(node) if isinstance(node, str) else constant(node)
-        operands = [self._bind(operand) for operand in node.operands]
+        operands = [self.bound(operand) for operand in node.operands]
         if len({operand.length for operand in operands} - {1}) > 1:
             raise ScenarioError(f"{quoted(render(node))} mixes lists of sites that differ in length.")
         if node.op is Op.TOTAL and operands[0].length == 1:

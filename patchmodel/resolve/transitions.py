@@ -5,12 +5,14 @@ from functools import reduce
 import numpy as np
 
 from patchmodel.errors import ScenarioError, located
+from patchmodel.expressions.infectors import with_strengths
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.terms import Term, apply, weighted_sum
 from patchmodel.resolve.channels import PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.networks import Layer, network_layers
 from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.stages import layers_in
 from patchmodel.schema import Transition
 from patchmodel.system import Cells, Phase
 
@@ -20,6 +22,7 @@ def disease_phase(scope: Scope, cells: Cells) -> Phase:
     for number, transition in enumerate(scope.spec.disease.transitions, 1):
         with located(f"disease.transitions[{number}]"):
             _check(transition, scope)
+            builder.block = number - 1
             _add(builder, f"disease.transitions[{number}] ({transition.label})", transition, scope, cells)
     return builder.finish()
 
@@ -42,13 +45,23 @@ def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope
         None if name is None else compartment_indices([name], scope.spec.disease)[0]
         for name in (transition.source, transition.target)
     )
+    disease = scope.spec.disease
     with located("rate"):
         rate = scope.term(transition.rate)
+        if (
+            disease.infectiousness
+            and transition.target in disease.infected
+            and transition.source not in disease.infected
+        ):
+            rate = scope.bound(with_strengths(transition.rate, scope.spec))
+    stages: list[int | None] = [None] if source is None else [*layers_in(scope.layers, source)]
+    onward = [None if target is None else layers_in(scope.layers, target)[0]] * len(stages)
+    changes = list(zip(stages, [*stages[1:], onward[0]] if transition.stages > 1 else onward, strict=True))
     # Births happen at home, and grow with the size because their rate is a total.
     cell = np.arange(len(scope.patches) if source is None else len(cells))
-    weight = np.full(cell.size, scope.spec.size if source is None else 1.0)
+    weight = np.full(cell.size, scope.spec.size if source is None else float(transition.stages))
     if transition.network is None:
-        builder.add(entry, [(source, target)], (cell, cell), weight, ([rate], cells.place[cell]))
+        builder.add(entry, changes, (cell, cell), weight, ([rate], cells.place[cell]))
         return
     with located("factor"):
         factor = scope.term(1 if transition.factor is None else transition.factor)
@@ -56,11 +69,11 @@ def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope
         layers = network_layers(transition.network, scope, diagonal=True)
     if transition.lands == "home":
         force = _force(layers, rate, len(scope.patches))
-        builder.add(entry, [(source, target)], (cell, cell), weight, ([factor, force], cells.place[cell]))
+        builder.add(entry, changes, (cell, cell), weight, ([factor, force], cells.place[cell]))
         return
     for origin, destination, strength, factors, _ in layers:
         here, there = ([factor, *factors], origin), ([rate], destination)
-        builder.add(entry, [(source, target)], (origin, destination), strength, here, there)
+        builder.add(entry, changes, (origin, destination), strength, here, there)
 
 
 def _force(layers: list[Layer], rate: Term, patches: int) -> Term:

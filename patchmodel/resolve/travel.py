@@ -8,6 +8,7 @@ from patchmodel.resolve.channels import PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.networks import Layer, network_layers
 from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.stages import layers_in
 from patchmodel.schema import Commuting, Migration
 from patchmodel.system import AT_HOME, Cells, Phase
 
@@ -43,7 +44,8 @@ def _routes(layer: Layer, scope: Scope) -> Ints:
 def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
     disease = scope.spec.disease
     with located("who"):
-        return [(k, k) for k in compartment_indices(disease.compartments if who is None else who, disease)]
+        chosen = compartment_indices(disease.compartments if who is None else who, disease)
+    return [(layer, layer) for k in chosen for layer in layers_in(scope.layers, k)]
 
 
 def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scope: Scope) -> None:

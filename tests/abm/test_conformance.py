@@ -7,6 +7,7 @@ from scipy import stats
 import abm
 import patchmodel
 from abm.engine import ENGINES
+from abm.streams import STREAM_VERSION
 from patchmodel import ScenarioError
 from tests.support.enumeration import as_counts, continuous_law, count, stepped_law
 from tests.support.models import everything, model, sir
@@ -21,7 +22,7 @@ def people(scenario, engine, replicates=1, seed=1, workers=1, **options):
 
 
 def sample_size(engine):
-    return 6_000 if engine == "mesa" else 100_000
+    return {"mesa": 6_000, "agents": 12_000}.get(engine, 100_000)
 
 
 def exact_law(engine, start, rules, exponential=False):
@@ -200,7 +201,7 @@ def test_result_labels(engine):
     assert runs["people"].dims == ("replicate", "time", "patch", "compartment")
     assert runs["time"].values.tolist() == [0, 1, 2, 3, 4, 5, 6, 6.1]
     assert runs["people"].sel(time=0, patch="a", compartment="I").values.tolist() == [6, 6]
-    assert (runs.attrs["engine"], runs.attrs["stream_version"]) == (engine, 1)
+    assert (runs.attrs["engine"], runs.attrs["stream_version"]) == (engine, STREAM_VERSION)
 
 
 def test_fractional_people_point_to_size(engine):

@@ -74,9 +74,8 @@ def test_mistakes_in_a_subclass_are_named():
     with pytest.raises(ScenarioError, match=r"must call super\(\).step\(\)"):
         abm.simulate(SHORT, engine=Forgetful)
     model = abm.PatchModel(SHORT, rng=1)
-    next(iter(model.agents)).status = "V"
     with pytest.raises(ScenarioError, match="status 'V'"):
-        model.step()
+        next(iter(model.agents)).status = "V"
 
 
 def test_finished_models_are_freed():

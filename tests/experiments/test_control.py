@@ -117,7 +117,7 @@ def test_travel_measures_close_the_right_links(kind, links):
 
 def test_at_a_factor_of_one_no_measure_changes_anything():
     scenario = everything()
-    template, _ = Measure(["transmission", "travel", "b"], ["b"], ["S"]).applied(scenario)
+    template, _ = Measure(["transmission", "travel", "beta"], ["b"], ["S"]).applied(scenario)
     assert len(system_of(template).cells) > len(system_of(scenario).cells)
     np.testing.assert_allclose(ode_reference.solve(template)["people"][-1], ode_reference.solve(scenario)["people"][-1])
 

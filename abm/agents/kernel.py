@@ -1,0 +1,87 @@
+"""The compiled steps of one run. They can stop after any *tick* and go on from there.
+
+A step has four: the infection phase's counts, who they are, and the same for the migration phase.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.agents.crowd import MOST_PEOPLE, Crowd, choose, make_room
+from abm.binomial import singly
+from abm.binomial.kernel import Stretch, any_running, arrive
+from abm.binomial.lanes import Lanes
+from abm.compiled.interpreter import evaluate
+from abm.compiled.jit import inlined
+from abm.engine import Outputs
+from abm.fates import Fates, Watch
+from patchmodel.arrays import Floats, Ints
+
+TICKS = 4
+REACHED, ENDED, FULL, FAULT = range(4)
+
+
+class Routes(NamedTuple):
+    ways: tuple[np.ndarray, ...]  # by phase and channel
+    slots: Ints  # by the infection phase's channel
+
+
+def run_ticks(
+    stretch: Stretch,
+    routes: Routes,
+    lanes: Lanes,
+    values: tuple[Floats, ...],
+    crowd: Crowd,
+    outputs: Outputs,
+    watch: Watch,
+    fates: Fates,
+    ticks: tuple[int, int],
+    cancelled: Ints,
+) -> tuple[int, int]:
+    """Returns why it stopped, and the first tick that is not done. `lanes` counts those who pass by channel."""
+    for tick in range(ticks[0], ticks[1]):
+        step, phase = tick // TICKS, tick % TICKS // 2
+        last = step == stretch.stop_step
+        time = stretch.stop_time if last else step * stretch.numerator / stretch.denominator
+        ways, plan, output = routes.ways[phase], stretch.plans[phase], _next_output(stretch, step)
+        if tick % TICKS == 0:
+            if outputs.people.size and output < stretch.recorded.size and stretch.recorded[output] == step:
+                for state in range(outputs.column.size):
+                    outputs.people[0, stretch.first_output + output, outputs.column[state]] += lanes.people[state, 0]
+            if (watch.patch.size and not any_running(lanes, watch, fates, time)) or cancelled[0]:
+                return ENDED, tick
+            if last:
+                break
+        if tick % 2 == 0:
+            lanes.passed[: ways.size, 0] = 0
+            if plan.channels.size:
+                evaluate(plan.code, values[phase], lanes.people, time)
+            if not (
+                singly.draw_births(plan, lanes, values[phase], 0) and singly.draw_varying(plan, lanes, values[phase], 0)
+            ):
+                return FAULT, tick
+            singly.draw_fixed(plan, lanes, 0, 0, plan.fixed.size)
+            arrive(lanes)
+            continue
+        moving = 0
+        for k in range(ways.size):
+            moving += lanes.passed[k, 0]
+        if moving > min(crowd.moving[phase].size, MOST_PEOPLE - crowd.marks[1]) or not make_room(crowd, lanes.people):
+            return FULL, tick
+        choose(crowd, ways, lanes.passed, crowd.moving[phase])
+        if phase == 0 and outputs.people.size:
+            row = outputs.incidence[0, stretch.first_output + _next_output(stretch, step + 1)]
+            for k in range(ways.size):
+                if routes.slots[k] < row.size:
+                    row[routes.slots[k]] += lanes.passed[k, 0]
+    return REACHED, ticks[1]
+
+
+@inlined
+def _next_output(stretch: Stretch, step: int) -> int:
+    """The first at which this many steps or more are done."""
+    low, high = 0, stretch.recorded.size
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if stretch.recorded[middle] < step else (low, middle)
+    return low

@@ -1,0 +1,115 @@
+"""The draws of `singly` in all lanes at once, in loops without branches that use vector instructions."""
+
+import numpy as np
+
+from abm.binomial import singly
+from abm.binomial.chances import rates_to_chances
+from abm.binomial.lanes import Lanes
+from abm.binomial.plan import Plan
+from abm.compiled.alias import tabled_binomials
+from abm.compiled.binomial import SMALL_N, UNDECIDED, binomial, small_binomials
+from abm.compiled.jit import helper, inlined
+from abm.compiled.laws import draw
+from patchmodel.arrays import Floats, Ints
+
+
+@inlined
+def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
+    stop, leaving = 0, lanes.leaving
+    while stop < plan.varying.size:
+        first, people = stop, lanes.people[plan.varying[stop].source]
+        stop += plan.varying[first].exits
+        if _extremes(people)[1] == 0:
+            continue
+        chances = lanes.chances[: stop - first]
+        for k in range(first, stop):
+            impossible = _rates(plan.varying[k], values, people, chances[k - first])
+            if impossible >= 0:
+                lanes.fault[0], lanes.fault[1] = plan.births.size + k, impossible
+                return False
+        rates_to_chances(chances, plan.step, plan.exponential, lanes.floats[0], lanes.floats[1], lanes.capped)
+        for k in range(first, stop):
+            small_binomials(lanes.streams, people, chances[k - first], leaving)
+            if _extremes(leaving)[0] == UNDECIDED:
+                for lane in range(people.size):
+                    if leaving[lane] == UNDECIDED:
+                        leaving[lane] = binomial(lanes.streams, lane, people[lane], chances[k - first, lane])
+            _move(plan, lanes, plan.varying[k], people, leaving)
+    return True
+
+
+@inlined
+def draw_fixed(plan: Plan, lanes: Lanes) -> None:
+    leaving, pending = lanes.leaving, lanes.pending
+    for k in range(plan.fixed.size):
+        way = plan.fixed[k]
+        people = lanes.people[way.source]
+        if way.exits > singly.FEW_FORKS:
+            for lane in range(people.size):
+                singly.draw_fixed(plan, lanes, lane, k, k + 1)
+        elif _draw_all(plan, lanes, plan.laws[way.law], people):
+            if way.exits == 1:
+                _move(plan, lanes, way, people, leaving)
+                continue
+            for lane in range(people.size):
+                people[lane] -= leaving[lane]
+                pending[lane] = leaving[lane]
+            last = way.target + way.exits - 1
+            for j in range(way.target, last):
+                if _draw_all(plan, lanes, plan.laws[plan.forks[j].law], pending):
+                    _move(plan, lanes, plan.forks[j], pending, leaving)
+            for lane in range(people.size):
+                leaving[lane] = pending[lane]
+            _move(plan, lanes, plan.forks[last], pending, leaving)
+
+
+@helper
+def _draw_all(plan: Plan, lanes: Lanes, law: np.record, people: Ints) -> bool:
+    """Into `leaving`, unless there is nobody at all."""
+    (fewest, most), leaving = _extremes(people), lanes.leaving
+    if most == 0:
+        return False
+    if fewest < law.rows:
+        tabled_binomials(lanes.streams, plan.tables, law.table, people, leaving, lanes.words)
+        if most < law.rows:
+            return True
+    elif fewest < SMALL_N and not law.rows:
+        lanes.chances[0, :] = law.chance
+        small_binomials(lanes.streams, people, lanes.chances[0], leaving)
+    else:
+        leaving[:] = UNDECIDED
+    for lane in range(people.size):
+        if leaving[lane] == UNDECIDED:
+            leaving[lane] = draw(lanes.streams, lane, law, plan.tables, people[lane])
+    return True
+
+
+@inlined
+def _rates(way: np.record, values: Floats, people: Ints, rates: Floats) -> int:
+    """Fill in the rates. Returns a lane in which someone is exposed to an impossible one, or -1."""
+    weight, first, second = way.weight, values[way.first], values[way.second]
+    impossible = -1
+    for lane in range(people.size):
+        rate = weight * first[lane] * second[lane]
+        rates[lane] = rate if people[lane] else 0.0
+        impossible = max(impossible, -1 if (rates[lane] >= 0) & (rates[lane] < np.inf) else lane)
+    return impossible
+
+
+@inlined
+def _move(plan: Plan, lanes: Lanes, way: np.record, people: Ints, leaving: Ints) -> None:
+    arrivals, passed = lanes.arrivals[way.target], lanes.passed[way.slot]
+    for lane in range(people.size):
+        people[lane] -= leaving[lane]
+        arrivals[lane] += leaving[lane]
+    if plan.counted:
+        for lane in range(people.size):
+            passed[lane] += leaving[lane]
+
+
+@inlined
+def _extremes(counts: Ints) -> tuple[int, int]:
+    fewest = most = counts[0]
+    for lane in range(counts.size):
+        fewest, most = min(fewest, counts[lane]), max(most, counts[lane])
+    return fewest, most

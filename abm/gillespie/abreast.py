@@ -1,0 +1,203 @@
+"""The direct method for a small model, with many runs side by side, one in each lane and on its own stream.
+
+Every propensity is worked out afresh for every event. With few channels that is less work than keeping trees,
+since it needs no branch and so uses vector instructions. A lane whose run has ended takes the next one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.compiled.aligned import aligned
+from abm.compiled.generator import Words, uniform
+from abm.compiled.interpreter import Code, encode, evaluate
+from abm.compiled.jit import helper, inlined
+from abm.compiled.logarithm import log
+from abm.compiled.watching import note_infected, note_state
+from abm.engine import Outputs
+from abm.fates import Fates, Watch
+from abm.gillespie.kernel import DONE, ENDLESS, IMPOSSIBLE, MOST_EVENTS
+from abm.streams import Streams
+from patchmodel.arrays import Floats, Ints
+from patchmodel.system import System
+
+MOST_CHANNELS, LANES = 64, 128
+_PATIENCE = 2**22  # events before a run is asked how many more it needs
+_IDLE = -1
+_CHANNEL = np.dtype(
+    [*[(field, "u4") for field in ("source", "target", "slot", "phase", "first", "second")], ("weight", "f8")]
+)
+
+
+class Model(NamedTuple):
+    channels: np.ndarray
+    codes: tuple[Code, ...]
+    varies: Ints  # by phase
+
+
+class Lanes(NamedTuple):
+    people: Floats  # by state, with a spare one for births and deaths that is always 1
+    values: tuple[Floats, ...]  # by phase
+    reach: Floats  # by channel: the propensities summed so far, and then three rows of infinity
+    streams: Words
+    time: Floats
+    before: Floats  # the last event's time
+    due: Floats  # the next output time, or the end
+    point: Floats
+    chosen: Ints
+    run: Ints
+    output: Ints
+
+
+def make_model(system: System, slots: Ints, spare_slot: int) -> Model:
+    channels = np.zeros(sum(phase.source.size for phase in system.phases), _CHANNEL)
+    for field in ("source", "target", "first", "second", "weight"):
+        column = np.concatenate([getattr(phase, field) for phase in system.phases])
+        channels[field] = column % (system.states + 1) if field in ("source", "target") else column
+    channels["phase"][slots.size :], channels["slot"][slots.size :], channels["slot"][: slots.size] = (
+        1,
+        spare_slot,
+        slots,
+    )
+    codes = tuple(encode(phase.program, system) for phase in system.phases)
+    return Model(channels, codes, np.array([not phase.is_constant for phase in system.phases], np.int64))
+
+
+def make_lanes(system: System, channels: int, width: int) -> Lanes:
+    values = tuple(
+        aligned((phase.program.template.size, width), fill=phase.program.template[:, None]) for phase in system.phases
+    )
+    a, b, c, d = (aligned((width,), np.uint64) for _ in range(4))
+    time, before, due, point = (aligned((width,)) for _ in range(4))
+    chosen, run, output = (aligned((width,), np.int64) for _ in range(3))
+    people, reach = aligned((system.states + 1, width)), aligned((channels + 4, width), fill=np.inf)
+    reach[0] = 0
+    return Lanes(people, values, reach, (a, b, c, d), time, before, due, point, chosen, run, output)
+
+
+def run_abreast(
+    model: Model,
+    lanes: Lanes,
+    streams: Streams,
+    times: Floats,
+    outputs: Outputs,
+    watch: Watch,
+    fates: Fates,
+    cancelled: Ints,
+) -> tuple[int, int, float]:
+    """Take each run from its state and time in `fates` to its fate. Returns the first fault, its run and time."""
+    width, watching, total, end = lanes.time.size, watch.patch.size > 0, lanes.reach[-4], times[-1]
+    counted = outputs.incidence.shape[2] if outputs.people.size else 0
+    waiting, busy, rounds = 0, 0, 0
+    for lane in range(width):
+        waiting = _load(lanes, lane, waiting, streams, times, watch, fates)
+        busy += lanes.run[lane] != _IDLE
+    while busy and not cancelled[0]:
+        _add_up(model, lanes)
+        _choose(lanes)
+        rounds += 1
+        for lane in range(width):
+            run, time = lanes.run[lane], lanes.time[lane]
+            if not time < lanes.due[lane]:  # one test finds an output, the end, an idle lane and NaN
+                if run == _IDLE:
+                    continue
+                if time != time:
+                    _unload(lanes, lane, fates, 0.0)
+                    return IMPOSSIBLE, run, lanes.before[lane]
+                _record(lanes, lane, times, outputs)
+            going = time < end
+            if going:
+                way = model.channels[np.uint64(lanes.chosen[lane])]
+                lanes.people[way.source, lane] -= 1
+                lanes.people[way.target, lane] += 1
+                if way.slot < counted:
+                    outputs.incidence[run, lanes.output[lane], way.slot] += 1
+                if watching and watch.patch[way.source] != watch.patch[way.target]:
+                    going = note_infected(watch, fates, run, watch.patch[way.source], watch.patch[way.target], time)
+            if not going:
+                _unload(lanes, lane, fates, min(time, end))
+                waiting = _load(lanes, lane, waiting, streams, times, watch, fates)
+                busy, rounds = busy - (lanes.run[lane] == _IDLE), 0
+        for lane in range(width if rounds % _PATIENCE == _PATIENCE - 1 else 0):
+            if lanes.run[lane] != _IDLE and total[lane] * (end - lanes.time[lane]) > MOST_EVENTS:
+                _unload(lanes, lane, fates, 0.0)
+                return ENDLESS, lanes.run[lane], lanes.time[lane]
+    return DONE, 0, end
+
+
+@inlined
+def _add_up(model: Model, lanes: Lanes) -> None:
+    """An impossible rate to which someone is exposed makes the sum NaN."""
+    spare = lanes.people[-1]
+    for lane in range(spare.size):
+        spare[lane] = 1
+    for phase in range(2):
+        if model.varies[phase]:
+            evaluate(model.codes[phase], lanes.values[phase], lanes.people, 0.0)
+    for k in range(model.channels.size):
+        way = model.channels[k]
+        weight, people, before, after = way.weight, lanes.people[way.source], lanes.reach[k], lanes.reach[k + 1]
+        if way.first == way.second == 0:
+            for lane in range(people.size):
+                after[lane] = before[lane] + weight * people[lane]
+            continue
+        first, second = lanes.values[way.phase][way.first], lanes.values[way.phase][way.second]
+        for lane in range(people.size):
+            rate = weight * first[lane] * second[lane]
+            propensity = rate * people[lane] if (rate >= 0) & (rate < np.inf) else np.nan
+            after[lane] = before[lane] + (propensity if people[lane] else 0.0)
+
+
+@inlined
+def _choose(lanes: Lanes) -> None:
+    """The next event's time, and its channel: the number of partial sums below a random point."""
+    total, time, point, chosen = lanes.reach[-4], lanes.time, lanes.point, lanes.chosen
+    for lane in range(time.size):
+        point[lane], lanes.before[lane] = 1 - uniform(lanes.streams, lane), time[lane]
+    for lane in range(time.size):
+        time[lane] += (1e-300 - log(point[lane])) / total[lane]  # never 0 / 0
+    for lane in range(time.size):
+        point[lane], chosen[lane] = uniform(lanes.streams, lane) * total[lane], 0
+    for k in range(1, len(lanes.reach) - 4, 4):  # four at once, since starting a loop costs as much as running it
+        a, b, c, d = lanes.reach[k], lanes.reach[k + 1], lanes.reach[k + 2], lanes.reach[k + 3]
+        for lane in range(time.size):
+            at = point[lane]
+            chosen[lane] += (a[lane] <= at) + (b[lane] <= at) + (c[lane] <= at) + (d[lane] <= at)
+
+
+@helper
+def _record(lanes: Lanes, lane: int, times: Floats, outputs: Outputs) -> None:
+    run, output = lanes.run[lane], lanes.output[lane]
+    while output < times.size and times[output] <= lanes.time[lane]:
+        for state in range(outputs.column.size if outputs.people.size else 0):
+            outputs.people[run, output, outputs.column[state]] += np.int64(lanes.people[state, lane])
+        output += 1
+    lanes.output[lane], lanes.due[lane] = output, times[min(output, times.size - 1)]
+
+
+@helper
+def _load(lanes: Lanes, lane: int, run: int, streams: Streams, times: Floats, watch: Watch, fates: Fates) -> int:
+    """Start this run, or the first after it whose fate is still open. Returns the next that is waiting."""
+    while (
+        run < len(streams)
+        and watch.patch.size
+        and not note_state(watch, fates, run, fates.people[run], fates.time[run])
+    ):
+        run += 1
+    lanes.run[lane], lanes.due[lane], lanes.output[lane] = _IDLE, -np.inf, 0
+    if run == len(streams):
+        return run
+    lanes.run[lane], lanes.time[lane], lanes.due[lane] = run, fates.time[run], times[0]
+    for state in range(len(lanes.people)):
+        lanes.people[state, lane] = fates.people[run, state]
+    for word in range(4):
+        lanes.streams[word][lane] = streams[run, word]
+    return run + 1
+
+
+@helper
+def _unload(lanes: Lanes, lane: int, fates: Fates, time: float) -> None:
+    run = lanes.run[lane]
+    fates.time[run] = max(time, fates.time[run])
+    for state in range(len(lanes.people) - 1):
+        fates.people[run, state] = lanes.people[state, lane]

@@ -1,0 +1,30 @@
+"""A compartment with a staged exit has one *layer* of states for each stage; every other has one layer."""
+
+import numpy as np
+
+from patchmodel.arrays import Ints
+from patchmodel.errors import ScenarioError, located
+from patchmodel.resolve.names import compartment_indices
+from patchmodel.schema import Disease
+
+
+def layers_of(disease: Disease) -> Ints:
+    """By layer, its compartment. People arrive in the first of a compartment's layers."""
+    stages = np.ones(len(disease.compartments), int)
+    for number, transition in enumerate(disease.transitions, 1):
+        if transition.stages == 1:
+            continue
+        with located(f"disease.transitions[{number}].stages"):
+            if transition.source is None or transition.lands == "source":
+                raise ScenarioError('a birth, or a transition with lands = "source", has no stages. Remove them.')
+            [source] = compartment_indices([transition.source], disease)
+            if stages[source] > 1:
+                raise ScenarioError(
+                    f"another exit from {transition.source} has stages too. Keep one, or split the compartment."
+                )
+        stages[source] = transition.stages
+    return np.repeat(np.arange(stages.size), stages)
+
+
+def layers_in(layers: Ints, compartment: int) -> list[int]:
+    return np.flatnonzero(layers == compartment).tolist()
