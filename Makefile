@@ -16,10 +16,15 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: .venv/installed
-	$(BIN)/python benchmarks/engines.py
+benchmark: .venv/installed .venv/peers
+	$(BIN)/python benchmarks/engines.py .venv/peers/bin/python
 	$(BIN)/python benchmarks/events.py
+	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/command.py
+
+.venv/peers:
+	$(PYTHON) -m venv $@
+	$@/bin/pip install -q numpy mesa rebop laser-generic
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "epipatch needs Python 3.11 or later: make PYTHON=python3.11")'

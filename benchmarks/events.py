@@ -42,9 +42,9 @@ def splitting() -> None:
 
 def main() -> None:
     for infection in ("2 * I / N", "2 * total(I) / total(N)"):
-        costs = {patches: seconds_per_event(patches, infection) for patches in (10, 100, 1000, 10_000)}
+        costs = {patches: seconds_per_event(patches, infection) for patches in (100, 1000, 10_000)}
         print(f"{infection}: " + ", ".join(f"{cost * 1e9:.0f} ns in {patches:,}" for patches, cost in costs.items()))
-        print(f"  1,000 times the patches cost {costs[10_000] / costs[10]:.1f} x")
+        print(f"  100 times the patches cost {costs[10_000] / costs[100]:.1f} x")
     splitting()
 
 

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from experiments.cli import analyze, catalog, control, extinction, reproduce, run, sync, validate
+from experiments.cli import analyze, catalog, check, control, extinction, reproduce, run, sync, validate
 from experiments.cli.terminal import guarded
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command("check")(guarded(check.check))
 app.command("run")(guarded(run.run))
 app.command("extinction")(guarded(extinction.extinction))
 app.command("validate")(guarded(validate.validate))

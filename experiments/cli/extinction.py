@@ -16,7 +16,7 @@ def extinction(
     ] = None,
     engine: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="gillespie or binomial; by default gillespie, unless a run is too long."),
+        typer.Option(metavar="NAME", help="gillespie, binomial or agents; by default the one that suits."),
     ] = None,
     replicates: options.Replicates = None,
     precision: Annotated[

@@ -12,7 +12,7 @@ def run(
     source: options.Source,
     engine: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="binomial (the default), gillespie or mesa. Repeat it to overlay engines."),
+        typer.Option(metavar="NAME", help="binomial (the default), gillespie, agents or mesa. Repeat to overlay."),
     ] = None,
     replicates: Annotated[int | None, typer.Option(metavar="N", help="Runs per engine; by default 100.")] = None,
     seed: options.Seed = None,

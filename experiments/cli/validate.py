@@ -21,7 +21,7 @@ def validate(
         typer.Option(metavar="SCENARIO", help='Judge the ODE of this scenario instead, or the "aggregated" one.'),
     ] = None,
     engine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="binomial (the default), gillespie or mesa.")
+        str | None, typer.Option(metavar="NAME", help="binomial (the default), gillespie, agents or mesa.")
     ] = None,
     replicates: options.Replicates = None,
     convergence: Annotated[

@@ -22,6 +22,17 @@ def totals(results: xr.Dataset) -> Figure:
     return over_time(figure, results, "People in all patches", legend)
 
 
+def incidence(results: xr.Dataset) -> Figure:
+    """Time 0 has none, and the last interval may be shorter than the others."""
+    names, whole = results["transition"].values, results.isel(time=slice(1, None))
+    figure, axes = panels(len(names), height=1.7)
+    for name, ax in zip(names, axes, strict=True):
+        one = whole.sel(transition=name)
+        legend = bands(ax, one["incidence_total"], one["ode_incidence"].sum("patch"))
+        ax.set_title(literal(name))
+    return over_time(figure, results, "People per interval", legend)
+
+
 def every_patch(results: xr.Dataset) -> Figure:
     patches, names = results["patch"].values, results["compartment"].values
     figure, axes = panels(len(patches) * len(names), len(names), height=1.4, sharex=True)

@@ -5,17 +5,19 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from experiments.comparison import figures
+from experiments.comparison import figures, geography
 from experiments.comparison.headline import headline_sections
 from experiments.output.document import Block, Picture, Section, Table, counted, number
 from experiments.output.netcdf import findings_of
 from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
 from patchmodel import Scenario
+from patchmodel.coordinates import find_coordinates
 from patchmodel.scenario import spec_of
 
 _MOST_PANELS = 24
 _LARGEST_PATCHES = 12
+_FEW_PATCHES = 6
 _MOST_ROWS = 200
 
 
@@ -24,7 +26,7 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
     r0, gaps, died_out = headline_sections(findings)
     infected = results["ode"].sel(compartment=list(scenario.infected)).sum("compartment")
     runs = counted(findings["replicates"], "run")
-    shown = results.isel(compartment=slice(_MOST_PANELS))
+    shown = results.isel(compartment=slice(_MOST_PANELS), transition=slice(_MOST_PANELS // 2))
     rest = f" Only the first {_MOST_PANELS} compartments are drawn." * (len(scenario.compartments) > _MOST_PANELS)
     with house_style():
         totals = Picture(
@@ -47,14 +49,32 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
             f"Left: the first {counted(results.sizes['example'], 'run')}. Right: the share of all runs with nobody "
             "infected from then on, whether the disease died out early or after an outbreak.",
         )
+        counts = "Each transition in all patches, counted per output interval. Initial cases are not incidence."
         sections = [
             Section("The runs and the ODE", [totals]),
+            Section(
+                "Incidence",
+                [Picture("incidence", figures.incidence(shown), counts)] if shown.sizes["transition"] else [],
+            ),
             r0,
             gaps.followed_by(gap),
             died_out.followed_by(examples),
+            Section("Where and when", _geography(scenario, results, infected)),
             Section("Patch by patch", _patches(results, infected)),
         ]
     write_study_report(folder, "", scenario, results, sections, _details(scenario, results))
+
+
+def _geography(scenario: Scenario, results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
+    if results.sizes["patch"] <= _FEW_PATCHES or not scenario.infected:
+        return []
+    caption = "A patch is reached at the first output time with an infected person in it, visitors included."
+    blocks: list[Block] = [Picture("arrivals", geography.arrivals(results, infected), caption)]
+    parameters = {name: value for name, value in scenario.parameters.items() if isinstance(value, np.ndarray)}
+    if places := find_coordinates(parameters, parameters.__getitem__):
+        caption = "Larger dots have more people. Grey ones are reached in fewer than half of the runs."
+        blocks.insert(0, Picture("map", geography.arrival_map(results, places), caption))
+    return blocks
 
 
 def _patches(results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
@@ -63,7 +83,7 @@ def _patches(results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
         return []
     people = results["ode"][0].sum("compartment").values
     by_size = np.lexsort((-infected.values[0], -people))
-    if patches <= 6 and compartments <= 4:
+    if patches <= _FEW_PATCHES and compartments <= 4:
         caption = "Each compartment in each patch. Travellers count where they are."
         return [
             Picture("patches", figures.every_patch(results), caption),

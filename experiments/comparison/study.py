@@ -7,7 +7,7 @@ import xarray as xr
 
 import abm
 import ode_reference
-from abm.engine import make_engine
+from abm.engine import make_engine, replicate_bytes
 from abm.options import checked_options
 from abm.streams import STREAM_VERSION
 from experiments.cautions import collected_cautions
@@ -23,7 +23,7 @@ from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
 
 TRAJECTORY_BYTES = 100_000_000
-_FILES = ("runs.nc", "summary.csv", "totals.csv", "report.html", "figures")
+_FILES = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html", "figures")
 
 
 def run(
@@ -51,7 +51,7 @@ def run(
     names = [make_engine(engine, scenario, "place").name for engine in engines]
     if not names or len(set(names)) < len(names):
         raise ScenarioError("engine: name at least one engine, and each only once.")
-    size = 8 * replicates * scenario.times.size * system.inputs
+    size = replicates * replicate_bytes(system, scenario.times.size)
     keep = size * len(names) <= TRAJECTORY_BYTES if trajectories is None else trajectories
     require_memory(
         size * (len(names) if keep else 1),
@@ -63,7 +63,7 @@ def run(
     folder = None if out is None else StudyFolder(out, {"run": identity}, _FILES, overwrite)
     with collected_cautions() as cautions:
         progress("ODE and R0", None)
-        ode = ode_reference.solve(scenario)["people"]
+        ode = ode_reference.solve(scenario)
         r0, reasons = reproduction_numbers(scenario)
         parts = []
         for name, engine in zip(names, engines, strict=True):
@@ -72,10 +72,13 @@ def run(
                 scenario, engine=engine, replicates=replicates, seed=seed, workers=workers, progress=advance
             )
             parts.append(
-                summarise(runs["people"], list(scenario.infected)).assign({"people": runs["people"]} if keep else {})
+                summarise(runs, list(scenario.infected)).assign(
+                    {name: runs[name] for name in ("people", "incidence") if keep}
+                )
             )
             del runs
-    results = xr.concat(parts, xr.DataArray(names, dims="engine", name="engine")).assign(ode=ode)
+    results = xr.concat(parts, xr.DataArray(names, dims="engine", name="engine"))
+    results = results.assign(ode=ode["people"], ode_incidence=ode["incidence"])
     results.attrs = dict(settings)
     by_engine = {name: engine_findings(results.sel(engine=name)) for name in names}
     findings = settings | {"r0": r0, "r0_missing": reasons, "engines": by_engine, "warnings": cautions}
@@ -88,4 +91,5 @@ def _write(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     write_results(results, folder / "runs.nc")
     write_csv(tidy(results["summary"], results["ode"]), folder / "summary.csv")
     write_csv(tidy(results["total"], results["ode"].sum("patch")), folder / "totals.csv")
+    write_csv(tidy(results["incidence_summary"], results["ode_incidence"]), folder / "incidence.csv")
     write_run_report(folder, scenario, results)

@@ -14,8 +14,9 @@ _EXAMPLES = 30
 _VALUES_AT_ONCE = 5_000_000
 
 
-def summarise(people: xr.DataArray, infected: list[str]) -> xr.Dataset:
+def summarise(runs: xr.Dataset, infected: list[str]) -> xr.Dataset:
     """The quantiles of a sum do not follow from those of its parts, so each sum has its own."""
+    people, incidence = runs["people"], runs["incidence"]
     sick = sum(
         (people.sel(compartment=name, drop=True) for name in infected),
         0 * people[..., 0].drop_vars("compartment"),
@@ -29,10 +30,22 @@ def summarise(people: xr.DataArray, infected: list[str]) -> xr.Dataset:
             "total": _statistics(people.sum("patch")),
             "infected": _statistics(sick),
             "infected_total": _statistics(all_sick),
+            "incidence_summary": _statistics(incidence),
+            "incidence_total": _statistics(incidence.sum("patch")),
+            "arrival": (
+                "patch",
+                np.sort(arrival_times(sick.values, people["time"].values), axis=0)[(len(people) - 1) // 2],
+            ),
             "died_out": ("time", gone.sum(axis=0)),
             "examples": all_sick[:_EXAMPLES].rename(replicate="example"),
         }
     )
+
+
+def arrival_times(infected: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """From (..., time, patch): the first output time with a whole infected person there, or infinity."""
+    present = infected >= 1
+    return np.where(present.any(axis=-2), times[present.argmax(axis=-2)], np.inf)
 
 
 def _statistics(runs: xr.DataArray) -> xr.DataArray:
@@ -50,7 +63,7 @@ def _statistics(runs: xr.DataArray) -> xr.DataArray:
             into[1] = block.std(axis=1, ddof=1)
         into[2:] = np.quantile(block, list(QUANTILES.values()), axis=1)
     coords = {"statistic": STATISTICS} | {dim: runs[dim] for dim in map(str, runs.dims[1:])}
-    return xr.DataArray(values.reshape(-1, *runs.shape[1:]), coords, dims=list(coords))
+    return xr.DataArray(values.reshape(len(STATISTICS), *runs.shape[1:]), coords, dims=list(coords))
 
 
 def engine_findings(results: xr.Dataset) -> dict[str, Any]:

@@ -48,11 +48,11 @@ class Table:
         """From this row on, without the notes below the table."""
         stop = len(self.rows)
         for k in range(len(self.rows) - 1, first, -1):
-            if any(self.rows[k][1:]) and (len(self.rows[k]) == width or any(map(is_number, self.rows[k][1:]))):
+            row = self.rows[k]
+            is_data = any(row[1:]) and (len(row) == width or any(map(is_number, row[1:])))
+            if is_data and not (_NOTE.match(row[0]) and (":" in row[0] or len(row) != width)):
                 break
-            if _NOTE.match(self.rows[k][0]) or (
-                width > 1 and " " in self.rows[k][0] and self.lines[k] > self.lines[k - 1] + 1
-            ):
+            if _NOTE.match(row[0]) or (width > 1 and " " in row[0] and self.lines[k] > self.lines[k - 1] + 1):
                 stop = k
         if stop < len(self.rows):
             self.notes.append(f"from line {self.lines[stop]} on there are only notes")

@@ -12,11 +12,13 @@ from patchmodel.expressions.assembler import Assembler
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.program import ONE
 from patchmodel.expressions.terms import Term, apply
+from patchmodel.memory import require_memory
 from patchmodel.resolve.scope import Scope
 from patchmodel.system import OUTSIDE, Phase
 
 # Terms to be multiplied together, and for each channel the patch in which to evaluate them.
 Factor = tuple[Sequence[Term], Ints]
+_BYTES_PER_CHANNEL = 120
 
 
 class PhaseBuilder:
@@ -52,6 +54,9 @@ class PhaseBuilder:
                 raise ScenarioError(
                     f"edges times compartments pass the limit of {limits.CHANNELS:,}. Use a sparser network."
                 )
+            require_memory(
+                _BYTES_PER_CHANNEL * self._count, f"{self._count:,} edges times compartments", "Use a sparser network."
+            )
             source, target = (
                 np.full(open_.sum(), OUTSIDE) if layer is None else layer * self._cells + cell[open_]
                 for layer, cell in zip(change, cells, strict=True)

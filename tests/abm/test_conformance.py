@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from numpy.linalg import matrix_power
 from scipy import stats
+from scipy.linalg import expm
 
 import abm
 import patchmodel
@@ -13,7 +15,12 @@ from tests.support.enumeration import as_counts, continuous_law, count, stepped_
 from tests.support.models import everything, model, sir
 from tests.support.statistics import follows_distribution, follows_law, means_agree
 
-pytestmark = pytest.mark.parametrize("engine", ENGINES)
+
+@pytest.fixture(params=[*ENGINES, "gillespie on trees"])
+def engine(request, monkeypatch):
+    if request.param not in ENGINES:  # as for a large model
+        monkeypatch.setattr("abm.gillespie.abreast.MOST_CHANNELS", 0)
+    return request.param.split()[0]
 
 
 def people(scenario, engine, replicates=1, seed=1, workers=1, **options):
@@ -113,6 +120,43 @@ def test_exact_law_with_commuting(engine, by):
         assert not follows_law(outcomes, law(back=(0.2, 0.9)))
 
 
+def test_exact_law_with_many_ways_to_go(engine):
+    rates = [0.4, 0.2, 0.1, 0.05, 0.02, 0.01, 0.01]
+    network = {"edges": [["1", str(k), rate] for k, rate in enumerate(rates, 2)]}
+    for crowd in (5, 70) if engine == "mesa" else (5, 70, 3000):
+        sections = {"patches": {"count": 8}, "migration": [{"network": network}], "time": {"end": 1, "step": 1}}
+        runs = people(model("S", "", [], {"S": {"1": crowd}}, **sections), engine, 1000)[:, -1, 1:, 0]
+        leaving = -np.expm1(-sum(rates)) / sum(rates) if engine == "gillespie" else 1
+        assert all(follows_distribution(runs[:, k], stats.binom(crowd, leaving * rates[k])) for k in (0, 2, 6))
+        assert not follows_distribution(runs[:, 0], stats.binom(crowd, 1.2 * leaving * rates[0]))
+
+
+def test_stages_make_the_wait_erlang_and_other_exits_apply_in_each(engine):
+    rows = [("I", "R", 0.25, {"stages": 3}), ("I", None, 0.05)]
+    scenario = model("I R", "I", rows, {"I": 50}, time={"end": 2, "step": 0.5, "record": 2})
+    generator = np.diag([-0.8, -0.8, -0.8, 0]) + np.diag([0.75] * 3, 1)
+    stages = (expm(2 * generator) if engine == "gillespie" else matrix_power(np.eye(4) + generator / 2, 4))[0]
+    runs = people(scenario, engine, 400)[:, -1, 0]
+    assert means_agree(runs, 50 * np.array([stages[:3].sum(), stages[3]]))
+    assert not means_agree(runs[:, 1], 50 * 0.25 / 0.3 * -np.expm1(-0.6))
+
+
+@pytest.mark.parametrize("by", ["place", "home"])
+def test_incidence_accounts_for_every_change(engine, by):
+    runs = abm.simulate(everything(), engine=engine, replicates=9, seed=1, workers=1, by=by)
+    incidence = runs["incidence"].sum("patch")
+    assert not incidence.sel(time=0).any()
+    gained = incidence.sel(transition="S to E") - incidence.sel(transition="E to I")
+    assert (runs["people"].sel(compartment="E").sum("patch").diff("time") == gained).all()
+    assert not runs["incidence"].sel(transition="birth into S", patch="b").any()
+    if by == "home":  # I never migrates
+        change = sum(
+            sign * runs["incidence"].sel(transition=name, drop=True)
+            for name, sign in (("E to I", 1), ("I to R", -1), ("death in I", -1))
+        )
+        assert (runs["people"].sel(compartment="I").diff("time") == change).all()
+
+
 def test_births_are_poisson_and_grow_with_the_size(engine):
     scenario = model("X", "", [(None, "X", 0.6)], {}, time={"end": 2.5, "step": 1}).scaled(3)
     born = people(scenario, engine, sample_size(engine))[:, -1].ravel()
@@ -150,7 +194,7 @@ def test_counts_stay_non_negative_when_every_exit_is_near_certain(engine):
         patches={"count": 3},
         migration=[{"network": "complete", "rate": 0.5}],
     )
-    runs = people(scenario, engine, 300)
+    runs = people(scenario, engine, 400)
     assert runs.min() == 0
     assert runs.sum(axis=(2, 3)).max() == 1
 

@@ -8,7 +8,9 @@ from scipy import stats
 from abm.compiled.alias import ROWS, alias_table, tabled_binomial, tabled_binomials
 from abm.compiled.binomial import UNDECIDED, binomial, small_binomials
 from abm.compiled.factorials import log_factorial_ratio
-from abm.compiled.generator import advance, peek
+from abm.compiled.generator import advance, as_words, peek
+from abm.compiled.laws import draw, make_laws
+from abm.compiled.logarithm import log
 from abm.compiled.poisson import poisson
 from abm.streams import streams
 from tests.support.statistics import follows_distribution
@@ -119,3 +121,25 @@ def test_vector_samplers_give_what_the_plain_ones_do():
     assert np.array_equal(together, singly)
     assert (counts[:2] != UNDECIDED).mean() > 0.7
     assert follows_distribution(counts[1, n == 3], stats.binom(3, 0.3))
+
+
+@numba.njit
+def _by_law(words, law, tables, n, counts):
+    for k in range(counts.size):
+        counts[k] = draw(words, 0, law[0], tables, n)
+
+
+@pytest.mark.parametrize(
+    ("n", "p"), [(512, 0.5), (9_999, 0.04), (10_000, 0.5), (33_000, 0.999), (20_000, 1e-5), (10**6, 0.3)]
+)
+def test_a_law_that_never_changes(n, p):
+    (laws, tables, _), counts = make_laws(np.array([p]), n), np.empty(200_000, np.int64)
+    _by_law(as_words(streams(1, range(1))), laws, tables, n, counts)
+    assert follows_distribution(counts, stats.binom(n, p))
+    assert not follows_distribution(counts, stats.binom(n, p - 0.05 * np.sqrt(p * (1 - p) / n)))
+
+
+def test_the_inlined_logarithm():
+    compiled, points = numba.njit(lambda x: log(x)), 1 - np.random.default_rng(1).random(5000) ** 9
+    points = np.concatenate([points, 1 - points + 2.0**-53, [1, 0.5**0.5]])
+    np.testing.assert_allclose([compiled(x) for x in points], np.log(points), rtol=5e-16)

@@ -40,7 +40,7 @@ def test_two_engines_with_every_output(tmp_path):
     assert (experiments.open_results("a/runs.nc")["people"].sel(engine="mesa") == runs).all()
     page = (tmp_path / "a/report.html").read_text(encoding="utf-8")
     assert set(re.findall(r'(?:src|href)="(.{14})', page)) == {"data:image/png"}
-    assert len(list(tmp_path.glob("a/figures/*.pdf"))) == page.count("<img") == 4
+    assert len(list(tmp_path.glob("a/figures/*.pdf"))) == page.count("<img") == 5
 
 
 def test_a_stored_result_runs_again_without_its_files(tmp_path):

@@ -1,0 +1,21 @@
+"""`epipatch check`."""
+
+from experiments.cli import options
+from experiments.cli.terminal import say, show, show_json
+
+
+def check(
+    source: options.Source, settings: options.Settings = None, size: options.Size = None, json: options.Json = False
+) -> None:
+    """Show what was understood of a scenario, and what running it will cost."""
+    scenario, _ = options.load_source(source, settings, size)
+
+    from experiments.inspection import headline_sections, inspect
+    from experiments.output.provenance import outline, title_of
+
+    found = inspect(scenario)
+    if json:
+        show_json(found)
+        return
+    say(f"{title_of(scenario)}\n{outline(scenario)}")
+    show([section for section in headline_sections(found) if section.blocks])
