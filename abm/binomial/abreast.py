@@ -69,11 +69,11 @@ def _draw_all(plan: Plan, lanes: Lanes, law: np.record, people: Ints) -> bool:
     (fewest, most), leaving = _extremes(people), lanes.leaving
     if most == 0:
         return False
-    if fewest < law.rows:
-        tabled_binomials(lanes.streams, plan.tables, law.table, people, leaving, lanes.words)
-        if most < law.rows:
+    if fewest < law.rest.rows:
+        tabled_binomials(lanes.streams, plan.tables, law.rest, people, law.chance, leaving, lanes.words)
+        if most < law.rest.rows:
             return True
-    elif fewest < SMALL_N and not law.rows:
+    elif fewest < SMALL_N and not law.rest.rows:
         lanes.chances[0, :] = law.chance
         small_binomials(lanes.streams, people, lanes.chances[0], leaving)
     else:

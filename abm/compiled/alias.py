@@ -1,9 +1,11 @@
-"""Binomial draws in constant time, from tables, for a probability that never changes.
+"""Binomial draws in constant time, from Walker's alias tables, for a probability that never changes.
 
-Row n of a table is Walker's alias table for Binomial(n, p). Its n + 1 entries each pack a 54-bit
-threshold above a 10-bit alias, so that a draw takes one random word and one look-up.
+Row k of a table is for k `stride` people. It covers a window about the mean, outside which the mass is below 1e-18,
+so that the tables stay in the processor's cache. An entry packs a 54-bit threshold above a 10-bit alias, and a draw
+takes one random word and one look-up.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -14,64 +16,81 @@ from abm.compiled.jit import call_kernel, helper, inlined
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
 
-ROWS = 512
-ENTRIES = ROWS * (ROWS + 1) // 2
+WIDEST = 1024
+TABLE = np.dtype([("start", "u4"), ("rows", "i4"), ("width", "i4")])
 _ALIAS_BITS = np.uint64(10)
-THRESHOLD_BITS = np.uint64(54)
-_ALIAS_MASK = np.uint64(2**10 - 1)
+_THRESHOLD_BITS = np.uint64(54)
+_ALIAS_MASK = np.uint64(WIDEST - 1)
+
+
+def width_for(n: int, p: float) -> int:
+    return 2 * math.ceil(9.2 * math.sqrt(n * p * (1 - p)) + 14)
 
 
 @inlined
-def tabled_binomial(streams: Words, lane: int, tables: Streams, table: int, n: int) -> int:
-    """A draw for n < ROWS from the table that starts at `tables[table]`."""
-    scaled = scale(peek(streams, lane), n)
+def tabled_binomial(streams: Words, lane: int, entries: Streams, table: np.record, row: int, n: int, p: float) -> int:
+    """Nobody takes no random number."""
+    scaled = _scale(peek(streams, lane), n, table.width)
     advance(streams, lane, n > 0)
-    return choose(scaled, tables[_position(scaled, table, n)])
+    return _window(n, p, table.width) + _choose(scaled, entries[_position(scaled, table.start, row, table.width)])
 
 
 @inlined
 def tabled_binomials(
-    streams: Words, tables: Streams, table: int, n: Ints, counts: Ints, scratch: tuple[Streams, Streams]
+    streams: Words,
+    entries: Streams,
+    table: np.record,
+    n: Ints,
+    p: float,
+    counts: Ints,
+    scratch: tuple[Streams, Streams],
 ) -> None:
-    """`tabled_binomial` on every stream, with the same results, or UNDECIDED where n is too large.
+    """`tabled_binomial` with a stride of 1 on every stream, with the same results, or UNDECIDED where n is too large.
 
     The look-ups have a loop of their own, which lets the other two use vector instructions.
     """
-    scaled, entries = scratch
+    (scaled, found), start, rows, width = scratch, table.start, table.rows, table.width
     for lane in range(n.size):
-        fits = (n[lane] > 0) & (n[lane] < ROWS)
+        fits = (n[lane] > 0) & (n[lane] < rows)
         row = n[lane] if fits else 0
-        scaled[lane] = scale(peek(streams, lane), row)
-        entries[lane] = _position(scaled[lane], table, row)
+        scaled[lane] = _scale(peek(streams, lane), row, width)
+        found[lane] = _position(scaled[lane], start, row, width)
         advance(streams, lane, fits)
     for lane in range(n.size):
-        entries[lane] = tables[entries[lane]]
+        found[lane] = entries[found[lane]]
     for lane in range(n.size):
-        count = choose(scaled[lane], entries[lane])
-        counts[lane] = count if n[lane] < ROWS else UNDECIDED
+        count = _window(n[lane], p, width) + _choose(scaled[lane], found[lane])
+        counts[lane] = count if n[lane] < rows else UNDECIDED
 
 
 @inlined
-def scale(bits: np.uint64, n: int) -> np.uint64:
-    """A uniform number in [0, n + 1), with 54 bits after the point."""
-    return (bits >> _ALIAS_BITS) * np.uint64(n + 1)
+def _window(n: int, p: float, width: int) -> int:
+    """The least count that it covers."""
+    return max(min(int(n * p) - (width >> 1), n + 1 - width), 0)
 
 
 @inlined
-def _position(scaled: np.uint64, table: int, n: int) -> np.uint64:
-    return np.uint64(table + (n * (n + 1) >> 1)) + (scaled >> THRESHOLD_BITS)
+def _scale(bits: np.uint64, n: int, width: int) -> np.uint64:
+    """A uniform number from 0 up to the number of columns, with 54 bits after the point."""
+    return (bits >> _ALIAS_BITS) * np.uint64(min(n + 1, width))
 
 
 @inlined
-def choose(scaled: np.uint64, entry: np.uint64) -> int:
+def _position(scaled: np.uint64, start: int, row: int, width: int) -> np.uint64:
+    return np.uint64(start + row * width) + (scaled >> _THRESHOLD_BITS)
+
+
+@inlined
+def _choose(scaled: np.uint64, entry: np.uint64) -> int:
     keep = (scaled << _ALIAS_BITS | _ALIAS_MASK) < entry
-    return np.int64(scaled >> THRESHOLD_BITS if keep else entry & _ALIAS_MASK)  # type: ignore[return-value]
+    return np.int64(scaled >> _THRESHOLD_BITS if keep else entry & _ALIAS_MASK)  # type: ignore[return-value]
 
 
-@lru_cache(maxsize=64)
-def alias_table(p: float) -> Streams:
-    table = np.empty(ENTRIES, np.uint64)
-    call_kernel(_fill_alias_table, table, p, np.zeros(ROWS), np.empty(ROWS), *np.empty((2, ROWS), np.int64))
+@lru_cache(maxsize=128)
+def alias_table(p: float, rows: int, stride: int) -> Streams:
+    """By row and column."""
+    table = np.zeros((rows, width_for((rows - 1) * stride, p)), np.uint64)
+    call_kernel(_fill_alias_table, table, p, stride, np.empty(WIDEST), *np.empty((2, WIDEST), np.int64))
     return table
 
 
@@ -98,20 +117,23 @@ def pair_up(height: Floats, other: Ints, waiting: Ints) -> None:
             short -= 1
 
 
-@helper
-def fill_row(row: Streams, height: Floats, other: Ints, waiting: Ints) -> None:
-    pair_up(height, other, waiting)
-    for k in range(height.size):
-        row[k] = np.uint64(height[k] * 2.0**54 if other[k] != k else 0.0) << _ALIAS_BITS | np.uint64(other[k])
-
-
-def _fill_alias_table(table: Streams, p: float, mass: Floats, height: Floats, other: Ints, waiting: Ints) -> None:
-    mass[0] = 1
-    for n in range(ROWS):
-        for k in range(n + 1):
-            height[k] = mass[k] * (n + 1)
-        fill_row(table[n * (n + 1) // 2 :], height[: n + 1], other, waiting)
-        # Pascal's rule gives the next row. Masses far below the tables' resolution would only be slow.
-        for k in range(min(n + 1, ROWS - 1), -1, -1):
-            following = mass[k] * (1 - p) + (mass[k - 1] * p if k else 0.0)
-            mass[k] = following if following > 1e-40 else 0.0
+def _fill_alias_table(table: Streams, p: float, stride: int, height: Floats, other: Ints, waiting: Ints) -> None:
+    for row in range(len(table)):
+        n = row * stride
+        columns, least = min(n + 1, table.shape[1]), _window(n, p, table.shape[1])
+        middle, total = int(n * p) - least, 1.0
+        height[middle] = 1
+        # Outwards from the middle, by the ratio of neighbouring masses.
+        for k in range(middle + 1, columns):
+            height[k] = height[k - 1] * (n - least - k + 1) / (least + k) * p / (1 - p)
+            total += height[k]
+        for k in range(middle - 1, -1, -1):
+            height[k] = height[k + 1] * (least + k + 1) / (n - least - k) * (1 - p) / p
+            total += height[k]
+        for k in range(columns):
+            height[k] *= columns / total
+        pair_up(height[:columns], other, waiting)
+        for k in range(columns):
+            table[row, k] = np.uint64(height[k] * 2.0**54 if other[k] != k else 0.0) << _ALIAS_BITS | np.uint64(
+                other[k]
+            )

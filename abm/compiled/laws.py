@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from abm.compiled.alias import ENTRIES, ROWS, alias_table, tabled_binomial
+from abm.compiled.alias import TABLE, WIDEST, alias_table, tabled_binomial, width_for
 from abm.compiled.binomial import binomial_given
-from abm.compiled.blocks import block_table, blocked_binomial, blocks_in_table
 from abm.compiled.generator import Words
 from abm.compiled.jit import inlined
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
 
-_MOST_TABLES = 16  # 1.5 MB each
-# `log_none` is that of the rarer outcome not happening. Without tables, `rows` and `most` are 0.
-LAW = np.dtype([("chance", "f8"), ("log_none", "f8"), ("table", "u4"), ("rows", "i4"), ("most", "i8")])
+_MOST_TABLES = 16
+BLOCK, _MOST_BLOCKS = 512, 64
+# `log_none` is that of the rarer outcome not happening. A count is drawn as its whole blocks of people, and the rest.
+LAW = np.dtype([("chance", "f8"), ("log_none", "f8"), ("rest", TABLE), ("blocks", TABLE)])
 
 
 def make_laws(chances: Floats, people: float) -> tuple[np.ndarray, Streams, Ints]:
@@ -28,20 +28,20 @@ def make_laws(chances: Floats, people: float) -> tuple[np.ndarray, Streams, Ints
     chosen = np.argsort(-uses, kind="stable")[:_MOST_TABLES]
     tables = [np.empty(0, np.uint64)]
     for k, chance in zip(chosen, distinct[chosen].tolist(), strict=True):
-        laws["table"][k], laws["rows"][k] = sum(map(len, tables)), ROWS
-        tables.append(alias_table(chance))
-        if people >= ROWS:
-            laws["most"][k] = ROWS * (blocks_in_table(chance) + 1)
-            tables.append(block_table(chance))
+        blocks = max(count for count in range(_MOST_BLOCKS + 1) if width_for(count * BLOCK, chance) <= WIDEST)
+        for name, rows, stride in [("rest", BLOCK, 1), ("blocks", blocks + 1, BLOCK)][: 1 + (people >= BLOCK)]:
+            table = alias_table(chance, rows, stride)
+            laws[name][k] = sum(map(len, tables)), *table.shape
+            tables.append(table.ravel())
     return laws, np.concatenate(tables), law
 
 
 @inlined
 def draw(streams: Words, lane: int, law: np.record, tables: Streams, n: int) -> int:
     """Nobody takes no random number."""
-    if n < law.rows:
-        return tabled_binomial(streams, lane, tables, law.table, n)
-    if n < law.most:
-        whole = blocked_binomial(streams, lane, tables, law.table + ENTRIES, n // ROWS, law.chance)
-        return whole + tabled_binomial(streams, lane, tables, law.table, n % ROWS)
-    return binomial_given(streams, lane, n, law.chance, law.log_none) if n else 0
+    blocks, rest, count = n // BLOCK, n % BLOCK, 0
+    if n >= law.rest.rows:
+        if blocks >= law.blocks.rows:
+            return binomial_given(streams, lane, n, law.chance, law.log_none) if n else 0
+        count = tabled_binomial(streams, lane, tables, law.blocks, blocks, n - rest, law.chance)
+    return count + tabled_binomial(streams, lane, tables, law.rest, rest, rest, law.chance)

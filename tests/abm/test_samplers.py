@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.compiled.alias import ROWS, alias_table, tabled_binomial, tabled_binomials
+from abm.compiled.alias import alias_table, tabled_binomial, tabled_binomials
 from abm.compiled.binomial import UNDECIDED, binomial, small_binomials
 from abm.compiled.factorials import log_factorial_ratio
 from abm.compiled.generator import advance, as_words, peek
-from abm.compiled.laws import draw, make_laws
+from abm.compiled.laws import BLOCK, draw, make_laws
 from abm.compiled.logarithm import log
 from abm.compiled.poisson import poisson
 from abm.streams import streams
@@ -92,31 +92,33 @@ def test_factorial_ratios_keep_their_digits(k, m):
 
 
 @pytest.mark.parametrize("p", [0.0, 1e-12, 0.009, 0.5, 0.9, 1.0])
-def test_alias_tables_hold_the_exact_probabilities(p):
-    table = alias_table(p)
-    for n in (0, 1, 2, 100, ROWS - 1):
-        row = table[n * (n + 1) // 2 :][: n + 1]
+@pytest.mark.parametrize(("rows", "stride"), [(BLOCK, 1), (20, BLOCK)])
+def test_alias_tables_hold_the_exact_probabilities(p, rows, stride):
+    table = alias_table(p, rows, stride)
+    for k in (0, 1, 2, rows // 5, rows - 1):
+        n, row = k * stride, table[k, : k * stride + 1]
         keep, alias = (row >> np.uint64(10)) / 2.0**54, (row & np.uint64(1023)).astype(int)
-        mass = (keep + np.bincount(alias, 1 - keep, n + 1)) / (n + 1)
-        exact = stats.binom.pmf(np.arange(n + 1), n, p)
-        np.testing.assert_allclose(mass, exact, rtol=1e-10, atol=2.0**-53)
+        mass = (keep + np.bincount(alias, 1 - keep, row.size)) / row.size
+        least, law = np.clip(int(n * p) - row.size // 2, 0, n + 1 - row.size), stats.binom(n, p)
+        np.testing.assert_allclose(mass, law.pmf(least + np.arange(row.size)), rtol=1e-10, atol=2.0**-53)
+        assert law.cdf(least - 1) + law.sf(least + row.size - 1) < 1e-18
 
 
 def test_vector_samplers_give_what_the_plain_ones_do():
     @numba.njit
-    def draw(together, singly, table, n, p, counts, scratch):
+    def draw(together, singly, laws, table, n, p, counts, scratch):
         small_binomials(together, n, p, counts[0])
-        tabled_binomials(together, table, 0, n, counts[1], scratch)
+        tabled_binomials(together, table, laws[0].rest, n, 0.3, counts[1], scratch)
         for lane in range(n.size):
             if n[lane] and counts[0, lane] != UNDECIDED:
                 counts[2, lane] = binomial(singly, lane, n[lane], p[lane])
             if n[lane] and counts[1, lane] != UNDECIDED:
-                counts[3, lane] = tabled_binomial(singly, lane, table, 0, n[lane])
+                counts[3, lane] = tabled_binomial(singly, lane, table, laws[0].rest, n[lane], n[lane], 0.3)
 
     rng, lanes = np.random.default_rng(1), 200_000
     n, p = (1500 ** rng.random(lanes)).astype(int) - 1, 10 ** rng.uniform(-4, 0, lanes)
     together, singly, counts = words(lanes), words(lanes), np.zeros((4, lanes), int)
-    draw(together, singly, alias_table(0.3), n, p, counts, words(lanes)[:2])
+    draw(together, singly, *make_laws(np.array([0.3]), 1)[:2], n, p, counts, words(lanes)[:2])
     assert (counts[:2].clip(0) == counts[2:]).all()
     assert np.array_equal(together, singly)
     assert (counts[:2] != UNDECIDED).mean() > 0.7
