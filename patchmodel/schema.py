@@ -54,6 +54,7 @@ class TableFile(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     skip: Annotated[int, Field(ge=0)] = 0
+    header: bool | None = None
     ignore: list[str] = []
 
 

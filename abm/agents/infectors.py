@@ -9,10 +9,12 @@ from abm.agents.crowd import Crowd
 from abm.agents.strengths import Strengths
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Ints, Sparse
+from patchmodel.errors import located
 from patchmodel.expressions.assembler import Assembler
 from patchmodel.expressions.infectors import parts_of
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.transitions import require_infectors
 from patchmodel.scenario import spec_of, system_of
 
 NOBODY = -1
@@ -35,6 +37,8 @@ class Infectors:
         self._lands_at_source = [transition.lands == "source" for transition in spec.disease.transitions]
         for k in np.unique(self._system.disease.block[self._system.new_infections]).tolist():
             transition = spec.disease.transitions[k]
+            with located(f"{self._system.name}: disease.transitions[{k + 1}]"):
+                require_infectors(transition, scope)
             parts = parts_of(transition.rate, spec, weighted=spec.disease.infectiousness is not None)
             summed = not spec.sites  # the sites of an aggregated model are no places
             layers = (

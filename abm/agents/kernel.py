@@ -60,7 +60,7 @@ def run_ticks(
                 singly.draw_births(plan, lanes, values[phase], 0) and singly.draw_varying(plan, lanes, values[phase], 0)
             ):
                 return FAULT, tick
-            singly.draw_fixed(plan, lanes, 0, 0, plan.fixed.size)
+            singly.draw_fixed(plan, lanes, 0, plan.fixed)
             arrive(lanes)
             continue
         moving = 0

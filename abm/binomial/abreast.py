@@ -13,7 +13,7 @@ from abm.compiled.laws import draw
 from patchmodel.arrays import Floats, Ints
 
 
-@inlined
+@helper
 def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
     stop, leaving = 0, lanes.leaving
     while stop < plan.varying.size:
@@ -34,11 +34,11 @@ def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
                 for lane in range(people.size):
                     if leaving[lane] == UNDECIDED:
                         leaving[lane] = binomial(lanes.streams, lane, people[lane], chances[k - first, lane])
-            _move(plan, lanes, plan.varying[k], people, leaving)
+            _move(plan, lanes, plan.varying[k].target, plan.varying[k].slot, people, leaving)
     return True
 
 
-@inlined
+@helper
 def draw_fixed(plan: Plan, lanes: Lanes) -> None:
     leaving, pending = lanes.leaving, lanes.pending
     for k in range(plan.fixed.size):
@@ -46,10 +46,10 @@ def draw_fixed(plan: Plan, lanes: Lanes) -> None:
         people = lanes.people[way.source]
         if way.exits > singly.FEW_FORKS:
             for lane in range(people.size):
-                singly.draw_fixed(plan, lanes, lane, k, k + 1)
+                singly.draw_fixed(plan, lanes, lane, plan.fixed[k : k + 1])
         elif _draw_all(plan, lanes, plan.laws[way.law], people):
             if way.exits == 1:
-                _move(plan, lanes, way, people, leaving)
+                _move(plan, lanes, way.target, way.slot, people, leaving)
                 continue
             for lane in range(people.size):
                 people[lane] -= leaving[lane]
@@ -57,10 +57,10 @@ def draw_fixed(plan: Plan, lanes: Lanes) -> None:
             last = way.target + way.exits - 1
             for j in range(way.target, last):
                 if _draw_all(plan, lanes, plan.laws[plan.forks[j].law], pending):
-                    _move(plan, lanes, plan.forks[j], pending, leaving)
+                    _move(plan, lanes, plan.forks[j].target, plan.forks[j].slot, pending, leaving)
             for lane in range(people.size):
                 leaving[lane] = pending[lane]
-            _move(plan, lanes, plan.forks[last], pending, leaving)
+            _move(plan, lanes, plan.forks[last].target, plan.forks[last].slot, pending, leaving)
 
 
 @helper
@@ -97,8 +97,8 @@ def _rates(way: np.record, values: Floats, people: Ints, rates: Floats) -> int:
 
 
 @inlined
-def _move(plan: Plan, lanes: Lanes, way: np.record, people: Ints, leaving: Ints) -> None:
-    arrivals, passed = lanes.arrivals[way.target], lanes.passed[way.slot]
+def _move(plan: Plan, lanes: Lanes, target: int, slot: int, people: Ints, leaving: Ints) -> None:
+    arrivals, passed = lanes.arrivals[target], lanes.passed[slot]
     for lane in range(people.size):
         people[lane] -= leaving[lane]
         arrivals[lane] += leaving[lane]

@@ -6,7 +6,7 @@ from abm.binomial import abreast, singly
 from abm.binomial.lanes import WIDE, Lanes
 from abm.binomial.plan import Plan
 from abm.compiled.interpreter import evaluate
-from abm.compiled.jit import helper, inlined
+from abm.compiled.jit import helper, inlined, merged
 from abm.compiled.watching import note_state
 from abm.engine import Outputs
 from abm.fates import Fates, Watch
@@ -51,7 +51,7 @@ def run_steps(
     return -1, -1
 
 
-@inlined
+@merged
 def _advance(plan: Plan, lanes: Lanes, values: Floats, time: float) -> bool:
     """One phase. Nobody arrives until everyone has drawn, so nobody changes twice."""
     width = lanes.running.size
@@ -68,7 +68,7 @@ def _advance(plan: Plan, lanes: Lanes, values: Floats, time: float) -> bool:
         for lane in range(width):
             if not singly.draw_varying(plan, lanes, values, lane):
                 return False
-            singly.draw_fixed(plan, lanes, lane, 0, plan.fixed.size)
+            singly.draw_fixed(plan, lanes, lane, plan.fixed)
     arrive(lanes)
     return True
 

@@ -60,10 +60,10 @@ def draw_varying(plan: Plan, lanes: Lanes, values: Floats, lane: int) -> bool:
 
 
 @helper
-def draw_fixed(plan: Plan, lanes: Lanes, lane: int, first: int, stop: int) -> None:
+def draw_fixed(plan: Plan, lanes: Lanes, lane: int, states: np.ndarray) -> None:
     """First how many leave, and then where they go, since few leave and small counts are cheap to draw."""
-    for k in range(first, stop):
-        way = plan.fixed[k]
+    for k in range(states.size):
+        way = states[k]
         if lanes.people[way.source, lane] == 0:
             continue
         leaving = draw(lanes.streams, lane, plan.laws[way.law], plan.tables, lanes.people[way.source, lane])

@@ -98,7 +98,7 @@ def evaluate(code: Code, values: Floats, people: Ints | Floats, time: float) -> 
                 _apply_to_all(op, values[result + i], values[left + i * left_stride], values[right + i * right_stride])
 
 
-@inlined
+@helper
 def _apply_to_all(op: int, results: Floats, left: Floats, right: Floats) -> None:
     """The common operations have loops of their own, which can use vector instructions."""
     out, a, b, entries = results.flat, left.flat, right.flat, range(results.size)

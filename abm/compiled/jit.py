@@ -36,6 +36,11 @@ def inlined(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
+def merged(function: Function) -> Function:
+    """For a large helper with one caller: Numba would otherwise optimise all that it calls once more."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
 def call_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call the compiled `function`. It is compiled once for all scenarios, and then read from disk."""
     if function not in _kernels:

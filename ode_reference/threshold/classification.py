@@ -10,8 +10,10 @@ from ode_reference.reachability import reachable
 from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.arrays import Floats, Mask
 from patchmodel.errors import listed, quoted
+from patchmodel.expressions.infectors import parts_of
 from patchmodel.expressions.uses import names_behind, sources_of
 from patchmodel.scenario import spec_of, system_of
+from patchmodel.schema import Spec
 
 
 class Classification:
@@ -25,11 +27,17 @@ class Classification:
                 change = index(transition.source), index(transition.target)
                 self._links[change] = True
                 self._contacts[change] |= not names_behind(spec, sources_of(transition)).isdisjoint(scenario.infected)
+        self._shed = [name for name in system.compartments if _is_shed(name, spec)]
         self._at_risk = self._links[:, system.infected].any(axis=1) & ~system.infected
 
     def check_infected(self) -> None:
         """Refuse an uninfected class that infection fills and that falls ill with no further contact."""
         system = self._system
+        if self._shed:
+            raise ScenarioError(
+                f"{system.name}: disease.infected: {listed(self._shed)} comes only from the infected, and infects. "
+                "Add it to the list of infected compartments."
+            )
         touched = reachable(sparse.csr_array(self._links), system.infected | self._contacts.any(axis=0))
         hidden = self._at_risk & touched & ~self._contacts.any(axis=1)
         hidden[[group[0] for group in system.groups]] = False  # these are imported cases
@@ -73,3 +81,16 @@ class Classification:
 
     def _names(self, chosen: Mask) -> str:
         return listed(self._system.compartments[k] for k in np.flatnonzero(chosen))
+
+
+def _is_shed(name: str, spec: Spec) -> bool:
+    """Such as a pathogen in water that is not listed as infected."""
+    disease = spec.disease
+    inflows = [transition for transition in disease.transitions if transition.target == name]
+    if name in disease.infected or not inflows or any(transition.source for transition in inflows):
+        return False
+    as_infected = spec.model_copy(update={"disease": disease.model_copy(update={"infected": [name]})})
+    infections = [t for t in disease.transitions if t.target in disease.infected and t.source not in disease.infected]
+    return all(part.infector for t in inflows for part in parts_of(t.rate, spec)) and any(
+        part.infector for t in infections if t.source != name for part in parts_of(t.rate, as_infected)
+    )

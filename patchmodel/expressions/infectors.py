@@ -39,7 +39,7 @@ class _Splitter:
     def __init__(self, spec: Spec) -> None:
         self._infected, self._variables = spec.disease.infected, spec.variables
         self._known: dict[Node, list[Part]] = {}
-        self._limits: dict[Node, float | None] = {}
+        self._limits: dict[tuple[Node, str | None], float | None] = {}
 
     def parts(self, node: Node) -> list[Part]:
         if node not in self._known:
@@ -55,7 +55,7 @@ class _Splitter:
             return Apply(Op.MULTIPLY, (node, STRENGTH + str(node))) if node in self._infected else node
         if not inside and not any(part.infector for part in self.parts(node)):
             return node
-        if node.op is Op.MULTIPLY:
+        if node.op is Op.MULTIPLY and not inside:
             split, other = sorted(node.operands, key=self._rank)
             return Apply(node.op, (other, self.weighted(split, inside)))
         if node.op is Op.DIVIDE:
@@ -78,52 +78,53 @@ class _Splitter:
             return [part._replace(rate=Apply(node.op, (other, part.rate))) for part in self.parts(split)]
         if node.op is Op.TOTAL:
             return [Part(name, Apply(node.op, (rate,)), within or rate) for name, rate, within in self.parts(left)]
-        # Such as I^0.9 or 1 - exp(-I - A): shared out as the sum inside it is.
-        if self._without_cases(node) == 0 and (inner := self._first_sum(node)) is not None:
-            shares = self.parts(inner)
-            return [
-                part._replace(rate=Apply(Op.MULTIPLY, (node, Apply(Op.DIVIDE, (part.rate, inner)))))
-                if len(shares) > 1
-                else part._replace(rate=node)
-                for part in shares
-            ]
-        return []
+        if self._without_cases(node) != 0:
+            return []
+        # Such as I^0.9 or 1 - exp(-I - A): shared out by what a little of each would do alone.
+        alone = {name: self._faint(node, name) for name in self._infected}
+        alone = {name: rate for name, rate in alone.items() if self._without_cases(rate, among=name) != 0}
+        together = Apply(Op.DIVIDE, (node, added(list(alone.values())))) if alone else node
+        return [
+            Part(name, Apply(Op.MULTIPLY, (together, rate)) if len(alone) > 1 else node, self._within(node, name))
+            for name, rate in alone.items()
+        ]
 
     def _rank(self, factor: Node) -> tuple[bool, bool]:
         """First the factor that is 0 without cases, then one that has any infector."""
         return self._without_cases(factor) != 0, not any(part.infector for part in self.parts(factor))
 
-    def _first_sum(self, node: Node) -> Node | None:
-        if isinstance(node, str) and node in self._variables:
-            node = parse(self._variables[node])
-        if not isinstance(node, Apply):
-            return None
-        operands = node.operands
-        if node.op is Op.SUBTRACT and all(self._without_cases(operand) == 0 for operand in operands):
-            magnitudes = [self._first_sum(Apply(Op.ABS, (operand,))) for operand in operands]
-            return added([node for node in magnitudes if node is not None]) if any(magnitudes) else None
-        for operand in operands:
-            plain = not (isinstance(operand, Apply) and operand.op in (Op.NEGATE, Op.SUBTRACT))
-            if plain and self._without_cases(operand) == 0 and all(part.infector for part in self.parts(operand)):
-                return operand
-            if (inner := self._first_sum(operand)) is not None:
-                return inner
-        return None
+    def _faint(self, node: Node, name: str) -> Node:
+        """With a thousandth of this compartment, and none of the other infected."""
+        if isinstance(node, Apply):
+            return Apply(node.op, tuple(self._faint(operand, name) for operand in node.operands))
+        if node in self._variables:
+            return self._faint(parse(self._variables[str(node)]), name)
+        return Apply(Op.MULTIPLY, (1e-3, node)) if node == name else 0.0 if node in self._infected else node
 
-    def _without_cases(self, node: Node) -> float | None:
-        """The value when nobody is infected, if that is the same whatever else holds."""
+    def _within(self, node: Node, name: str) -> Node | None:
+        if not isinstance(node, Apply):
+            return self._within(parse(self._variables[str(node)]), name) if node in self._variables else None
+        if node.op is Op.TOTAL:
+            return next((part.within for part in self.parts(node) if part.infector == name), None)
+        return next(filter(None, (self._within(operand, name) for operand in node.operands)), None)
+
+    def _without_cases(self, node: Node, among: str | None = None) -> float | None:
+        """The value when nobody is infected, except `among` these, if that is the same whatever else holds."""
         if not isinstance(node, Apply):
             if node in self._variables:
-                return self._without_cases(parse(self._variables[str(node)]))
-            return node if isinstance(node, float) else 0.0 if node in self._infected else None
-        if node not in self._limits:
-            values = list(map(self._without_cases, node.operands))
-            first_is_zero = values[0] == 0 and node.op in (Op.DIVIDE, Op.POWER, Op.TOTAL)
-            if first_is_zero or (0 in values and node.op in (Op.MULTIPLY, Op.MIN)):
-                self._limits[node] = 0.0
-            elif None in values or node.op is Op.TOTAL:
-                self._limits[node] = None
-            else:
-                with np.errstate(all="ignore"):
-                    self._limits[node] = float(ELEMENTWISE[node.op](*np.array(values, float)[:, None])[0])
-        return self._limits[node]
+                return self._without_cases(parse(self._variables[str(node)]), among)
+            return node if isinstance(node, float) else 0.0 if node in self._infected and node != among else None
+        if (node, among) not in self._limits:
+            self._limits[node, among] = _folded(node.op, [self._without_cases(part, among) for part in node.operands])
+        return self._limits[node, among]
+
+
+def _folded(op: Op, values: list[float | None]) -> float | None:
+    if op is Op.POWER and values[1] == 0:
+        return 1.0
+    if (values[0] == 0 and op in (Op.DIVIDE, Op.POWER, Op.TOTAL)) or (0 in values and op in (Op.MULTIPLY, Op.MIN)):
+        return 0.0
+    if None in values or op is Op.TOTAL:
+        return None
+    with np.errstate(all="ignore"):
+        return float(ELEMENTWISE[op](*np.array(values, float)[:, None])[0])

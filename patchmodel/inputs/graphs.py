@@ -35,7 +35,10 @@ def edge_table(place: str, graph: Any, weight: str | int | None, patches: Collec
         raise ScenarioError(f"add weight to the network, to say which of {listed(numeric)} holds the weights.")
     weights: dict[tuple[str, str], float] = {}
     for origin, destination, data in graph.to_directed(as_view=True).edges(data=True):
-        pair, value = (names[origin], names[destination]), cell_text((defaults | data).get(key, 1))
+        pair, value = (
+            (names[origin], names[destination]),
+            cell_text((defaults | data).get(key, "" if key and "edge_default" in graph.graph else 1)),
+        )
         if not (
             is_number(value) and value.replace("e-", "").replace("e+", "").replace(".", "", 1).lstrip("-").isdigit()
         ):

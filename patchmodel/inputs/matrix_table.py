@@ -1,5 +1,6 @@
 """A matrix of flows, with labels on both sides, one side or none."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from patchmodel.inputs.tables import Table
 Edge = tuple[str, str, float]
 
 
-def matrix_edges(table: Table, labels: Labels, missing: float | None) -> list[Edge]:
+def matrix_edges(table: Table, labels: Labels, missing: float | None, transposed: bool) -> list[Edge]:
     table = _rectangle(table, labels)
     rows, top, left = table.rows, *_labelled_sides(table, labels)
     across = _side([(table.lines[0], label) for label in rows[0][left:]], table, labels, "the header") if top else None
@@ -25,6 +26,8 @@ def matrix_edges(table: Table, labels: Labels, missing: float | None) -> list[Ed
         if left
         else None
     )
+    if top and left and not transposed and re.match(r"(to|dest|destination)\b", rows[0][0], re.IGNORECASE):
+        table.warn(f"its corner says {quoted(rows[0][0])}, but rows are read as origins. See transpose = true.")
     origins, destinations = down or across or list(labels.patches), across or down or list(labels.patches)
     kept = [j for j, name in enumerate(destinations) if name is not None]
     body = [
@@ -89,7 +92,19 @@ def _labelled_sides(table: Table, labels: Labels) -> tuple[int, int]:
     # Otherwise the shape tells, even when the names are numbers.
     top, left = len(rows) - patches, len(rows[0]) - patches
     if {top, left} <= {0, 1} and (top or all(is_number(cell) or cell in ("", "-") for cell in rows[0][left:])):
+        sides = [] if top else [rows[0][left:]]
+        if (
+            any(
+                sorted(side) == sorted(labels.patches) for side in sides + [[row[0] for row in rows[top:]]] * (not left)
+            )
+            and patches > 2
+        ):
+            raise ScenarioError(
+                "one side looks like labels, but then a row or column is missing. Write 0 in empty cells."
+            )
         return top, left
+    if all(named):
+        return 1, 1
     raise ScenarioError(
         f"{len(rows)} rows of {len(rows[0])} columns, starting {listed(rows[0], most=4)}, are not a matrix of the "
         f"{patches} patches. If it is an edge list, name its columns with from, to and weight; if it has a title, "

@@ -20,7 +20,7 @@ def edges_from_table(table: Table, options: NetworkFile, patches: tuple[str, ...
     if found := _as_edge_list(table, options, labels):
         edges = _listed_edges(*found, options, labels)
     else:
-        edges = matrix_edges(table, labels, options.missing)
+        edges = matrix_edges(table, labels, options.missing, options.transpose)
     if options.transpose:
         table.notes.append("transposed")
     return [(destination, origin, weight) for origin, destination, weight in edges] if options.transpose else edges
@@ -33,12 +33,8 @@ def _as_edge_list(
     for usual in _USUAL_ENDS:
         origin, destination = options.origin or usual[0], options.destination or usual[1]
         names = [name for name in (origin, destination) if isinstance(name, str)]
-        if not names:  # a header is whatever comes before the first patch or number
-            first = next(
-                (k for k, row in enumerate(table.rows) if any(cell in labels.known or is_number(cell) for cell in row)),
-                1,
-            )
-            return table.below(first - 1 if first else None, origin), origin, destination, options.weight
+        if not names:
+            return _by_position(table, options, labels, origin), origin, destination, options.weight
         if (header := table.header_row(*names)) is not None:
             return table.below(header, origin), origin, destination, options.weight
     if (options.origin, options.destination, options.weight) != (None, None, None):
@@ -46,16 +42,30 @@ def _as_edge_list(
             max(range(min(len(table.rows), 10)), key=lambda k: sum(map(bool, table.rows[k]))), options.origin or "from"
         )
         likeliest.column(options.destination or "to")  # says which is missing
+    table = table.rows_from(table.first_row())
     rows, width, patches = table.rows, len(table.rows[0]), len(labels.patches)
     if width not in (2, 3) or not all(len(row) == width and {row[0], row[1]} <= labels.known.keys() for row in rows):
         return None
     if len(rows) - patches in (0, 1) and width - patches in (0, 1) and all(is_number(row[1]) for row in rows):
-        if len({(row[0], row[1]) for row in rows}) < len(rows):
+        if len({(row[0], row[1]) for row in rows}) < len(rows) and not options.add_repeats:
             return None
         raise ScenarioError(
             "this could be a matrix or an edge list. Label the matrix on both sides, or add from = 1, to = 2."
         )
-    return table.below(None, 1), 1, 2, 3 if width == 3 else None
+    return _by_position(table, options, labels, 1), 1, 2, 3 if width == 3 else None
+
+
+def _by_position(table: Table, options: NetworkFile, labels: Labels, origin: Column) -> Table:
+    table = table.rows_from(table.first_row())
+    first, has_header = table.rows[0], options.header
+    if has_header is None and first == list(map(str, range(len(first)))) and "0" in labels.known:
+        raise ScenarioError(f"line {table.lines[0]} may be a header or a flow. Add header = true or header = false.")
+    if has_header is None:
+        ends = [cell for k, cell in enumerate(first, 1) if k in (origin, options.destination or 2)]
+        has_header = not any(cell in labels.known or is_number(cell) for cell in ends) or first == list(
+            map(str, range(len(first)))
+        )
+    return table.below(0 if has_header else None, origin)
 
 
 def _listed_edges(

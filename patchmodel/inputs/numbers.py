@@ -10,7 +10,7 @@ _GAP = "[ \u00a0\u2009\u202f'\u2019]"
 _MINUS = "\N{MINUS SIGN}"
 _DEGREES = re.compile(
     r"(?P<sign>-?)(?P<d>[0-9.,]+) ?[°º] ?(?:(?P<m>[0-9.,]+) ?['\u2032\u2019] ?)?"
-    r"(?:(?P<s>[0-9.,]+) ?(?:\"|''|\u2033|\u201d) ?)?(?P<side>[NSEWO]?)"
+    r"(?:(?P<s>[0-9.,]+) ?(?:\"|''|\u2033|\u201d) ?)?(?P<side>[NSEW]?)"
 )
 
 
@@ -62,11 +62,11 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 def _degrees(text: str, decimal: str) -> float | None:
-    """Such as 5°20'56" E. O is the west in the Romance languages."""
+    """Such as 5°20'56" E. O is not taken: it is the west in French, and the east in German."""
     if not (found := _DEGREES.fullmatch(text)):
         return None
     parts = [number(found[key] or "0", decimal) for key in "dms"]
     if any(part is None for part in parts):
         return None
     angle = sum((part or 0) / 60**k for k, part in enumerate(parts))
-    return -angle if found["sign"] or found["side"] in ("S", "W", "O") else angle
+    return -angle if found["sign"] or found["side"] in ("S", "W") else angle

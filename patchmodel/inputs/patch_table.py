@@ -9,7 +9,7 @@ from patchmodel.expressions.parsing import NAME
 from patchmodel.expressions.uses import names_used, sources_of
 from patchmodel.inputs.labels import TOTALS
 from patchmodel.inputs.numbers import is_number
-from patchmodel.inputs.tables import Table, folded, tidy
+from patchmodel.inputs.tables import MISSING, Table, folded, tidy
 from patchmodel.inputs.text import check_guess
 from patchmodel.resolve.names import BUILT_IN, defined_names
 from patchmodel.schema import PatchFile, SpatialNetwork, Spec
@@ -22,8 +22,12 @@ def patches_from_table(table: Table, options: PatchFile, spec: Spec) -> tuple[li
             f"add id beside the file's name, to say which of {listed(table.rows[fullest])} holds the names."
         )
     header = table.header_row(options.id) if isinstance(options.id, str) else None
-    if isinstance(options.id, int) and any(map(is_number, table.rows[fullest])) and options.columns:
-        table = table.below(None, options.id)  # there is no header
+    if isinstance(options.id, int) and options.header is None and any(map(is_number, table.rows[fullest])):
+        raise ScenarioError(
+            f"line {table.lines[fullest]} may be a header or a patch. Add header = true or header = false."
+        )
+    if options.header is False:
+        table = table.rows_from(table.first_row()).below(None, options.id)
     else:
         table = table.below(fullest if header is None else header, options.id)
     key, ignored = table.column(options.id), set(map(tidy, options.ignore))
@@ -36,8 +40,11 @@ def patches_from_table(table: Table, options: PatchFile, spec: Spec) -> tuple[li
         with suppress(ScenarioError):  # nothing uses it, so a doubt about it need not stop anyone
             columns[name] = [
                 value
-                for [value] in replace(table, delimiter="," if table.delimiter == "," else ";").numbers([k], [key])
+                for [value] in replace(table, place="", delimiter="," if table.delimiter == "," else ";").numbers(
+                    [k], [key]
+                )
             ]
+    _check_rows(table, names, key, columns)
     table.notes.append(f"{len(names):,} patches" + f", with the parameters {listed(columns)}" * bool(columns))
     return names, columns
 
@@ -48,7 +55,15 @@ def _names(table: Table, key: int) -> list[str]:
         name = str(row[key])
         if not name:
             raise ScenarioError(f"line {line}: the patch has no name. Give it one, or remove the line.")
-        if name.casefold() in TOTALS and len(table.rows) > 1:
+        says_total = (
+            [k for k, cell in enumerate(row) if cell.casefold() in TOTALS]
+            if line in (table.lines[0], table.lines[-1]) or name.casefold() in TOTALS
+            else []
+        )
+        # A column such as sex may say so in every row.
+        if len(table.rows) > 1 and any(
+            k == key or sum(other[k] == row[k] for other in table.rows) == 1 for k in says_total
+        ):
             raise ScenarioError(
                 f"line {line}: {quoted(name)} looks like a sum of patches. Leave it out with ignore = [{quoted(name)}]."
             )
@@ -61,6 +76,22 @@ def _names(table: Table, key: int) -> list[str]:
     if table.guessed_encoding:
         check_guess(list(lines), table.place, 'Add its code page beside its name, such as encoding = "cp1250".')
     return list(lines)
+
+
+def _check_rows(table: Table, names: list[str], key: int, columns: dict[str, list[float]]) -> None:
+    """For a sum or a row of units that would pass as a patch."""
+    first, *rest = table.rows
+    numeric = [k for k in range(len(first)) if k != key and len(rest) > 1 and all(is_number(row[k]) for row in rest)]
+    if numeric and all(first[k][:1].isalpha() and first[k] not in MISSING for k in numeric):
+        raise ScenarioError(
+            f"line {table.lines[0]} looks like a second header. Leave it out with ignore = [{quoted(names[0])}]."
+        )
+    for parameter, values in columns.items():
+        for k in [k for k in (0, -1) if len(values) > 3 and 0 < 2 * values[k] == sum(values) and min(values) > 0]:
+            table.warn(
+                f"the {parameter} of {quoted(names[k])} is the sum of all others. If it is no patch, see ignore."
+            )
+            return
 
 
 def _parameter_columns(table: Table, key: int, options: PatchFile, spec: Spec) -> tuple[dict[str, int], dict[str, int]]:

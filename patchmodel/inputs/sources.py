@@ -28,7 +28,7 @@ def read_source(source: Any, place: str, options: TableFile, headers: Sequence[S
     first = next((k for k, line in enumerate(table.lines) if line > options.skip), None)
     if first is None:
         raise ScenarioError(f"nothing is left after skipping {options.skip} lines. Skip fewer.")
-    return replace(table, rows=table.rows[first:], lines=table.lines[first:], decimal=options.decimal)
+    return replace(table.rows_from(first), decimal=options.decimal)
 
 
 def _read_file(path: Path, place: str, options: TableFile, headers: Sequence[Sequence[str]]) -> Any:

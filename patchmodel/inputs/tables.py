@@ -11,12 +11,14 @@ from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_number, nu
 
 TITLE_ROWS = 100  # the most that are looked through for the header
 Column = str | int  # a header, or a position from 1
-_NOTE = re.compile(r"[#*©(]|(sources?|notes?|copyright|quelle|fuente|fonte|bron)\b", re.IGNORECASE)
+MISSING = "", "-", "NA", "n/a", "NaN"
+_CREDIT = re.compile(r"©|copyright\b|(sources?|notes?|quelle|fuente|fonte|bron)\s*:", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[#*]|\(?[0-9a-z]\)")
 
 
 @dataclass(frozen=True)
 class Table:
-    place: str  # for warnings
+    place: str  # for warnings; without it there are none
     rows: list[list[str]]  # none is empty; they may differ in length
     lines: Sequence[int]  # where each row is in the file
     delimiter: str | None = None
@@ -24,6 +26,14 @@ class Table:
     guessed_encoding: bool = False
     headers: list[list[str]] = field(default_factory=list)  # by column: its header, and any below that
     notes: list[str] = field(default_factory=list)  # what was understood
+
+    def first_row(self) -> int:
+        """Below any titles, which are a single cell or a comment."""
+        titles = [sum(map(bool, row)) < 2 or row[0].startswith("# ") or row[0] == "#" for row in self.rows[:TITLE_ROWS]]
+        return titles.index(False) if False in titles else 0
+
+    def rows_from(self, first: int) -> "Table":
+        return replace(self, rows=self.rows[first:], lines=self.lines[first:])
 
     def header_row(self, *wanted: str) -> int | None:
         return header_row(self.rows, wanted)
@@ -34,9 +44,11 @@ class Table:
         names = self.rows[header] if header is not None else [""] * len(self.rows[0])
         if header is not None and self.delimiter == " " and {len(row) for row in self.rows[first:]} == {len(names) + 1}:
             names = ["", *names]  # R leaves the corner out
+        elif self.delimiter == " " and names[0] == "#" and {len(row) for row in self.rows[first:]} == {len(names) - 1}:
+            names = names[1:]
         table = replace(self, headers=[[name] for name in names])
         k = table.column(key)
-        while header is not None and first < len(self.rows) and _continues_header(self.rows[first], k):
+        while header is not None and first < len(self.rows) and _continues_header(self.rows[first], k, names[k]):
             for aliases, name in zip(table.headers, self.rows[first], strict=False):
                 aliases.append(name)
             first += 1
@@ -49,10 +61,11 @@ class Table:
         stop = len(self.rows)
         for k in range(len(self.rows) - 1, first, -1):
             row = self.rows[k]
-            is_data = any(row[1:]) and (len(row) == width or any(map(is_number, row[1:])))
-            if is_data and not (_NOTE.match(row[0]) and (":" in row[0] or len(row) != width)):
+            if _CREDIT.match(row[0]):
+                stop = k
+            elif width == 1 or (any(row[1:]) and (len(row) == width or any(map(is_number, row[1:])))):
                 break
-            if _NOTE.match(row[0]) or (width > 1 and " " in row[0] and self.lines[k] > self.lines[k - 1] + 1):
+            elif _FOOTNOTE.match(row[0]) or (" " in row[0] and self.lines[k] > self.lines[k - 1] + 1):
                 stop = k
         if stop < len(self.rows):
             self.notes.append(f"from line {self.lines[stop]} on there are only notes")
@@ -97,7 +110,7 @@ class Table:
         """By row. All share a decimal mark, which the columns other than `labels` may tell."""
         texts = {row[k] for row in self.rows for k in columns if not isinstance(row[k], Exact)}
         decimal = self.decimal or self._decimal_mark(texts, labels)
-        values = {text: number(text, decimal) for text in texts} | dict.fromkeys(["", "-"], missing)
+        values = {text: number(text, decimal) for text in texts} | dict.fromkeys(MISSING, missing)
         found = []
         for row, line in zip(self.rows, self.lines, strict=True):
             cells = [number(row[k], ".") if isinstance(row[k], Exact) else values[row[k]] for k in columns]
@@ -105,7 +118,7 @@ class Table:
                 k = columns[cells.index(None)]
                 remedy = (
                     "Write 0 for none; in a network, missing = 0 does so"
-                    if row[k] in ("", "-")
+                    if row[k] in MISSING
                     else f"Write it like 1234{decimal}5"
                 )
                 raise ScenarioError(f"line {line}, column {k + 1}: {quoted(row[k])} is not a number. {remedy}.")
@@ -124,19 +137,24 @@ class Table:
         others = {
             cell for row in self.rows for k, cell in enumerate(row) if k not in labels and not isinstance(cell, Exact)
         }
-        if len(marks := fitting_marks(others)) == 1:
+        marks = fitting_marks(others)
+        if len(marks) == 1 and (self.delimiter == "," or min(marks) not in doubtful):
             return marks.pop()
         if self.delimiter == ",":
             return "."
         line = next(line for row, line in zip(self.rows, self.lines, strict=True) if doubtful in row)
         fault = f"line {line}: {quoted(doubtful)} may be {number(doubtful, '.'):g} or {number(doubtful, ','):g}."
-        if self.delimiter == ";" or any("," in text for text in texts):
+        if (len(marks) > 1 and (self.delimiter == ";" or any("," in text for text in texts))) or not marks:
             raise ScenarioError(f'{fault} Add decimal = "." or decimal = "," beside the file\'s name.')
-        self.warn(f'{fault} It was read as the first. Add decimal = "." to confirm that, or decimal = ",".')
-        return "."
+        mark = marks.pop() if len(marks) == 1 else "."
+        self.warn(
+            f'{fault} It was read as {number(doubtful, mark):g}. Add decimal = "." or decimal = "," to settle it.'
+        )
+        return mark
 
     def warn(self, text: str) -> None:
-        warnings.warn(f"{self.place}: {text}", ScenarioWarning, stacklevel=2)
+        if self.place:
+            warnings.warn(f"{self.place}: {text}", ScenarioWarning, stacklevel=2)
 
 
 def table_of(place: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None) -> Table:
@@ -165,6 +183,6 @@ def folded(header: str) -> str:
     return " ".join(tidy(header).casefold().split())
 
 
-def _continues_header(row: list[str], key: int) -> bool:
+def _continues_header(row: list[str], key: int, header: str) -> bool:
     is_rule = all(re.fullmatch(r"[-=:+]*", cell) for cell in row)
-    return is_rule or (key < len(row) and not row[key] and not any(map(is_number, row)))
+    return is_rule or (key < len(row) and row[key] in ("", header) and not any(map(is_number, row)))

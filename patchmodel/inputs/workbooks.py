@@ -3,7 +3,9 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, listed, quoted, suggestion
@@ -11,6 +13,9 @@ from patchmodel.inputs.objects import cell_text
 from patchmodel.inputs.tables import Table, table_of
 
 _ADDRESS = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>')
+_FAULTY = re.compile(
+    rb'<c r="([A-Z]{1,3})([0-9]+)"(?:[^>]* t="e"|(?![^>]*"str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
 
 
 def workbook_table(place: str, data: bytes, sheet: str | int | None) -> Table:
@@ -20,7 +25,19 @@ def workbook_table(place: str, data: bytes, sheet: str | int | None) -> Table:
         _check_size(zipfile.ZipFile(io.BytesIO(data)))
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     name = _chosen(book, sheet)
-    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    cells = book.get_sheet_by_name(name)
+    rows = cells.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in getattr(cells, "merged_cell_ranges", None) or ():
+        for row in rows[top + 1 : bottom + 1]:  # a name that stands beside several rows belongs to each
+            row[left : left + 1] = rows[top][left : left + 1]
+    for i, j in _faulty_cells(data, name) if data.startswith(b"PK") else ():
+        rows += [[] for _ in range(i + 1 - len(rows))]
+        rows[i] = [
+            *rows[i][:j],
+            *[""] * (j - len(rows[i])),
+            "an error, or a formula never worked out",
+            *rows[i][j + 1 :],
+        ]
     table = table_of(place, enumerate(([cell_text(cell) for cell in row] for row in rows), 1))
     table.notes.append(f"sheet {quoted(name)}")
     return table
@@ -40,6 +57,26 @@ def _chosen(book: Any, sheet: str | int | None) -> str:
     return alike[0]
 
 
+def _faulty_cells(data: bytes, sheet: str) -> Iterator[tuple[int, int]]:
+    """calamine reads these as empty."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if "xl/workbook.xml" not in archive.namelist():
+        return
+    book, links = (
+        ElementTree.fromstring(archive.read(name)) for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    )
+    ids = [
+        value for node in book.iter() if node.get("name") == sheet for key, value in node.items() if key.endswith("}id")
+    ]
+    for target in [link.attrib["Target"] for link in links if link.get("Id") in ids]:
+        for letters, row in _FAULTY.findall(archive.read(target[1:] if target.startswith("/") else f"xl/{target}")):
+            yield int(row) - 1, _column_number(letters) - 1
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
+
+
 def _check_size(archive: zipfile.ZipFile) -> None:
     """A sheet is read as a full rectangle, so one stray cell far away would take all the memory."""
     if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
@@ -49,8 +86,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
     for name in [name for name in archive.namelist() if "worksheets/" in name]:
         if addresses := _ADDRESS.findall(archive.read(name)):
             letters = max((column for column, _ in addresses), key=lambda column: (len(column), column))
-            width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
-            if width * (height := max(int(row) for _, row in addresses)) > limits.CELLS:
+            if _column_number(letters) * (height := max(int(row) for _, row in addresses)) > limits.CELLS:
                 raise ScenarioError(
                     f"a sheet reaches column {letters.decode()} and row {height:,}, more than the limit of "
                     f"{limits.CELLS:,} cells. Clear whatever lies outside the table."

@@ -17,6 +17,10 @@ def layers_of(disease: Disease) -> Ints:
         with located(f"disease.transitions[{number}].stages"):
             if transition.source is None or transition.lands == "source":
                 raise ScenarioError('a birth, or a transition with lands = "source", has no stages. Remove them.')
+            if transition.target in disease.infected and transition.source not in disease.infected:
+                raise ScenarioError(
+                    "in stages, an infection would take several contacts. For latency, add a compartment."
+                )
             [source] = compartment_indices([transition.source], disease)
             if stages[source] > 1:
                 raise ScenarioError(

@@ -4,10 +4,12 @@ from functools import reduce
 
 import numpy as np
 
-from patchmodel.errors import ScenarioError, located
-from patchmodel.expressions.infectors import with_strengths
+from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.assembler import Assembler
+from patchmodel.expressions.infectors import parts_of, with_strengths
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.terms import Term, apply, weighted_sum
+from patchmodel.expressions.tree import render
 from patchmodel.resolve.channels import PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.networks import Layer, network_layers
@@ -25,6 +27,22 @@ def disease_phase(scope: Scope, cells: Cells) -> Phase:
             builder.block = number - 1
             _add(builder, f"disease.transitions[{number}] ({transition.label})", transition, scope, cells)
     return builder.finish()
+
+
+def require_infectors(transition: Transition, scope: Scope) -> None:
+    """Refuse a term that seems to be an outside source, and yet grows with the infected."""
+    disease, patches = scope.spec.disease, np.arange(len(scope.patches))
+    infected = np.repeat(np.isin(disease.compartments, disease.infected), patches.size)[:, None]
+    people = np.where(infected, np.tile([0, 0.01, 1], 3), 1) * np.repeat([1, 1e3, 1e6], 3)
+    for term in [part.rate for part in parts_of(transition.rate, scope.spec) if part.infector is None]:
+        assembler = Assembler(infected.size)
+        offsets = assembler.offsets(scope.bound(term), patches)
+        values = assembler.finish().run(people, 0)[offsets].reshape(-1, 3)
+        if (values[:, 1:] > values[:, :1] + 1e-9 * np.abs(values[:, :1])).any():
+            raise ScenarioError(
+                f"it cannot be told who infects in {quoted(render(term))}. Write the rate as a sum of terms that are "
+                "0 without the infected compartments that they name, and of outside sources."
+            )
 
 
 def _check(transition: Transition, scope: Scope) -> None:
@@ -53,6 +71,7 @@ def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope
             and transition.target in disease.infected
             and transition.source not in disease.infected
         ):
+            require_infectors(transition, scope)
             rate = scope.bound(with_strengths(transition.rate, scope.spec))
     stages: list[int | None] = [None] if source is None else [*layers_in(scope.layers, source)]
     onward = [None if target is None else layers_in(scope.layers, target)[0]] * len(stages)

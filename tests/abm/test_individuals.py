@@ -12,7 +12,7 @@ import patchmodel
 from experiments.output.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.digits import digits
-from tests.support.models import document, everything, model, sis
+from tests.support.models import document, everything, model, sir, sis
 from tests.support.statistics import fits, follows_distribution, means_agree, share_agrees
 
 ONE_STEP = {"end": 1, "step": 1}
@@ -120,6 +120,14 @@ def test_the_branching_process_honours_it_too():
     assert found["engine"] == "agents"
     assert share_agrees(found["simulation"]["died_out_early"], chances[0])
     assert not share_agrees(found["simulation"]["died_out_early"], 0.4172)  # that of Poisson offspring
+
+
+@pytest.mark.parametrize("rate", ["(N - S - R) / N", "max(I / N, 1e-12)"])
+def test_a_rate_that_hides_its_infectors_is_refused(rate):
+    with pytest.raises(ScenarioError, match="cannot be told who infects"):
+        superspreading(rate=rate, end=1)
+    with pytest.raises(ScenarioError, match="cannot be told who infects"):
+        abm.line_list(sir(rate))
 
 
 def test_lognormal_infectiousness():

@@ -14,6 +14,7 @@ import patchmodel
 from abm.streams import STREAM_VERSION
 from experiments.output.netcdf import findings_of, stored_scenario
 from tests.support.command import epipatch
+from tests.support.digits import digits
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -40,10 +41,21 @@ def test_format_1():
         assert same_draws == (stored.attrs["stream_version"] == STREAM_VERSION)
 
 
+def test_format_1_with_individuals():
+    scenario = patchmodel.load(SAMPLES / "format-1/individuals.toml")
+    assert ode_reference.solve(scenario)["people"][-1].values.ravel().tolist() == digits(
+        "42.03046 3.66830 52.65064 3.65060"
+    )
+    assert ode_reference.extinction_probability(scenario)[0, 0] == digits("0.715762")
+
+
 @pytest.mark.parametrize(
     ("verb", "file", "exact", "more"),
     [
         ("extinction", "extinction.nc", ["branching", "quasi_stationary"], []),
+        ("analyze", "analysis.nc", ["endemic", "r0"], []),
+        ("control", "control.nc", ["next_generation", "ode"], []),
+        ("sync", "sync.nc", ["spread", "transverse_exponent"], []),
         ("validate", "validation.nc", ["ode", "linear_noise_variance"], ["--tolerance", "0.99"]),
     ],
 )

@@ -158,3 +158,9 @@ def test_emptying_a_class_at_risk_is_warned_of():
 def test_a_rate_that_cancels_at_a_trace():
     rows = [("S", "I", "0.15 * I / N"), ("I", "S", "0.1 + 5 * (1 - exp(-I / 50)) / I")]
     assert r0(model("S I", "I", rows, {"S": 9999})) == pytest.approx(0.75)
+
+
+def test_a_shed_pathogen_must_be_listed_as_infected():
+    rows = [("S", "I", "1e-5 * W"), (None, "W", "2 * I"), ("W", None, 1), ("I", "R", 0.1)]
+    with pytest.raises(ScenarioError, match="'W' comes only from the infected"):
+        r0(model("S I R W", "I", rows, {"S": 10_000}, groups=[["S", "I", "R"], ["W"]]))

@@ -65,6 +65,7 @@ def test_incidence_accounts_for_every_change(stepped):
     [
         ((None, "S", 1, STAGES), "has no stages"),
         (("I", None, 1, STAGES), "has stages too"),
+        (("R", "I", 1, STAGES), "several contacts"),
         (("R", "S", 1, {"stages": 0}), "from 1 to"),
     ],
 )

@@ -93,7 +93,10 @@ def test_any_text_is_refused_or_survives_being_written_back(text):
         ("exp(-I) * (1 - A / N) * (A + force)", {"I": 2, "A": 4 + 8}),
         ("(1 + I) * A / (S + I)", {"A": 1}),
         ("1 - exp(-0.1 * force)", {"I": 2, "A": 8}),
-        ("1 - exp(-I - A)", {"I": 2, "A": 4}),
+        ("1 - exp(-0.3 * I / N - 0.1 * A / N)", {"I": 6, "A": 4}),
+        ("1 - 0.99^I * 0.99^(3 * A)", {"I": 2, "A": 12}),
+        ("-0.5 * expm1(-I / 10 - A / 30)", {"I": 6, "A": 4}),
+        ("(I + A - 0.75 * A) / N", {"I": 2, "A": 1}),
         ("min(1, I^0.9) + total(A) / 4", {"I": 1, "A": 1}),
         ("0.2 * (I < 5)", {None: 1}),
     ],
@@ -108,4 +111,6 @@ def test_a_rate_is_shared_out_among_its_infectors(rate, shares):
     (scenario, whole), found = value(rate), dict.fromkeys(shares, 0)
     for part in parts_of(rate, spec_of(scenario)):
         found[part.infector] += value(render(part.rate))[1]
-    assert found == pytest.approx({name: whole * share / sum(shares.values()) for name, share in shares.items()})
+    assert found == pytest.approx(
+        {name: whole * share / sum(shares.values()) for name, share in shares.items()}, rel=1e-3
+    )

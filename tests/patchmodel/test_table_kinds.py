@@ -29,6 +29,7 @@ MATRIX = [
     ["1001", 0, 0, 0, 0],
 ]
 FLOWS = {("Sète", "1001"): 0.25, ("01001", "NA"): 1500.5}
+NUMBERED = b"id,population\n1,5\n2,7\n3,9\n"
 
 
 def text(rows, delimiter=",", written=str, before="", after="", encoding="utf-8"):
@@ -166,12 +167,45 @@ def test_code_pages(tmp_path):
         ({"flows": xlsx(EDGES)[:900]}, "cannot be read as a workbook"),
         ({"flows": text([*MATRIX, ["Total", 0, 1, 2, 3]])}, "ignore = .'Total'."),
         ({"flows": text([*MATRIX[:4], MATRIX[2]])}, "names '01001' twice"),
+        ({"flows": xlsx([*EDGES, ["NA", "1001", "#REF!"]]), "missing": 0}, "line 6, column 4: 'an error"),
+        ({"flows": xlsx([*EDGES, ["NA", "1001", "=1+2"]]), "missing": 0}, "never worked out"),
+        ({"places": b"id,name,population\n00,Total,3\n01,A,1\n02,B,2\n"}, "looks like a sum"),
+        ({"places": b"id,population\nMadrid,5\nFuente el Saz,\n"}, "line 3, column 2"),
+        ({"places": b"id,area\ncode,hectares\nA,1\nB,2\n"}, "second header"),
+        ({"places": b"id,2021\nA,1\n", "patches": {"id": 1, "columns": {"population": 2}}}, "header = true"),
+        (
+            {"places": NUMBERED, "flows": b"1,0,1,\n2,3,0,\n3,5,6,\n", "missing": 0},
+            "looks like labels|could be a matrix",
+        ),
+        ({"places": NUMBERED, "flows": b"1,2,3\n0,10,20\n30,0,40\n,,\n", "missing": 0}, "looks like labels"),
+        ({"places": NUMBERED, "flows": b"# flows\n1 2 5\n2 3 6\n3 1 7\n"}, "could be a matrix or an edge list"),
         ({"flows": b"<html><table>"}, "cannot be read as GraphML"),
     ],
 )
 def test_what_is_refused(tmp_path, files, message):
     with pytest.raises(ScenarioError, match=message):
         load(tmp_path, **files)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"flows": text([["to", *MATRIX[0][1:]], *MATRIX[1:]])}, "See transpose"),
+        ({"places": text([*PLACES, ["France", 1_271_567]])}, "sum of all others"),
+        ({"flows": b"from;to;weight;month\nNA;1001;1.234;12.2021\n"}, "It was read as 1.234"),
+    ],
+)
+def test_what_is_warned_of(tmp_path, files, message):
+    with pytest.warns(ScenarioWarning, match=message):
+        load(tmp_path, **files)
+
+
+def test_merged_cells_and_commented_headers(tmp_path):
+    flows, file = pd.DataFrame([*EDGES[1:], ["01001", "Sète", 0]], columns=EDGES[0]), io.BytesIO()
+    flows.groupby(["from", "to"]).sum().to_excel(file)
+    assert_clean(load(tmp_path, flows=file.getvalue()))
+    assert_clean(load(tmp_path, flows=text(EDGES, " ", before="# ")))
+    assert_clean(load(tmp_path, flows=text(EDGES[1:], before="Flows\n")))
 
 
 def test_a_stray_cell_far_away_is_refused_before_it_takes_all_memory(tmp_path):
@@ -189,7 +223,7 @@ def test_a_stray_cell_far_away_is_refused_before_it_takes_all_memory(tmp_path):
         ("12,34,567", 1234567),
         ("1'000.5", 1000.5),
         ("12 %", 0.12),
-        ("4°30'36\" O", -4.51),
+        ("4°30'36\" W", -4.51),
         ("1,23", None),
         ("nan", None),
         ("1e999", None),
