@@ -39,6 +39,10 @@ class Engine(Protocol):
         """Make any `run` in another thread return soon."""
 
 
+def usual_engine(system: System) -> str:
+    return "agents" if system.infectiousness else "binomial"
+
+
 def make_engine(engine: str | type, scenario: Scenario, by: By) -> Engine:
     if not isinstance(engine, str):
         from abm.mesa_engine.engine import MesaEngine

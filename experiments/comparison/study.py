@@ -7,7 +7,7 @@ import xarray as xr
 
 import abm
 import ode_reference
-from abm.engine import make_engine, replicate_bytes
+from abm.engine import make_engine, replicate_bytes, usual_engine
 from abm.options import checked_options
 from abm.streams import STREAM_VERSION
 from experiments.cautions import collected_cautions
@@ -29,7 +29,7 @@ _FILES = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html"
 def run(
     scenario: Scenario,
     *,
-    engines: Sequence[str | type] = ("binomial",),
+    engines: Sequence[str | type] | None = None,
     replicates: int = 100,
     seed: int | None = None,
     workers: int | None = None,
@@ -40,12 +40,14 @@ def run(
 ) -> xr.Dataset:
     """Run an ensemble on each engine beside the ODE, as `epipatch run` does, and return what runs.nc holds.
 
+    The engine is by default binomial, or agents if cases differ in their infectiousness.
     Every run's trajectory is kept if `trajectories` is true, or by default if all fit in 100 MB. With
     `out`, the tables, figures and report are written there. A different study in that folder is
     replaced only with `overwrite`.
     """
     system = system_of(scenario)
     replicates, seed, workers = checked_options(replicates, seed, workers)
+    engines = usual_engine(system) if engines is None else engines
     engines = [engines] if isinstance(engines, str | type) else list(engines)
     # Making each engine now refuses what it cannot run before any other has spent time.
     names = [make_engine(engine, scenario, "place").name for engine in engines]

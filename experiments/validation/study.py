@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from abm.engine import make_engine
+from abm.engine import make_engine, usual_engine
 from abm.options import checked_options, flag, share, whole
 from abm.streams import STREAM_VERSION
 from experiments.cautions import collected_cautions
@@ -33,7 +33,7 @@ _FILES = ("validation.nc", "gaps.csv", "report.html", "figures")
 def validate(
     scenario: Scenario,
     *,
-    engine: str | type = "binomial",
+    engine: str | type | None = None,
     replicates: int = 1000,
     tolerance: float = 0.05,
     against: Scenario | str | None = None,
@@ -50,7 +50,8 @@ def validate(
     or "aggregated". The attribute `verdict` is "pass", "fail" or "inconclusive". Returns what validation.nc
     holds, and writes files only with `out`.
     """
-    system_of(scenario)
+    usual = usual_engine(system_of(scenario))
+    engine = usual if engine is None else engine
     replicates, seed, workers = checked_options(whole("replicates", replicates, 2), seed, workers)
     reference = None if against is None else checked_reference(scenario, against)
     options = {
@@ -85,13 +86,13 @@ def _investigate(
     progress("ODE", None)
     ode, aggregated = course_of(scenario), aggregated_course(scenario)
     target = ode if reference is None else course_of(reference)
-    traits = system_of(scenario).infectiousness is not None
+    system = system_of(scenario)
     runs = gather(scenario, engine, ode, replicates, seed, workers, progress)
     # What a user's class adds to the scenario is no effect of the step or of chance, so it is set apart.
     plain = (
         runs
         if isinstance(engine, str)
-        else gather(scenario, "agents" if traits else "binomial", ode, replicates, seed, workers, progress)
+        else gather(scenario, usual_engine(system), ode, replicates, seed, workers, progress)
     )
     progress("The steps' own map", None)
     course = course_of(scenario, stepped=True) if runs.step else ode
@@ -111,7 +112,7 @@ def _investigate(
         results["aggregated_ode"] = ("time", "compartment"), aggregated[:, 0]
     progress("Variance and R0", None)
     findings["variance"], spread = variances(scenario, runs)
-    if traits:  # what follows is about means, and needs more people than agents can be
+    if system.infectiousness:  # what follows is about means, and needs more people than agents can be
         scenario = revised(scenario, disease=spec_of(scenario).document()["disease"] | {"infectiousness": None})
     findings["r0"] = measured_r0(scenario, runs.step > 0, seed, workers)
     findings["alive_at_end"], pooled = pooled_runs(scenario, runs, seed, workers)

@@ -130,6 +130,13 @@ def test_a_rate_that_hides_its_infectors_is_refused(rate):
         abm.line_list(sir(rate))
 
 
+def test_the_studies_choose_an_engine_that_honours_it():
+    scenario = superspreading(2000, 100, end=3)
+    assert experiments.run(scenario, replicates=2)["engine"].values.tolist() == ["agents"]
+    found = findings_of(experiments.validate(scenario, replicates=20, seed=1, convergence=False))
+    assert (found["engine"], "cannot honour" in found["variance"]["missing"]) == ("agents", True)
+
+
 def test_lognormal_infectiousness():
     chance = ode_reference.extinction_probability(superspreading(distribution="lognormal", end=1), stepped=True).item()
     law = stats.lognorm(np.sqrt(np.log(3)), scale=3**-0.5)
