@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.generator import Words, uniform
-from abm.compiled.jit import helper
+from abm.compiled.jit import helper, inlined
 from patchmodel.arrays import Ints
 
 MOST_PEOPLE = 2**32 - 1
@@ -20,6 +20,7 @@ class Crowd(NamedTuple):
     buckets: np.ndarray
     marks: Ints  # how much of the pool has been handed out, and how many ids
     moving: tuple[Ids, ...]  # by phase: those who last passed along its channels, in their order
+    signs: Ids  # scratch space as long as those, which is all 0 between phases
     stream: Words  # apart from the counts', which are then those of the binomial engine
 
 
@@ -46,34 +47,44 @@ def make_room(crowd: Crowd, people: Ints) -> bool:
 
 @helper
 def choose(crowd: Crowd, ways: np.ndarray, passed: Ints, moving: Ids) -> None:
-    """All leave before any arrive, so that nobody passes twice. The last in a bucket fills each gap."""
-    pool, spare, done = crowd.pool, crowd.buckets.size, 0
+    """All leave before any arrive, so that nobody passes twice.
+
+    Most channels carry one person or none, and a loop for each would mostly be mispredicted branches. So people
+    leave by state, and arrive one by one, with a sign in the queue where each channel's people begin.
+    """
+    pool, signs, spare = crowd.pool, crowd.signs, crowd.buckets.size
+    left = queued = 0
     for k in range(ways.size):
-        count = passed[k, 0]
-        if count == 0:
-            continue
-        if ways[k].source == spare:
-            for j in range(count):
-                moving[done + j] = crowd.marks[1] + j
-            crowd.marks[1] += count
-        else:
-            bucket = crowd.buckets[ways[k].source]
-            start, size = np.uint64(bucket.start), bucket.people
-            for j in range(count):
-                place = start + np.uint64(np.int64(uniform(crowd.stream, 0) * (size - j)))
-                moving[np.uint64(done + j)] = pool[place]
-                pool[place] = pool[start + np.uint64(size - j - 1)]
-            bucket.people -= count
-        done += count
-    done = 0
-    for k in range(ways.size):
-        count = passed[k, 0]
-        if count > 0 and ways[k].target != spare:
-            bucket = crowd.buckets[ways[k].target]
-            for j in range(count):
-                pool[np.uint64(bucket.start + bucket.people + j)] = moving[np.uint64(done + j)]
-            bucket.people += count
-        done += count
+        signs[np.uint64(queued)] = k  # a channel without anyone is overwritten by the next
+        queued += passed[k, 0]
+        if k + 1 == ways.size or ways[k + 1].source != ways[k].source:
+            _take(crowd, ways[k].source, moving[left:queued])
+            left = queued
+    channel = np.uint32(0)
+    for j in range(queued):
+        channel, signs[j] = max(channel, signs[j]), 0
+        if ways[channel].target != spare:
+            bucket = crowd.buckets[ways[channel].target]
+            pool[np.uint64(bucket.start + bucket.people)] = moving[j]
+            bucket.people += 1
+    signs[queued] = 0
+
+
+@inlined
+def _take(crowd: Crowd, state: int, chosen: Ids) -> None:
+    """At random, and in a random order. The last in the bucket fills each gap."""
+    if state == crowd.buckets.size:  # births
+        for j in range(chosen.size):
+            chosen[j] = crowd.marks[1] + j
+        crowd.marks[1] += chosen.size
+        return
+    bucket = crowd.buckets[state]
+    ids, people = crowd.pool[bucket.start :], bucket.people
+    for j in range(chosen.size):
+        place = np.uint64(np.int64(uniform(crowd.stream, 0) * (people - j)))
+        chosen[j] = ids[place]
+        ids[place] = ids[np.uint64(people - j - 1)]
+    bucket.people -= chosen.size
 
 
 def repack(crowd: Crowd, pool: Ids, room: Ints) -> None:

@@ -60,7 +60,7 @@ class Run:
         self._seed = stream[0]
         # Any odd multiple is another, unrelated state of the generator.
         choosing = as_words(stream * np.uint64(0x9E3779B97F4A7C15))
-        self._crowd = Crowd(nobody, buckets, np.zeros(2, np.int64), (nobody, nobody), choosing)
+        self._crowd = Crowd(nobody, buckets, np.zeros(2, np.int64), (nobody, nobody), nobody, choosing)
         self._grow(0, moving=int(buckets["people"].sum()) // 16 + 64)
 
     def go(self, infectors: Infectors | None = None, log: Callable[[Cases], object] | None = None) -> None:
@@ -72,11 +72,8 @@ class Run:
             self._go_case_by_case(infectors, log or (lambda cases: None))
 
     def _go_case_by_case(self, infectors: Infectors | None, log: Callable[[Cases], object]) -> None:
-        system, disease, (traits, contacts) = (
-            self._system,
-            self._system.disease,
-            np.random.default_rng(self._seed).spawn(2),
-        )
+        system, disease = self._system, self._system.disease
+        traits, contacts = np.random.default_rng(self._seed).spawn(2)
         strengths = system.infectiousness and Strengths(system, system.infectiousness, traits)
 
         def note(step: int, people: np.ndarray, states: Ints, sources: tuple[Ints, Ints] | None = None) -> None:
@@ -129,10 +126,10 @@ class Run:
         if everyone > MOST_PEOPLE:
             raise ScenarioError(f"{what} are more than the limit of {MOST_PEOPLE:,}. {remedy}")
         if everyone > 1e6:
-            require_memory(4 * (2 * _POOL * int(room.sum()) + 4 * moving), what, remedy)
+            require_memory(4 * (2 * _POOL * int(room.sum()) + 6 * moving), what, remedy)
         if moving > crowd.moving[0].size:
             larger = (np.empty(2 * moving, np.uint32) for _ in crowd.moving)
-            self._crowd = crowd._replace(moving=tuple(larger))
+            self._crowd = crowd._replace(moving=tuple(larger), signs=np.zeros(2 * moving + 1, np.uint32))
             self._crowd.moving[0][: crowd.moving[0].size] = crowd.moving[0]
             if crowd.pool.size:
                 return

@@ -10,7 +10,8 @@ def check(
     """Show what was understood of a scenario, and what running it will cost."""
     scenario, _ = options.load_source(source, settings, size)
 
-    from experiments.inspection import headline_sections, inspect
+    from experiments.inspection.findings import inspect
+    from experiments.inspection.headline import headline_sections
     from experiments.output.provenance import outline, title_of
 
     found = inspect(scenario)

@@ -1,5 +1,7 @@
 """From an ensemble's trajectories to its statistics and findings."""
 
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from experiments.intervals import share_interval
 QUANTILES = {"q025": 0.025, "q250": 0.25, "q500": 0.5, "q750": 0.75, "q975": 0.975}
 STATISTICS = ["mean", "sd", *QUANTILES]
 _EXAMPLES = 30
+_ROWS_AT_ONCE = 200_000
 _VALUES_AT_ONCE = 5_000_000
 
 
@@ -98,6 +101,9 @@ def engine_findings(results: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def tidy(statistics: xr.DataArray, ode: xr.DataArray) -> pd.DataFrame:
-    order = ["engine", *map(str, ode.dims)]
-    return statistics.to_dataset("statistic").assign(ode=ode).to_dataframe(order).reset_index()
+def tidy(statistics: xr.DataArray, ode: xr.DataArray) -> Iterator[pd.DataFrame]:
+    """In parts, since a country's table has millions of rows."""
+    table, times = statistics.to_dataset("statistic").assign(ode=ode), 1 + _ROWS_AT_ONCE // max(ode[0].size, 1)
+    for engine, first in product(range(table.sizes["engine"]), range(0, len(ode), times)):
+        part = table.isel(engine=[engine], time=slice(first, first + times))
+        yield part.to_dataframe(["engine", *map(str, ode.dims)]).reset_index()

@@ -1,6 +1,7 @@
 """CSV in which a user's names stay text."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -8,14 +9,17 @@ import pandas as pd
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r']")
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front.
 
     So does text that starts with an apostrophe, so that removing one always gives the name back.
+    A table that is too large to hold at once may come in parts.
     """
-    words = [column for column in table if not pd.api.types.is_numeric_dtype(table[column])]
-    safe = {column: table[column].astype("category").map(_as_text, na_action="ignore") for column in words}
-    table.assign(**safe).to_csv(path, index=False, float_format="%.15g", lineterminator="\n", encoding="utf-8")
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for k, part in enumerate([table] if isinstance(table, pd.DataFrame) else table):
+            words = [column for column in part if not pd.api.types.is_numeric_dtype(part[column])]
+            safe = {column: part[column].astype("category").map(_as_text, na_action="ignore") for column in words}
+            part.assign(**safe).to_csv(file, header=k == 0, index=False, float_format="%.15g", lineterminator="\n")
 
 
 def _as_text(name: str) -> str:

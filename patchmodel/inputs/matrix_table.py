@@ -7,49 +7,33 @@ from dataclasses import replace
 from patchmodel.errors import ScenarioError, listed, quoted
 from patchmodel.inputs.labels import Labels
 from patchmodel.inputs.numbers import is_number
-from patchmodel.inputs.tables import Table
+from patchmodel.inputs.tables import MISSING, Table
 
 Edge = tuple[str, str, float]
+_SIDES = "nowhere, so in the order of the patches", "on the left", "on top", "on both sides"
 
 
 def matrix_edges(table: Table, labels: Labels, missing: float | None, transposed: bool) -> list[Edge]:
     table = _rectangle(table, labels)
-    rows, top, left = table.rows, *_labelled_sides(table, labels)
-    across = _side([(table.lines[0], label) for label in rows[0][left:]], table, labels, "the header") if top else None
-    down = (
-        _side(
-            [(line, row[0]) for row, line in zip(rows, table.lines, strict=True)][top:],
-            table,
-            labels,
-            "the first column",
-        )
-        if left
-        else None
-    )
+    rows, lines, (top, left) = table.rows, table.lines, _labelled_sides(table, labels)
+    header = [(lines[0], label) for label in rows[0][left:]]
+    margin = [(line, row[0]) for row, line in zip(rows[top:], lines[top:], strict=True)]
+    across = _side(header, table, labels, "the header") if top else None
+    down = _side(margin, table, labels, "the first column") if left else None
     if top and left and not transposed and re.match(r"(to|dest|destination)\b", rows[0][0], re.IGNORECASE):
         table.warn(f"its corner says {quoted(rows[0][0])}, but rows are read as origins. See transpose = true.")
     origins, destinations = down or across or list(labels.patches), across or down or list(labels.patches)
-    kept = [j for j, name in enumerate(destinations) if name is not None]
-    body = [
-        [
-            cell if (cell not in ("", "-") or origin != destination) else "0"
-            for cell, destination in zip(row[left:], destinations, strict=True)
-        ]
-        for row, origin in zip(rows[top:], origins, strict=True)
-    ]
-    body = [row[:left] + cells for row, cells in zip(rows[top:], body, strict=True)]
-    weights = replace(table, rows=body, lines=table.lines[top:]).numbers([left + j for j in kept], range(left), missing)
-    sides = {
-        (1, 1): "on both sides",
-        (1, 0): "on top",
-        (0, 1): "on the left",
-        (0, 0): "nowhere, so in the order of the patches",
-    }
-    table.notes.append(f"a matrix from row to column, labelled {sides[top, left]}")
+    column_of = {name: left + j for j, name in enumerate(destinations) if name is not None}
+    body = [row.copy() for row in rows[top:]]
+    for row, origin in zip(body, origins, strict=True):
+        if origin in column_of and row[column_of[origin]] in MISSING:  # the diagonal
+            row[column_of[origin]] = "0"
+    weights = replace(table, rows=body, lines=lines[top:]).numbers(list(column_of.values()), range(left), missing)
+    table.notes.append(f"a matrix from row to column, labelled {_SIDES[2 * top + left]}")
     return [
-        (origin, str(destinations[j]), weight)
+        (origin, destination, weight)
         for origin, row in zip(origins, weights, strict=True)
-        for j, weight in zip(kept, row, strict=True)
+        for destination, weight in zip(column_of, row, strict=True)
         if weight and origin is not None
     ]
 
@@ -91,17 +75,10 @@ def _labelled_sides(table: Table, labels: Labels) -> tuple[int, int]:
         return 1, 1
     # Otherwise the shape tells, even when the names are numbers.
     top, left = len(rows) - patches, len(rows[0]) - patches
-    if {top, left} <= {0, 1} and (top or all(is_number(cell) or cell in ("", "-") for cell in rows[0][left:])):
-        sides = [] if top else [rows[0][left:]]
-        if (
-            any(
-                sorted(side) == sorted(labels.patches) for side in sides + [[row[0] for row in rows[top:]]] * (not left)
-            )
-            and patches > 2
-        ):
-            raise ScenarioError(
-                "one side looks like labels, but then a row or column is missing. Write 0 in empty cells."
-            )
+    if {top, left} <= {0, 1} and (top or all(is_number(cell) or cell in MISSING for cell in rows[0][left:])):
+        unlabelled = [rows[0][left:]] * (not top) + [[row[0] for row in rows[top:]]] * (not left)
+        if patches > 2 and sorted(labels.patches) in map(sorted, unlabelled):
+            raise ScenarioError("one side looks like labels, but a row or column is missing. Write 0 in empty cells.")
         return top, left
     if all(named):
         return 1, 1
@@ -117,6 +94,6 @@ def _side(cells: list[tuple[int, str]], table: Table, labels: Labels, side: str)
     names = [labels.known[label] for _, label in cells]
     for name in [name for name, count in Counter(names).items() if name is not None and count > 1][:1]:
         raise ScenarioError(f"{side} names {quoted(name)} twice. Name each patch once.")
-    if absent := [patch for patch in labels.patches if patch not in set(names)]:
+    if absent := sorted(set(labels.patches) - set(names)):
         table.warn(f"{side} leaves out {listed(absent)}, whose flows are taken as 0.")
     return names

@@ -36,14 +36,11 @@ def patches_from_table(table: Table, options: PatchFile, spec: Spec) -> tuple[li
     names = _names(table, key)
     wanted, optional = _parameter_columns(table, key, options, spec)
     columns = {name: [value for [value] in table.numbers([k], [key])] for name, k in wanted.items()}
+    # Nothing uses the other columns, so one that is in doubt is left out, without a warning or a refusal.
+    strict = replace(table, place="", delimiter="," if table.delimiter == "," else ";")
     for name, k in optional.items():
-        with suppress(ScenarioError):  # nothing uses it, so a doubt about it need not stop anyone
-            columns[name] = [
-                value
-                for [value] in replace(table, place="", delimiter="," if table.delimiter == "," else ";").numbers(
-                    [k], [key]
-                )
-            ]
+        with suppress(ScenarioError):
+            columns[name] = [value for [value] in strict.numbers([k], [key])]
     _check_rows(table, names, key, columns)
     table.notes.append(f"{len(names):,} patches" + f", with the parameters {listed(columns)}" * bool(columns))
     return names, columns
@@ -55,15 +52,7 @@ def _names(table: Table, key: int) -> list[str]:
         name = str(row[key])
         if not name:
             raise ScenarioError(f"line {line}: the patch has no name. Give it one, or remove the line.")
-        says_total = (
-            [k for k, cell in enumerate(row) if cell.casefold() in TOTALS]
-            if line in (table.lines[0], table.lines[-1]) or name.casefold() in TOTALS
-            else []
-        )
-        # A column such as sex may say so in every row.
-        if len(table.rows) > 1 and any(
-            k == key or sum(other[k] == row[k] for other in table.rows) == 1 for k in says_total
-        ):
+        if len(table.rows) > 1 and (name.casefold() in TOTALS or _is_labelled_total(table, row)):
             raise ScenarioError(
                 f"line {line}: {quoted(name)} looks like a sum of patches. Leave it out with ignore = [{quoted(name)}]."
             )
@@ -76,6 +65,13 @@ def _names(table: Table, key: int) -> list[str]:
     if table.guessed_encoding:
         check_guess(list(lines), table.place, 'Add its code page beside its name, such as encoding = "cp1250".')
     return list(lines)
+
+
+def _is_labelled_total(table: Table, row: list[str]) -> bool:
+    """The first or last row, if it alone says so: a column such as sex may do so in every row."""
+    columns = [k for k, cell in enumerate(row) if cell.casefold() in TOTALS]
+    at_an_end = row is table.rows[0] or row is table.rows[-1]
+    return at_an_end and any(sum(other[k] == row[k] for other in table.rows) == 1 for k in columns)
 
 
 def _check_rows(table: Table, names: list[str], key: int, columns: dict[str, list[float]]) -> None:

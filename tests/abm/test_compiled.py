@@ -17,7 +17,7 @@ from tests.support.models import everything
 
 FILL_TABLE = """
 from abm.compiled import alias, jit
-print(alias.alias_table(0.5).sum(), sum(jit._kernels[alias._fill_alias_table].stats.cache_hits.values()))
+print(alias.alias_table(0.5, 512, 1).sum(), sum(jit._kernels[alias._fill_alias_table].stats.cache_hits.values()))
 """
 
 

@@ -1,4 +1,4 @@
-"""`epipatch check`: what was understood of a scenario, and what running it will cost."""
+"""A scenario's people, links and flows, and rough costs of running it."""
 
 from typing import Any
 
@@ -6,9 +6,7 @@ import numpy as np
 
 from abm.engine import replicate_bytes
 from experiments.cautions import reason_for
-from experiments.output.document import Block, Caution, Section, Table, counted, number, sentence
 from patchmodel import Scenario, ScenarioError
-from patchmodel.errors import listed
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
 from patchmodel.scenario import clock_of, readings_of, spec_of, system_of
@@ -17,7 +15,9 @@ from patchmodel.whole_people import whole_people
 
 _LARGEST = 8
 # Seconds on one core of a recent machine.
-_DRAW, _DRAW_ABREAST, _EVENT, _EVENT_ABREAST, _AGENT_EVENT, _MESA_STEP = 12e-9, 4e-9, 250e-9, 8e-9, 15e-9, 400e-9
+_DRAW, _DRAW_ABREAST = 12e-9, 4e-9
+_EVENT, _EVENT_ABREAST, _AGENT_EVENT = 250e-9, 8e-9, 15e-9
+_MESA_STEP = 400e-9
 
 
 def inspect(scenario: Scenario) -> dict[str, Any]:
@@ -99,58 +99,3 @@ def _costs(scenario: Scenario) -> dict[str, Any]:
     usable = ("agents", "mesa") if system.infectiousness else costs
     engines = {name: {"seconds": float(costs[name][0]), "bytes": float(costs[name][1])} for name in usable}
     return {"engines": engines, "trajectory_bytes": replicate_bytes(system, scenario.times.size)}
-
-
-def headline_sections(found: dict[str, Any]) -> list[Section]:
-    patches: list[Block] = [
-        Table(["Compartment", "People at time 0"], [[name, number(count)] for name, count in found["people"].items()])
-    ]
-    if found["empty_patches"]:
-        patches.append(f"Nobody starts in {listed(found['empty_patches'])}.")
-    links: list[Block] = [f"{place}: {counted(count, 'edge')}." for place, count in found["edges"].items()]
-    if isolated := found["isolated_patches"]:
-        links.append(Caution(f"{counted(len(isolated), 'patch is', 'patches are')} isolated: {listed(isolated)}."))
-    flows = [
-        [flow["from"], flow["to"], number(flow["people"]), number(flow["rate"], 3)] for flow in found["largest_flows"]
-    ]
-    costs = [
-        [name, _duration(cost["seconds"]), _size(cost["bytes"])] for name, cost in found["cost"]["engines"].items()
-    ]
-    stored = _size(found["cost"]["trajectory_bytes"])
-    step = (
-        f"{counted(found['steps'], 'step')} of {found['step']:g}{', chosen along a pilot run' * found['step_chosen']}"
-    )
-    return [
-        Section("Tables", [f"{place}: {notes}." for place, notes in found["tables"].items()]),
-        Section("People", patches),
-        Section("Links", links),
-        Section(
-            "The largest flows at time 0",
-            [Table(["From", "To", "People per unit of time", "Per resident"], flows, labels=2)] * bool(flows),
-        ),
-        Section(
-            "What to expect, within a factor of a few",
-            [
-                f"{step}; {counted(found['outputs'], 'output time')}, which take {stored} a run.",
-                Table(["Engine", "Time a run, on one core", "Memory a core"], costs),
-                *(
-                    [Caution(f"As it stands, only the theory can run. {sentence(found['no_runs'])} See --size.")]
-                    if "no_runs" in found
-                    else []
-                ),
-            ],
-        ),
-    ]
-
-
-def _duration(seconds: float) -> str:
-    units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)
-    unit, length = next((pair for pair in units if seconds >= 2 * pair[1]), units[-1])
-    return f"{number(float(f'{seconds / length:.1g}'))} {unit}"
-
-
-def _size(size: float) -> str:
-    unit, length = next(
-        pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("bytes", 1)) if size >= pair[1] or pair[1] == 1
-    )
-    return f"{number(float(f'{size / length:.2g}'))} {unit}"

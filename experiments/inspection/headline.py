@@ -1,0 +1,57 @@
+"""The findings in words, for the terminal."""
+
+from typing import Any
+
+from experiments.output.document import Block, Caution, Section, Table, counted, number, sentence
+from patchmodel.errors import listed
+
+
+def headline_sections(found: dict[str, Any]) -> list[Section]:
+    patches: list[Block] = [
+        Table(["Compartment", "People at time 0"], [[name, number(count)] for name, count in found["people"].items()])
+    ]
+    if found["empty_patches"]:
+        patches.append(f"Nobody starts in {listed(found['empty_patches'])}.")
+    links: list[Block] = [f"{place}: {counted(count, 'edge')}." for place, count in found["edges"].items()]
+    if isolated := found["isolated_patches"]:
+        links.append(Caution(f"{counted(len(isolated), 'patch is', 'patches are')} isolated: {listed(isolated)}."))
+    flows = [
+        [flow["from"], flow["to"], number(flow["people"]), number(flow["rate"], 3)] for flow in found["largest_flows"]
+    ]
+    return [
+        Section("Tables", [f"{place}: {notes}." for place, notes in found["tables"].items()]),
+        Section("People", patches),
+        Section("Links", links),
+        Section(
+            "The largest flows at time 0",
+            [Table(["From", "To", "People per unit of time", "Per resident"], flows, labels=2)] * bool(flows),
+        ),
+        Section("What to expect, within a factor of a few", _costs(found)),
+    ]
+
+
+def _costs(found: dict[str, Any]) -> list[Block]:
+    engines, stored = found["cost"]["engines"], _size(found["cost"]["trajectory_bytes"])
+    chosen = ", chosen along a pilot run" * found["step_chosen"]
+    rows = [[name, _duration(cost["seconds"]), _size(cost["bytes"])] for name, cost in engines.items()]
+    blocks: list[Block] = [
+        f"{counted(found['steps'], 'step')} of {found['step']:g}{chosen}; "
+        f"{counted(found['outputs'], 'output time')}, which take {stored} a run.",
+        Table(["Engine", "Time a run, on one core", "Memory a core"], rows),
+    ]
+    if "no_runs" in found:
+        blocks.append(Caution(f"As it stands, only the theory can run. {sentence(found['no_runs'])} See --size."))
+    return blocks
+
+
+def _duration(seconds: float) -> str:
+    units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)
+    unit, length = next((pair for pair in units if seconds >= 2 * pair[1]), units[-1])
+    return f"{number(float(f'{seconds / length:.1g}'))} {unit}"
+
+
+def _size(size: float) -> str:
+    unit, length = next(
+        pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("bytes", 1)) if size >= pair[1] or pair[1] == 1
+    )
+    return f"{number(float(f'{size / length:.2g}'))} {unit}"
