@@ -30,6 +30,9 @@ class Fates(NamedTuple):
     capped: Ints  # how often probabilities were scaled back to 1
     infected: Ints
     outbreak_time: Floats  # NaN if never
+    peak: Ints  # the most infected at once
+    peak_time: Floats  # when that was first so
+    infections: Ints  # by the disease's transitions
     # By patch, counting its residents:
     residents: Ints  # infected
     arrival: Floats  # when it first had any; NaN if never
@@ -52,6 +55,9 @@ def fresh_fates(people: Ints, patches: int, time: Floats | float = 0.0) -> Fates
         np.zeros(runs, np.int64),
         np.zeros(runs, np.int64),
         np.full(runs, np.nan),
+        np.zeros(runs, np.int64),
+        np.zeros(runs),
+        np.zeros(runs, np.int64),
         np.zeros((runs, patches), np.int64),
         np.full((runs, patches), np.nan),
         np.zeros((runs, patches), np.int64),

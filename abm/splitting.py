@@ -28,6 +28,10 @@ class Splitting:
 
     def __init__(self, scenario: Scenario, target: int, effort: int, seed: int) -> None:
         self._system, self._follower = system_of(scenario), Follower(scenario, "gillespie")
+        if self._system.schedule and self._system.schedule.depends_on_history:
+            raise ScenarioError(
+                f"{self._system.name}: reach: splitting cannot honour a move, add, set or when. Use plain runs."
+            )
         self._effort, self._seed, self._target = effort, seed, target
         self._start = fresh_fates(self._follower.initial[None], patches=0)
         self._first = int(self._follower.initial[self._system.infected_states].sum())

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import takewhile
 
 import numpy as np
 
 from patchmodel import limits
-from patchmodel.arrays import Floats, Ints, lock_arrays
+from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
 from patchmodel.errors import ScenarioError
 from patchmodel.schema import Time
 
@@ -77,15 +78,17 @@ def round_numbers_below(limit: float) -> Iterator[float]:
                 yield number
 
 
-def round_step(record: float, limit: float) -> float:
-    """The largest round step within `limit` that divides `record`, or else an equal part of it."""
+def round_step(record: float, limit: float, marks: Floats) -> float:
+    """The largest round step within `limit` that divides `record`, and if it can the `marks`; else a part of it."""
     limit = min(limit, record)
-    for step in round_numbers_below(limit):
-        if step < limit / 20:
-            break
-        if (_fraction(record) / _fraction(step)).denominator == 1:
-            return step
-    return float(_fraction(record) / math.ceil(record / limit))
+    near = takewhile(lambda step: step >= limit / 20, round_numbers_below(limit))
+    steps = [step for step in near if (_fraction(record) / _fraction(step)).denominator == 1]
+    steps.append(float(_fraction(record) / math.ceil(record / limit)))
+    return next((step for step in steps if not between_steps(marks, step).any()), steps[0])
+
+
+def between_steps(times: Floats, step: float) -> Mask:
+    return np.abs(times / step - np.rint(times / step)) > _SLACK * np.maximum(1, times / step * 1e-5)
 
 
 def _fraction(number: float) -> Fraction:

@@ -17,10 +17,10 @@ from patchmodel.clock import Clock, make_clock, output_interval
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.inputs.objects import plain
 from patchmodel.resolve.build import build_system
+from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import patch_names
-from patchmodel.resolve.scope import Scope
 from patchmodel.schema import Spec
-from patchmodel.step_choice import check_step, choose_step
+from patchmodel.step_choice import check_step, choose_step, warn_of_late_interventions
 from patchmodel.system import System
 from patchmodel.validation import validate
 
@@ -38,11 +38,11 @@ class Scenario:
         self._spec, self._readings = spec, readings
         with located(name):
             try:
-                scope = Scope(spec, patch_names(spec.patches))
+                scope = ChangingScope(spec, patch_names(spec.patches))
                 self._system = build_system(scope, name)
             except RecursionError:
                 raise ScenarioError("names are defined by other names too many times over. Use fewer.") from None
-            self._parameters = {parameter: scope.by_patch(parameter) for parameter in spec.parameters}
+            self._parameters = {parameter: scope.plain.by_patch(parameter) for parameter in spec.parameters}
             time, record = spec.time, output_interval(spec.time)
             if time.step is not None:
                 check_step(self._system, time.step)
@@ -151,6 +151,7 @@ def readings_of(scenario: Scenario) -> Sequence[tuple[str, str]]:
 
 def clock_of(scenario: Scenario) -> Clock:
     time, step = scenario._spec.time, scenario.step
+    warn_of_late_interventions(scenario._system, time.end, step)
     with located(scenario._system.name):
         return make_clock(time.end, step, output_interval(time))
 

@@ -40,6 +40,10 @@ PatchName = Annotated[str, Field(min_length=1), _expecting('a name in quotes, su
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
+    def document(self) -> dict[str, Any]:
+        """The plain data that validates to this."""
+        return self.model_dump(by_alias=True, exclude_defaults=True)
+
 
 Position = Annotated[int, Field(ge=1)]
 Column = Annotated[str | Position, _expecting("a name in quotes, or a position from 1")]
@@ -169,6 +173,57 @@ class Commuting(Section):
     back_network: Network | None = None
 
 
+Between = Literal["steps", "linear"]
+
+
+class Course(Section):
+    times: list[Number] = Field(min_length=1)
+    values: dict[str, list[Number]] = Field(min_length=1)
+    between: Between = "steps"
+
+
+class CourseFile(TableFile):
+    file: str
+    time: Column = "time"
+    columns: dict[str, Column] = {}
+    between: Between = "steps"
+
+
+def _course(value: Any, handler: Any) -> Any:
+    return (CourseFile if isinstance(value, dict) and "file" in value else Course).model_validate(value)
+
+
+class Move(Section):
+    source: str = Field(alias="from")
+    target: str | None = Field(None, alias="to")
+    share: Initial | None = None
+    number: Initial | None = None
+
+
+class Intervention(Section):
+    name: str = ""
+    start: Expression = 0.0
+    end: Expression | None = None
+    duration: Expression | None = None
+    every: Expression | None = None
+    when: str | None = None
+    patches: list[PatchName] | None = Field(default=None, min_length=1)
+    parameters: dict[str, Parameter] = {}
+    travel: Expression | None = None
+    table: Annotated[Course | CourseFile, WrapValidator(_course)] | None = None
+    move: Move | None = None
+    add: dict[str, Initial] = {}
+    set: dict[str, Initial] = {}
+
+    @property
+    def changes_rates(self) -> bool:
+        return bool(self.parameters or self.table) or self.travel is not None
+
+    @property
+    def changes_people(self) -> bool:
+        return bool(self.move or self.add or self.set)
+
+
 class Spec(Section):
     """A whole scenario as written."""
 
@@ -184,7 +239,4 @@ class Spec(Section):
     initial: dict[str, Initial]
     migration: list[Migration] = []
     commuting: list[Commuting] = []
-
-    def document(self) -> dict[str, Any]:
-        """The plain data that validates to this spec."""
-        return self.model_dump(by_alias=True, exclude_defaults=True)
+    interventions: list[Intervention] = []

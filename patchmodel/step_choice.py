@@ -1,11 +1,13 @@
 """Which steps a scenario can take."""
 
 import math
+import warnings
 
 import numpy as np
 
-from patchmodel.clock import round_step
-from patchmodel.errors import ScenarioError
+from patchmodel.arrays import Floats
+from patchmodel.clock import between_steps, round_step
+from patchmodel.errors import ScenarioError, ScenarioWarning
 from patchmodel.pilot import longest_step
 from patchmodel.system import System
 
@@ -31,4 +33,23 @@ def check_step(system: System, step: float) -> None:
 
 
 def choose_step(system: System, end: float, record: float) -> float:
-    return round_step(record, longest_step(system, end, record))
+    return round_step(record, longest_step(system, end, record), _intervention_times(system, end))
+
+
+def warn_of_late_interventions(system: System, end: float, step: float) -> None:
+    times = _intervention_times(system, end)
+    for time in times[between_steps(times, step)][:1]:
+        warnings.warn(
+            f"{system.name}: interventions: the time {time:g} falls between steps of {step:g}. Runs in steps act on "
+            "it when the next step begins, and miss what is over by then. Use a time.step that divides it.",
+            ScenarioWarning,
+            stacklevel=2,
+        )
+
+
+def _intervention_times(system: System, end: float) -> Floats:
+    if not system.schedule:
+        return np.empty(0)
+    switches = system.schedule.switches
+    times = np.append(system.schedule.marks, switches.duration if switches else [])
+    return times[(times > 0) & (times < end)]

@@ -16,8 +16,9 @@ from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.program import ONE, PEOPLE, Program
 from patchmodel.infectiousness import Infectiousness
+from patchmodel.interventions.pulses import OUTSIDE
+from patchmodel.interventions.schedule import Schedule
 
-OUTSIDE = -1  # the source of a birth, the target of a death
 AT_HOME = -1  # the trip of a home cell
 By = Literal["place", "home"]
 
@@ -106,6 +107,8 @@ class System:
     rule: Literal["linear", "exponential"]
     labels: tuple[str, ...]  # of the scenario's transitions
     infectiousness: Infectiousness | None
+    schedule: Schedule | None
+    switched: Floats  # the settings of its switches, which are off except within a deterministic run
 
     def __post_init__(self) -> None:
         lock_arrays(self)
@@ -120,7 +123,18 @@ class System:
 
     @property
     def uses_time(self) -> bool:
+        """Whether anything changes with time: a rate with `t` in it, or an intervention."""
+        return self.rates_use_t or self.schedule is not None
+
+    @property
+    def rates_use_t(self) -> bool:
         return any(phase.program.uses_time for phase in self.phases)
+
+    @property
+    def programs(self) -> list[Program]:
+        """The phases', and then the conditions' if there are any."""
+        switches = self.schedule and self.schedule.switches
+        return [phase.program for phase in self.phases] + ([switches.program] if switches else [])
 
     @cached_property
     def infected_states(self) -> Mask:
@@ -148,11 +162,11 @@ class System:
 
     @cached_property
     def compartments_read(self) -> Mask:
-        """Which compartments some rate depends on."""
+        """Which compartments some rate or condition depends on."""
         read = np.zeros(len(self.compartments), bool)
-        for phase in self.phases:
-            operands = [operand.start for instruction in phase.program.instructions for operand in instruction.operands]
-            inputs = np.concatenate([phase.first, phase.second, np.array(operands, int)]) - PEOPLE
+        operands = [o.start for program in self.programs for line in program.instructions for o in line.operands]
+        for offsets in [np.array(operands, int), *[o for phase in self.phases for o in (phase.first, phase.second)]]:
+            inputs = offsets - PEOPLE
             read[inputs[(inputs >= 0) & (inputs < self.inputs)] // len(self.patches)] = True
         return read
 
@@ -161,7 +175,11 @@ class System:
         return len(self.compartments) * len(self.patches)
 
     def present(self, people: Floats) -> Floats:
-        """A program's inputs."""
+        """A program's inputs. `people` may have a column for each of many populations."""
+        if people.ndim == 2:
+            present = np.zeros((self.inputs, people.shape[1]))
+            np.add.at(present, self.presence, people)
+            return present / self.size
         return np.bincount(self.presence, people, self.inputs) / self.size
 
     def mean_strengths(self, people: Floats, strengths: Floats) -> Floats:
@@ -169,14 +187,22 @@ class System:
         present = self.present(people)
         return (self.present(strengths) / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
 
-    def values(self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None) -> Floats:
-        return phase.program.run(self.present(people), time, strengths)
+    def settings(self, time: float) -> Floats:
+        return np.append(self.switched, self.schedule.levels_at(time)) if self.schedule else self.switched
 
-    def rates(self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None) -> Floats:
+    def values(
+        self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None, settings: Floats | None = None
+    ) -> Floats:
+        settings = self.settings(time) if settings is None and self.schedule else settings
+        return phase.program.run(self.present(people), time, strengths, settings)
+
+    def rates(
+        self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None, settings: Floats | None = None
+    ) -> Floats:
         """Each channel's rate. An impossible rate is refused if anyone is exposed to it, else it is 0."""
         if phase.is_constant:
             return phase.weight
-        rates = phase.rates(self.values(phase, people, time, strengths))
+        rates = phase.rates(self.values(phase, people, time, strengths, settings))
         if not (rates.min() >= 0 and rates.max() < np.inf):
             impossible = ~(np.isfinite(rates) & (rates >= 0))
             for channel in np.flatnonzero(impossible & (exposed(phase, people) > 0))[:1]:
@@ -254,8 +280,15 @@ class System:
                 f"{self.name}: {what} cannot honour disease.infectiousness, as it only counts people. {remedy}"
             )
 
+    def refuse_interventions(self, what: str, remedy: str = "Remove them for this study.") -> None:
+        if self.schedule:
+            raise ScenarioError(f"{self.name}: {what} cannot honour interventions. {remedy}")
+
     def jump_times(self, end: float) -> Floats:
-        return np.union1d(*[jump_times(phase.program, self.inputs, end) for phase in self.phases])
+        """Those that are known in advance, between 0 and `end`."""
+        marks = self.schedule.marks if self.schedule else np.empty(0)
+        jumps = [jump_times(phase.program, self.inputs, end) for phase in self.phases]
+        return np.unique(np.concatenate([marks[(marks > 0) & (marks < end)], *jumps]))
 
 
 def exposed(phase: Phase, people: Floats) -> Floats:

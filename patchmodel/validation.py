@@ -16,6 +16,9 @@ _SECTIONS: dict[str, tuple[type[schema.Section], ...]] = {
     "patches": (schema.Patches,),
     "migration": (schema.Migration,),
     "commuting": (schema.Commuting,),
+    "interventions": (schema.Intervention,),
+    "move": (schema.Move,),
+    "table": (schema.CourseFile, schema.Course),
     "more": (schema.MorePatchData,),
     **dict.fromkeys(["network", "back_network"], (schema.NetworkFile, schema.EdgeList, schema.SpatialNetwork)),
 }
@@ -60,7 +63,7 @@ def _complaint(fault: Any) -> str:
         sections = _SECTIONS[keys[-2]] if len(keys) > 1 else (schema.Spec,)
         known = [field.alias or name for section in sections for name, field in section.model_fields.items()]
         return f"unknown key. {suggestion(keys[-1], known)}"
-    if kind == "list_type" and keys in (["migration"], ["commuting"]):
+    if kind == "list_type" and keys in (["migration"], ["commuting"], ["interventions"]):
         return f"write the heading with double brackets: [[{keys[0]}]]."
     expected = _KINDS.get(kind, fault["msg"].removeprefix("Input should be "))
     return f"found {quoted(fault['input'])}, but it must be {expected}."

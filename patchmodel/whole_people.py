@@ -21,6 +21,12 @@ def whole_people(system: System) -> Ints:
             f"{system.name}: initial: {system.describe(state)} has {system.initial[state]:.12g} people, "
             f"and a stochastic model needs whole people. {remedy}."
         )
+    for pulse in system.schedule.every_pulse if system.schedule else ():
+        for amount in pulse.amount[_fractional(pulse.amount) & pulse.where & (pulse.kind != "share")][:1]:
+            raise ScenarioError(
+                f"{system.name}: {pulse.entry}: {amount:.12g} people are not whole, as a stochastic model needs "
+                "them to be. Round them with floor(...), or use a share."
+            )
     return np.rint(system.initial).astype(np.int64)
 
 

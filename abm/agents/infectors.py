@@ -12,8 +12,8 @@ from patchmodel.arrays import Floats, Ints, Sparse
 from patchmodel.errors import located
 from patchmodel.expressions.assembler import Assembler
 from patchmodel.expressions.infectors import parts_of
+from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.networks import network_layers
-from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.transitions import require_infectors
 from patchmodel.scenario import spec_of, system_of
 
@@ -32,7 +32,7 @@ class _Source(NamedTuple):
 class Infectors:
     def __init__(self, scenario: Scenario) -> None:
         self._system, spec = system_of(scenario), spec_of(scenario)
-        scope, assembler = Scope(spec, scenario.patches), Assembler(self._system.inputs)
+        scope, assembler = ChangingScope(spec, scenario.patches), Assembler(self._system.inputs)
         patches, self._sources = np.arange(len(scenario.patches)), {}
         self._lands_at_source = [transition.lands == "source" for transition in spec.disease.transitions]
         for k in np.unique(self._system.disease.block[self._system.new_infections]).tolist():

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.agents.crowd import MOST_PEOPLE, Crowd, choose, make_room
+from abm.agents.crowd import MOST_PEOPLE, Crowd, Ids, choose, make_room
 from abm.binomial import singly
-from abm.binomial.kernel import Stretch, any_running, arrive
+from abm.binomial.kernel import Stretch, any_running, arrive, next_output
 from abm.binomial.lanes import Lanes
+from abm.binomial.pausing import Pause, must_pause
 from abm.compiled.interpreter import evaluate
 from abm.compiled.jit import inlined
 from abm.engine import Outputs
@@ -18,12 +19,13 @@ from abm.fates import Fates, Watch
 from patchmodel.arrays import Floats, Ints
 
 TICKS = 4
-REACHED, ENDED, FULL, FAULT = range(4)
+REACHED, ENDED, PAUSED, FULL, FAULT = range(5)
 
 
 class Routes(NamedTuple):
     ways: tuple[np.ndarray, ...]  # by phase and channel
     slots: Ints  # by the infection phase's channel
+    infecting: Ints  # those of its channels that are new infections
 
 
 def run_ticks(
@@ -35,6 +37,7 @@ def run_ticks(
     outputs: Outputs,
     watch: Watch,
     fates: Fates,
+    pause: Pause,
     ticks: tuple[int, int],
     cancelled: Ints,
 ) -> tuple[int, int]:
@@ -43,8 +46,10 @@ def run_ticks(
         step, phase = tick // TICKS, tick % TICKS // 2
         last = step == stretch.stop_step
         time = stretch.stop_time if last else step * stretch.numerator / stretch.denominator
-        ways, plan, output = routes.ways[phase], stretch.plans[phase], _next_output(stretch, step)
+        ways, plan, output = routes.ways[phase], stretch.plans[phase], next_output(stretch, step)
         if tick % TICKS == 0:
+            if pause.possible and tick > ticks[0] and must_pause(pause, lanes, time):
+                return PAUSED, tick
             if outputs.people.size and output < stretch.recorded.size and stretch.recorded[output] == step:
                 for state in range(outputs.column.size):
                     outputs.people[0, stretch.first_output + output, outputs.column[state]] += lanes.people[state, 0]
@@ -63,25 +68,30 @@ def run_ticks(
             singly.draw_fixed(plan, lanes, 0, plan.fixed)
             arrive(lanes)
             continue
-        moving = 0
-        for k in range(ways.size):
-            moving += lanes.passed[k, 0]
-        if moving > min(crowd.moving[phase].size, MOST_PEOPLE - crowd.marks[1]) or not make_room(crowd, lanes.people):
+        if not _fits(crowd, lanes.people, lanes.passed[: ways.size], crowd.moving[phase]):
             return FULL, tick
         choose(crowd, ways, lanes.passed, crowd.moving[phase])
+        for k in range(routes.infecting.size if phase == 0 and watch.patch.size else 0):
+            fates.infections[0] += lanes.passed[routes.infecting[k], 0]
         if phase == 0 and outputs.people.size:
-            row = outputs.incidence[0, stretch.first_output + _next_output(stretch, step + 1)]
+            row = outputs.incidence[0, stretch.first_output + next_output(stretch, step + 1)]
             for k in range(ways.size):
                 if routes.slots[k] < row.size:
                     row[routes.slots[k]] += lanes.passed[k, 0]
     return REACHED, ticks[1]
 
 
+def move_people(crowd: Crowd, people: Ints, ways: np.ndarray, passed: Ints) -> bool:
+    """Choose who a pulse takes. `people` are the counts after it. False if more room is needed first."""
+    if not _fits(crowd, people, passed[: ways.size], crowd.moving[0]):
+        return False
+    choose(crowd, ways, passed, crowd.moving[0])
+    return True
+
+
 @inlined
-def _next_output(stretch: Stretch, step: int) -> int:
-    """The first at which this many steps or more are done."""
-    low, high = 0, stretch.recorded.size
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if stretch.recorded[middle] < step else (low, middle)
-    return low
+def _fits(crowd: Crowd, people: Ints, passed: Ints, queue: Ids) -> bool:
+    moving = 0
+    for k in range(len(passed)):
+        moving += passed[k, 0]
+    return moving <= min(queue.size, MOST_PEOPLE - crowd.marks[1]) and make_room(crowd, people)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.agents.crowd import BUCKET, MOST_PEOPLE, WAY, Crowd, members, repack, room_for
+from abm.agents.crowd import BUCKET, MOST_PEOPLE, WAY, Crowd, Ids, members, repack, room_for
 from abm.agents.infectors import Infectors
-from abm.agents.kernel import ENDED, FAULT, FULL, TICKS, Routes, run_ticks
+from abm.agents.kernel import ENDED, FAULT, FULL, PAUSED, TICKS, Routes, move_people, run_ticks
 from abm.agents.strengths import Strengths
 from abm.binomial.engine import fault_in, stretches_of
 from abm.binomial.kernel import Stretch
 from abm.binomial.lanes import make_lanes
+from abm.binomial.pausing import Pauses, conditions_code
 from abm.compiled.generator import as_words
 from abm.compiled.jit import call_kernel
 from abm.engine import Outputs
@@ -21,6 +22,7 @@ from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
+from patchmodel.system import System
 
 _POOL = 3  # times what the buckets need at once; untouched memory costs nothing
 
@@ -43,10 +45,15 @@ class Setup:
         self.system = system = system_of(scenario)
         self.clock = clock_of(scenario)
         self.stretches = stretches_of(system, self.clock, *[np.arange(phase.source.size) for phase in system.phases])
-        ways = tuple(np.zeros(phase.source.size, WAY) for phase in system.phases)
-        for phase, way in zip(system.phases, ways, strict=True):
-            way["source"], way["target"] = phase.source % (system.states + 1), phase.target % (system.states + 1)
-        self.routes, self.cancelled = Routes(ways, slots), np.zeros(1, np.int64)
+        ways = tuple(_ways(system, phase.source, phase.target) for phase in system.phases)
+        self.routes = Routes(ways, slots, np.flatnonzero(system.new_infections))
+        self.conditions, self.cancelled = conditions_code(system), np.zeros(1, np.int64)
+
+
+def _ways(system: System, source: Ints, target: Ints) -> np.ndarray:
+    ways = np.zeros(source.size, WAY)
+    ways["source"], ways["target"] = source % (system.states + 1), target % (system.states + 1)
+    return ways
 
 
 class Run:
@@ -54,7 +61,8 @@ class Run:
         self._setup, self._system, self._rest = setup, setup.system, (outputs, watch, fates)
         system, channels = setup.system, max(way.size for way in setup.routes.ways)
         self._lanes = make_lanes(fates, stream, setup.stretches[0].plans, channels)
-        self._values = tuple(phase.program.template[:, None].copy() for phase in system.phases)
+        self._pauses = Pauses(system, setup.conditions, stream, self._lanes)
+        self._values = self._pauses.values
         buckets, nobody = np.zeros(system.states, BUCKET), np.empty(0, np.uint32)
         buckets["people"] = fates.people[0, :-1]
         self._seed = stream[0]
@@ -65,6 +73,7 @@ class Run:
 
     def go(self, infectors: Infectors | None = None, log: Callable[[Cases], object] | None = None) -> None:
         if log is None and self._system.infectiousness is None:
+            self._intervene(0)
             for stretch in self._setup.stretches:
                 if not self._tick(stretch, TICKS * stretch.first_step, TICKS * stretch.stop_step + 1):
                     return
@@ -85,6 +94,8 @@ class Run:
 
         first = np.flatnonzero(system.infected_states)
         note(0, members(self._crowd, first), np.repeat(first, self._crowd.buckets["people"][first]))
+        for people, states in self._intervene(0):
+            note(0, people, states)
         for stretch in self._setup.stretches:
             for step in range(stretch.first_step, stretch.stop_step):
                 before, sources = self._crowd.buckets["people"].astype(float), None
@@ -95,28 +106,46 @@ class Run:
                 passed = self._lanes.passed[: disease.source.size, 0].copy()
                 channels = np.repeat(np.flatnonzero(system.new_infections), passed[system.new_infections])
                 if infectors and channels.size:
-                    values = infectors.program.run(system.present(before), self._setup.clock.time_after(step), means)
+                    time, settings = self._setup.clock.time_after(step), self._pauses.settings
+                    values = infectors.program.run(system.present(before), time, means, settings)
                     sources = infectors.draw(channels, values, self._crowd, strengths, contacts)
                 self._tick(stretch, TICKS * step + 1, TICKS * (step + 1))
                 if channels.size:
                     people = self._crowd.moving[0][: passed.sum()][np.repeat(system.new_infections, passed)]
                     note(step + 1, people, disease.target[channels], sources)
+                for people, states in self._intervene(step + 1):
+                    note(step + 1, people, states)
             self._tick(stretch, TICKS * stretch.stop_step, TICKS * stretch.stop_step + 1)
+
+    def _intervene(self, step: int) -> list[tuple[Ids, Ints]]:
+        """Returns those whom each pulse has infected, with their states."""
+        system, cases = self._system, []
+        infected = np.append(system.infected_states, False)  # OUTSIDE is the last index
+        for source, target, people in self._pauses.passages(self._setup.clock.time_after(step)):
+            ways = _ways(system, source, target)
+            while not call_kernel(move_people, self._crowd, self._lanes.people, ways, people[:, None].copy()):
+                self._grow(step, int(people.sum()))
+            if (is_case := np.repeat(infected[target] & ~infected[source], people)).any():
+                cases.append((self._crowd.moving[0][: is_case.size][is_case], np.repeat(target, people)[is_case]))
+        return cases
 
     def _tick(self, stretch: Stretch, first: int, stop: int) -> bool:
         """Returns whether the run goes on."""
         setup, lanes = self._setup, self._lanes
         while True:
             arguments = stretch, setup.routes, lanes, self._values, self._crowd, *self._rest
-            why, first = call_kernel(run_ticks, *arguments, (first, stop), setup.cancelled)
+            why, first = call_kernel(run_ticks, *arguments, self._pauses.pause, (first, stop), setup.cancelled)
             phase = first % TICKS // 2
             if why == FAULT:
                 raise fault_in(
                     self._system, stretch, lanes, self._values, phase, setup.clock.time_after(first // TICKS)
                 )
-            if why != FULL:
+            if why == PAUSED:
+                self._intervene(first // TICKS)
+            elif why == FULL:
+                self._grow(first // TICKS, int(lanes.passed[: setup.routes.ways[phase].size].sum()))
+            else:
                 return why != ENDED
-            self._grow(first // TICKS, int(lanes.passed[: setup.routes.ways[phase].size].sum()))
 
     def _grow(self, step: int, moving: int) -> None:
         crowd, people = self._crowd, np.maximum(self._lanes.people[:-1, 0], self._crowd.buckets["people"])

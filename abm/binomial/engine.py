@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from abm.binomial.kernel import Stretch, run_steps
+from abm.binomial.kernel import DONE, PAUSED, Stretch, run_steps
 from abm.binomial.lanes import Lanes, make_lanes
+from abm.binomial.pausing import Pauses, conditions_code
 from abm.binomial.plan import make_plan
 from abm.compiled.jit import call_kernel
 from abm.engine import Batch, Outputs, Recorder
@@ -32,6 +33,8 @@ class BinomialEngine:
         self.step = self._clock.step
         self._recorder = Recorder(system, by, self._clock.recorded.size)
         self._stretches = stretches_of(system, self._clock, self._recorder.slots, None)
+        self._conditions = conditions_code(system)
+        self._infecting = np.unique(self._recorder.slots[system.new_infections])
         # Side by side, a large model would no longer fit in the processor's cache.
         self.lanes = _LANES if system.states <= _MOST_STATES_ABREAST else 1
         self._cancelled = np.zeros(1, np.int64)
@@ -57,11 +60,17 @@ class BinomialEngine:
 
     def _run_side_by_side(self, streams: Streams, outputs: Outputs, watch: Watch, fates: Fates) -> None:
         system, lanes = self._system, make_lanes(fates, streams, self._stretches[0].plans, self._recorder.spare_slot)
-        values = tuple(np.repeat(phase.program.template[:, None], len(streams), axis=1) for phase in system.phases)
+        pauses = Pauses(system, self._conditions, streams, lanes)
         for stretch in self._stretches:
-            phase, step = call_kernel(run_steps, stretch, lanes, values, outputs, watch, fates, self._cancelled)
-            if step >= 0:
-                raise fault_in(system, stretch, lanes, values, phase, self._clock.time_after(step))
+            why, step = PAUSED, stretch.first_step
+            while why == PAUSED:
+                pauses.act(self._clock.time_after(step))
+                arguments = stretch, lanes, pauses.values, outputs, watch, fates, pauses.pause, step, self._cancelled
+                why, step = call_kernel(run_steps, *arguments)
+            if why != DONE:
+                raise fault_in(system, stretch, lanes, pauses.values, why, self._clock.time_after(step))
+        if watch.patch.size:  # nothing is recorded then, so all who passed are still counted
+            fates.infections[:] = lanes.passed[self._infecting].sum(axis=0)
 
 
 def fault_in(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from abm.binomial import abreast, singly
 from abm.binomial.lanes import WIDE, Lanes
+from abm.binomial.pausing import Pause, must_pause
 from abm.binomial.plan import Plan
 from abm.compiled.interpreter import evaluate
 from abm.compiled.jit import helper, inlined, merged
@@ -11,6 +12,8 @@ from abm.compiled.watching import note_state
 from abm.engine import Outputs
 from abm.fates import Fates, Watch
 from patchmodel.arrays import Floats, Ints
+
+DONE, PAUSED = -1, -2
 
 
 class Stretch(NamedTuple):
@@ -33,22 +36,36 @@ def run_steps(
     outputs: Outputs,
     watch: Watch,
     fates: Fates,
+    pause: Pause,
+    first_step: int,
     cancelled: Ints,
 ) -> tuple[int, int]:
-    """Returns the phase and step of a fault, or -1 for both."""
-    output = 0
-    for step in range(stretch.first_step, stretch.stop_step + 1):
+    """Returns why it stopped, and at which step. For a fault, the reason is its phase."""
+    output = next_output(stretch, first_step)
+    for step in range(first_step, stretch.stop_step + 1):
+        last = step == stretch.stop_step
+        time = stretch.stop_time if last else step * stretch.numerator / stretch.denominator
+        if pause.possible and step > first_step and must_pause(pause, lanes, time):
+            return PAUSED, step
         if output < stretch.recorded.size and step == stretch.recorded[output]:
             _record(lanes, outputs, stretch.first_output + output)
             output += 1
-        last = step == stretch.stop_step
-        time = stretch.stop_time if last else step * stretch.numerator / stretch.denominator
         if (watch.patch.size and not any_running(lanes, watch, fates, time)) or last or cancelled[0]:
             break
         for phase in range(2):
             if not _advance(stretch.plans[phase], lanes, values[phase], time):
                 return phase, step
-    return -1, -1
+    return DONE, stretch.stop_step
+
+
+@inlined
+def next_output(stretch: Stretch, step: int) -> int:
+    """The first at which this many steps or more are done."""
+    low, high = 0, stretch.recorded.size
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if stretch.recorded[middle] < step else (low, middle)
+    return low
 
 
 @merged

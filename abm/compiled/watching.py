@@ -33,6 +33,7 @@ def note_state(watch: Watch, fates: Fates, run: int, people: Ints, time: float) 
 def note_infected(watch: Watch, fates: Fates, run: int, lost: int, gained: int, time: float) -> bool:
     """After one event, which takes an infected person from one patch and gives one to another; -1 is none."""
     if gained >= 0:
+        fates.infections[run] += lost < 0
         fates.infected[run] += 1
         fates.residents[run, gained] += 1
         if math.isnan(fates.arrival[run, gained]):
@@ -48,4 +49,6 @@ def note_infected(watch: Watch, fates: Fates, run: int, lost: int, gained: int, 
 def _goes_on(watch: Watch, fates: Fates, run: int, time: float) -> bool:
     if fates.infected[run] >= watch.outbreak and math.isnan(fates.outbreak_time[run]):
         fates.outbreak_time[run] = time
+    if fates.infected[run] > fates.peak[run]:
+        fates.peak[run], fates.peak_time[run] = fates.infected[run], time
     return watch.low < fates.infected[run] < watch.high

@@ -1,4 +1,4 @@
-"""Both phases' rate programs value by value, with what must be worked out again after an event.
+"""The programs of the rates and the conditions value by value, with what must be worked out again after an event.
 
 Time and every total() are *boxed*: an event's rate is bounded for as long as they stay in an interval,
 since following them exactly would touch every patch at every event. What depends on them is *loose*.
@@ -41,20 +41,20 @@ class Dependencies:
 
     def __init__(self, system: System) -> None:
         self._header = PEOPLE + system.inputs
-        disease, movement = (phase.program for phase in system.phases)
-        self._shifts = 0, disease.template.size - self._header
-        self.template = np.append(disease.template, movement.template[self._header :])
+        own = [program.template[self._header :] for program in system.programs]
+        self._shifts = np.cumsum([0, *map(len, own)])
+        self.template = np.concatenate([system.disease.program.template[: self._header], *own])
         size = self.template.size
         self.slots = np.zeros(size, SLOT)
         self.slots["boxed"][TIME] = True
         self.terms = sparse.csr_array((size, size))  # each sum's weights
         self._links = sparse.csr_array((size, size))  # from each slot to its operands
-        for phase, program in enumerate((disease, movement)):
+        for phase, program in enumerate(system.programs):
             for op, result, operands, matrix in program.instructions:
                 self._add(op, self.moved(phase, np.r_[result]), [self.moved(phase, np.r_[o]) for o in operands], matrix)
 
     def moved(self, phase: int, offsets: Ints) -> Ints:
-        """Where a program's values are among the slots. The two programs share their inputs."""
+        """Where a program's values are among the slots. The programs share their inputs."""
         return offsets + self._shifts[phase] * (offsets >= self._header)
 
     @property

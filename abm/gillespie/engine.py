@@ -10,8 +10,10 @@ from abm.gillespie import abreast
 from abm.gillespie.dependencies import Dependencies
 from abm.gillespie.kernel import DONE, ENDLESS, MOST_EVENTS, run_events
 from abm.gillespie.layout import make_layout
+from abm.gillespie.pausing import make_pause, make_wiring
 from abm.gillespie.propensities import Work
 from abm.gillespie.values import fresh_values
+from abm.intervening import Intervening
 from abm.streams import Streams
 from patchmodel import Scenario, ScenarioError
 from patchmodel.scenario import system_of
@@ -38,6 +40,7 @@ class GillespieEngine:
         else:
             program = Dependencies(system)
             self._layout, self._template = make_layout(system, program, self._recorder.slots), program.template
+            self._wiring = make_wiring(system, program)
 
     def run(self, streams: Streams) -> Batch:
         outputs, fates = (
@@ -56,6 +59,7 @@ class GillespieEngine:
     def _run_events(self, streams: Streams, outputs: Outputs, watch: Watch, fates: Fates) -> None:
         system, rest = self._system, (self._times, outputs, watch, fates)
         fates.people[:, -1] = 1
+        timeline = Intervening(system, streams) if system.schedule else None
         if self._is_small:
             lanes = abreast.make_lanes(system, self._model.channels.size, min(len(streams), abreast.LANES))
             fault, run, time = call_kernel(
@@ -65,9 +69,12 @@ class GillespieEngine:
             layout = self._layout
             trees = np.zeros(2 * layout.bundles.size), np.zeros(2 * max(layout.groups.size, 1))
             work = Work(np.zeros(system.inputs, np.int64), fresh_values(self._template), *trees)
-            fault, run, time = call_kernel(
-                run_events, layout, work, as_words(streams), *rest, system.uses_time, self._cancelled
-            )
+            pause, fault = make_pause(len(streams), timeline), DONE
+            arguments = layout, work, as_words(streams), *rest, self._wiring, pause, system.rates_use_t, self._cancelled
+            while fault == DONE and pause.going.any():
+                if timeline:
+                    timeline.act(np.flatnonzero(pause.going), fates.time[pause.going], fates.people[:, :-1])
+                fault, run, time = call_kernel(run_events, *arguments)
         if fault == ENDLESS:
             raise ScenarioError(
                 f"{system.name}: at time {time:g}, with {fates.people[run, :-1].sum():,} people, the rest of one run "
@@ -76,7 +83,10 @@ class GillespieEngine:
             )
         if fault != DONE:
             for phase in system.phases:
-                system.rates(phase, fates.people[run, :-1].astype(float), time)  # names the rate at fault
+                settings = timeline.settings[run] if timeline else None
+                system.rates(
+                    phase, fates.people[run, :-1].astype(float), time, settings=settings
+                )  # names the rate at fault
             raise ScenarioError(
                 f"{system.name}: a rate has no finite bound near time {time:g}. Look for a division by "
                 "something that passes through 0, and bound it with min(...)."

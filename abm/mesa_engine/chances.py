@@ -77,13 +77,13 @@ class Chances:
         self.ready: list[Lottery | None] = [None] * system.states
         self.capped = 0
 
-    def fix(self, census: Callable[[], tuple[Floats, Floats | None]], time: float, step: float) -> None:
-        """Fix every probability from the people, and their mean infectiousness, as they are now."""
+    def fix(self, census: Callable[[], tuple[Floats, Floats | None, Floats | None]], time: float, step: float) -> None:
+        """Fix every probability from the people, their mean infectiousness and the interventions as they are now."""
         if self._phase.is_constant and step == self._step:
             return
         self.ready = [None] * len(self.ready)
-        (people, strengths), self._step = census(), step
-        self._rates = self._system.rates(self._phase, people, time, strengths).tolist()
+        (people, strengths, settings), self._step = census(), step
+        self._rates = self._system.rates(self._phase, people, time, strengths, settings).tolist()
 
     def expected_births(self) -> Iterator[tuple[Situation, float]]:
         for channel in range(self._phase.births):

@@ -1,5 +1,6 @@
 """The model: people on a graph of patches, an infection phase, then a migration phase."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import compress, count
@@ -8,12 +9,14 @@ from typing import Any
 import mesa
 import numpy as np
 
+from abm.intervening import Intervening
 from abm.mesa_engine.chances import Chances, Situation, Situations
 from abm.mesa_engine.person import Person
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
+from patchmodel.system import OUTSIDE
 from patchmodel.whole_people import whole_people
 
 _BYTES_PER_PERSON = 1000
@@ -45,6 +48,10 @@ class PatchModel(mesa.Model):
         self._unique_ids = count(1)
         for situation, number in zip(self._situations.by_state, whole_people(self._system), strict=True):
             self._add_people(situation, int(number))
+        self._timeline = None
+        if self._system.schedule:
+            self._timeline = Intervening(self._system, self.rng.integers(2**64, size=(1, 4), dtype=np.uint64))
+        self._intervene()
         totals = {status: partial(_total, status) for status in scenario.compartments}
         self.datacollector = mesa.DataCollector(model_reporters={"t": "now", **totals})
 
@@ -57,6 +64,7 @@ class PatchModel(mesa.Model):
         self.migration_phase()
         self._steps_done += 1
         self.now = self._clock.time_after(self._steps_done)
+        self._intervene()
         if self._steps_done in self._recorded:
             self.datacollector.collect(self)
         if self._steps_done == self._clock.steps:
@@ -88,6 +96,29 @@ class PatchModel(mesa.Model):
                 person._state = move.state
             else:
                 person._become(move.patch, person.status, move.trip)
+
+    def _intervene(self) -> None:
+        """Start and end the interventions that are due, and choose whom they move at random."""
+        if self._timeline is None:
+            return
+        for _, passage in self._timeline.due(np.zeros(1, int), self.now, lambda _: self._census().astype(int)[None]):
+            by_state = defaultdict(list)
+            for person in self._people:
+                by_state[person._state].append(person)
+            for source, target, number in np.transpose(passage)[passage.people > 0].tolist():
+                if source == OUTSIDE:
+                    self._add_people(self._situations.by_state[target], number)
+                else:
+                    self._transfer(self.random.sample(by_state[source], number), source, target)
+
+    def _transfer(self, people: list[Person], source: int, target: int) -> None:
+        for person in people:
+            if target == OUTSIDE:
+                person.remove()
+            else:
+                person._state = target
+        if target != OUTSIDE and self._system.infected_states[target] and not self._system.infected_states[source]:
+            self._draw_infectiousness(people)
 
     def register_agent(self, agent: mesa.Agent) -> None:
         # Before Mesa 3.4.2, a class-wide table of id counters keeps every model alive for ever.
@@ -124,14 +155,13 @@ class PatchModel(mesa.Model):
         states = np.fromiter([person._state for person in self._people], np.intp, len(self._people))
         return np.bincount(states, weights, self._system.states).astype(float)
 
-    def _conditions(self) -> tuple[Floats, Floats | None]:
-        """The people by state, and their mean infectiousness if they differ in it."""
-        people = self._census()
-        if not self._system.infectiousness:
-            return people, None
-        return people, self._system.mean_strengths(
-            people, self._census([person.infectiousness for person in self._people])
-        )
+    def _conditions(self) -> tuple[Floats, Floats | None, Floats | None]:
+        """The people by state, their mean infectiousness if they differ in it, and the interventions' settings."""
+        people, strengths = self._census(), None
+        if self._system.infectiousness:
+            sums = self._census([person.infectiousness for person in self._people])
+            strengths = self._system.mean_strengths(people, sums)
+        return people, strengths, self._timeline.settings[0] if self._timeline else None
 
 
 def _outcomes(people: list[Person], chosen: list[Situation | None]) -> Iterator[tuple[Person, Situation]]:

@@ -22,7 +22,7 @@ from experiments.output.spreadsheet import write_csv
 from experiments.progress import Progress, silent
 from ode_reference.threshold.disease_free import At, given_state
 from ode_reference.threshold.growth import growth_rate
-from ode_reference.threshold.invasion import has_imports, invasion, require_infected
+from ode_reference.threshold.invasion import has_imports, held_at, invasion, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.editing.dials import Dial, dial_named, turned, without_step
 from patchmodel.errors import located
@@ -65,8 +65,8 @@ def analyze(
         None if out is None else StudyFolder(out, {"analyze": [pinned(scenario).to_toml(), options]}, _FILES, overwrite)
     )
     with collected_cautions() as cautions:
-        if system.uses_time and time is None:
-            caution(scenario, "the rates depend on t, and are held at their values at time 0. See --time.")
+        if system.uses_time and (time is None or (system.schedule and system.schedule.depends_on_history)):
+            caution(scenario, held_at(system, options["time"] or 0) + " See --time." * (time is None))
         if has_imports(system, scenario.times[-1]):
             caution(scenario, "cases also come from outside. R0 and the disease-free state leave them out.")
         findings, results = _investigate(scenario, at, options["time"] or 0.0, dials, axes, progress)

@@ -22,7 +22,7 @@ from experiments.persistence.runs import UNDECIDED, Runs
 from experiments.persistence.tables import write_tables
 from experiments.persistence.theory import Theory
 from experiments.progress import Progress, silent
-from ode_reference.threshold.invasion import has_imports, require_infected
+from ode_reference.threshold.invasion import has_imports, held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
@@ -114,7 +114,7 @@ def _investigate(
             "first has nobody infected, and the branching process leaves the imported cases out.",
         )
     if system.uses_time:
-        caution(scenario, "the rates depend on t. The runs follow them, but the theory holds them as at time 0.")
+        caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
     progress("Master equation", None)
     exact, tables = exact_answers(scenario, None if runs.starts_as_outbreak else runs.threshold, options["exact"])
     results, rare, simulation = tables.assign(branching=theory.by_first_case), None, {}

@@ -62,6 +62,7 @@ def sync(
         raise ScenarioError(f"{system.name}: there is only one patch, and so nothing to keep in step.")
     if engine is not None and engine not in ENGINES:
         raise ScenarioError(f"engine: {quoted(engine)} is not an engine. {suggestion(str(engine), ENGINES)}")
+    system_of(scenario).refuse_interventions("the theory of synchrony")
     replicates, seed, workers = checked_options(replicates, seed, workers)
     options: dict[str, Any] = {
         "coupling": coupling,

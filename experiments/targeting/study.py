@@ -62,6 +62,7 @@ def control(
     has R0 = `goal`. Returns what control.nc holds; its variable `controlled` is that scenario as TOML.
     """
     system = system_of(scenario)
+    system_of(scenario).refuse_interventions("the theory of control", "Remove them, or use `epipatch compare`.")
     replicates, seed, workers = checked_options(replicates, seed, workers)
     options = {
         "measures": names("measures", measures),

@@ -32,7 +32,7 @@ def measured_r0(scenario: Scenario, stepped: bool, seed: int, workers: int) -> d
     if not predicted:
         return found | {"missing": reasons.get(kind, "R0 is 0, so there are no cases to count.")}
     if system.uses_time or has_imports(system, scenario.times[-1]):
-        why = "the rates depend on t" if system.uses_time else "imported cases would be counted as offspring"
+        why = "the model changes with time" if system.uses_time else "imported cases would be counted as offspring"
         return found | {"missing": f"R0 is not measured, because {why}."}
     uninfected = uninfected_state(scenario, "equilibrium", scenario.step if stepped else None, 0)
     mix = typical_cases(invasion(scenario, "equilibrium", stepped, 0), predicted)

@@ -48,6 +48,7 @@ def _one_patch(scenario: Scenario, shares: Callable[[str], Floats], what: str) -
     spec, system = spec_of(scenario), system_of(scenario)
     if len(system.patches) == 1:
         return scenario
+    system.refuse_interventions(f"the model with {'infinitely fast migration' if what == 'aggregated' else what}")
     writer = SiteWriter(scenario, shares)
     transitions = [
         _averaged(transition, writer, Scope(spec, system.patches)) for transition in spec.disease.transitions

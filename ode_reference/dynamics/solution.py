@@ -13,6 +13,7 @@ from ode_reference.dynamics.integration import integrate
 from patchmodel import Scenario, ScenarioWarning, limits
 from patchmodel.arrays import Floats
 from patchmodel.clock import Clock
+from patchmodel.interventions.expected import Expected
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
 from patchmodel.scenario import clock_of, system_of
@@ -57,29 +58,42 @@ def _states(scenario: Scenario, stepped: bool, passed: Floats | None) -> Iterato
 
 def continuous_states(system: System, times: Floats, passed: Floats | None = None) -> Iterator[Floats]:
     """Those who pass along each of the disease's channels are added to `passed` on the way."""
-    equations, end = Equations(system), times[-1]
+    expected, end = Expected(system), times[-1]
+    equations, edges = Equations(expected.system), np.append(system.jump_times(end), end)
     atol = equations.scale * np.where(system.infected_states, _ATOL_INFECTED, _ATOL)
     # Jumps in time are stopped at. A smooth pulse is seen if it is as long as the output interval.
-    max_step = np.diff(times).max() if system.uses_time else np.inf
-    people, output = system.initial.copy(), 1
-    lowest = first = people[system.infected_states].sum()
-    equations.check(0, people, end)
-    yield people
-    for start, stop in pairwise(_spans(system, end)):
-        for solver in integrate(equations, people, (start, stop), rtol=_RTOL, atol=atol, max_step=max_step):
-            people = solver.y
-            equations.check(min(solver.t, np.nextafter(stop, 0)), people, end)
-            lowest = min(lowest, people[system.infected_states].sum())
-            if passed is None and not (output < times.size and times[output] <= solver.t):
-                continue
-            interpolant, since = solver.dense_output(), solver.t_old
-            while output < times.size and times[output] <= solver.t:
-                _count(equations, interpolant, since, times[output], passed)
-                yield interpolant(since := times[output])
-                output += 1
-            _count(equations, interpolant, since, solver.t, passed)
-    floor = 1e3 * equations.scale * _ATOL_INFECTED
-    if lowest < floor < first and _would_regrow(equations, people, end, floor):
+    max_step = np.diff(times).max() if system.rates_use_t else np.inf
+    people, time, output = system.initial.copy(), 0.0, 0
+    lowest, floor = np.inf, 1e3 * equations.scale * _ATOL_INFECTED
+    while True:
+        people = expected.reach(time, people)
+        equations.check(min(time, np.nextafter(end, 0)), people, end)
+        first = people[system.infected_states].sum()
+        while output < times.size and times[output] <= time:
+            yield people
+            output += 1
+        if time == end:
+            break
+        start, time = time, min(expected.until, edges[np.searchsorted(edges, time, side="right")])
+        if time - start <= 1e-13 * time:  # jumps a rounding error apart count once
+            continue
+        for solver in integrate(equations, people, (start, time), rtol=_RTOL, atol=atol, max_step=max_step):
+            people, since, reached, alarm = solver.y, solver.t_old, solver.t, None
+            if passed is not None or expected.listening or times[output] <= reached:
+                course = solver.dense_output()
+                if expected.listening and (alarm := expected.alarm_time(course, since, reached)):
+                    people, time, reached = course(alarm), alarm, alarm
+                while times[output] <= reached and times[output] < time:
+                    _count(equations, course, since, times[output], passed)
+                    yield course(since := times[output])
+                    output += 1
+                _count(equations, course, since, reached, passed)
+            equations.check(min(reached, np.nextafter(time, 0)), people, end)
+            if first > floor:
+                lowest = min(lowest, people[system.infected_states].sum())
+            if alarm:
+                break
+    if lowest < floor and _would_regrow(equations, people, end, floor):
         warnings.warn(
             f"{system.name}: the ODE's infection falls below {floor:.0e} people, which the solver does not "
             "resolve, so any later wave is not timed reliably. No stochastic run survives such a trough.",
@@ -105,16 +119,10 @@ def _would_regrow(equations: Equations, people: Floats, time: float, floor: floa
     return bool(people[infected].sum() > 1e3 * floor or equations.drift(time, trace)[infected].sum() > 0)
 
 
-def _spans(system: System, end: float) -> Floats:
-    """0, the times at which a rate jumps, and the end. Jumps a rounding error apart count once."""
-    edges = np.concatenate([[0], system.jump_times(end), [end]])
-    keep = np.append(np.diff(edges) > 1e-13 * edges[1:], True)
-    return edges[keep]
-
-
 def stepped_states(system: System, clock: Clock, passed: Floats | None = None) -> Iterator[Floats]:
-    equations = {length: Equations(system, length) for length in (clock.step, clock.last_step)}
-    people = system.initial.copy()
+    expected = Expected(system)
+    equations = {length: Equations(expected.system, length) for length in (clock.step, clock.last_step)}
+    people = expected.reach(0, system.initial.copy())
     yield people
     for first, stop in pairwise(clock.recorded.tolist()):
         for step in range(first, stop):
@@ -125,4 +133,5 @@ def stepped_states(system: System, clock: Clock, passed: Floats | None = None) -
             people = people + length * equations[length].drift(time, people)
             if people.max() > limits.PEOPLE:
                 raise system.explosion(int(people.argmax()), time)
+            people = expected.reach(clock.time_after(step + 1), people)
         yield people

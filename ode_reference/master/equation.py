@@ -31,6 +31,7 @@ class MasterEquation:
 
     def __init__(self, scenario: Scenario, *, quick: bool = False) -> None:
         self._system = system = system_of(scenario)
+        system.refuse_interventions("the master equation", "Simulate instead.")
         if system.uses_time:
             raise ScenarioError(
                 f"{system.name}: the master equation needs rates that do not depend on t. Simulate instead."

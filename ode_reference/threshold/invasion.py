@@ -1,6 +1,7 @@
 """What rare infectives do in a population that is otherwise free of disease."""
 
 import warnings
+from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -45,8 +46,7 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
         raise ScenarioError(f"time: found {quoted(time)}, but it must be a number.")
     if time is None and system.uses_time:
         warnings.warn(
-            f"{system.name}: the rates depend on t, and the theory holds them at their values at time 0. "
-            "It is no threshold for the model as a whole.",
+            f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole.",
             ScenarioWarning,
             stacklevel=3,
         )
@@ -61,6 +61,15 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     )
 
 
+def held_at(system: System, time: float) -> str:
+    """What theory of constant rates makes of a model that changes with time."""
+    cause = "the rates depend on t" if system.rates_use_t else "there are interventions"
+    text = f"{cause}, and the theory holds the rates at their values at time {time:g}."
+    if system.schedule and system.schedule.depends_on_history:
+        text += " It leaves out every move, add and set, and whatever starts on a condition."
+    return text
+
+
 def require_infected(system: System) -> None:
     if not system.infected.any():
         raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
@@ -68,11 +77,19 @@ def require_infected(system: System) -> None:
 
 def has_imports(system: System, end: float) -> bool:
     """Whether cases can appear while nobody is infected."""
+    infected, schedule = np.append(system.infected_states, False), system.schedule
+    for pulse in schedule.every_pulse if schedule else ():
+        arriving = pulse.source[0] if pulse.kind in ("add", "set") else pulse.target[0]
+        from_outside = pulse.kind in ("add", "set") or not infected[pulse.source[0]]
+        if infected[arriving] and from_outside and pulse.amount[pulse.where].any():
+            return True
     people, times = np.where(system.infected_states, 0, system.initial + system.size), np.zeros(1)
     if system.uses_time:
         edges = np.union1d(np.linspace(0, end, 50), system.jump_times(end))
         times = (edges[1:] + edges[:-1]) / 2
-    return any(system.possible_rates(system.disease, people, time)[system.new_infections].any() for time in times)
+    variants = [system, replace(system, switched=system.switched + 1)][: 1 + bool(system.switched.size)]
+    rates = (variant.possible_rates(system.disease, people, time) for variant in variants for time in times)
+    return any(rate[system.new_infections].any() for rate in rates)
 
 
 def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Floats]:

@@ -47,4 +47,6 @@ def isolated(scenario: Scenario) -> Scenario:
         if transition.network is not None:
             written["network"] = network_part(scenario, transition.network, np.equal)
     variables = {name: rewritten(source) for name, source in spec.variables.items()}
-    return revised(scenario, disease=disease, variables=variables, migration=[], commuting=[])
+    staying = (block.model_copy(update={"travel": None}) for block in spec.interventions if not block.when)
+    changes = [block.document() for block in staying if block.changes_rates]
+    return revised(scenario, disease=disease, variables=variables, migration=[], commuting=[], interventions=changes)

@@ -22,7 +22,13 @@ class Assembler:
     def finish(self) -> Program:
         uses_time = any(term.uses_time for term in self._slots)
         strengths = {term.strength_of: slot for term, slot in self._slots.items() if term.strength_of is not None}
-        return Program(np.concatenate(self._blocks), tuple(self._instructions), uses_time, strengths)
+        pairs = [
+            (np.r_[slot], term.setting + np.arange(term.length))
+            for term, slot in self._slots.items()
+            if term.setting is not None
+        ]
+        settings = np.hstack([np.empty((2, 0), np.int64), *pairs])
+        return Program(np.concatenate(self._blocks), tuple(self._instructions), uses_time, strengths, settings)
 
     def _place(self, wanted: Term) -> None:
         # A stack instead of recursion: variables built on variables can run deep.
@@ -40,7 +46,9 @@ class Assembler:
             return slice(term.offset, term.offset + term.length)
         slot = slice(self._length, self._length + term.length)
         self._length = slot.stop
-        self._blocks.append(np.full(term.length, float(term.op is None)) if term.value is None else term.value)
+        self._blocks.append(
+            np.full(term.length, float(term.strength_of is not None)) if term.value is None else term.value
+        )
         if term.op is not None:
             operands = tuple(self._slots[operand] for operand in term.operands)
             self._instructions.append(Instruction(term.op, slot, operands, term.matrix))

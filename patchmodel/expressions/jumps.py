@@ -1,5 +1,7 @@
 """Finds the times at which a program's rates jump, so that no solver steps over a short pulse."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from patchmodel.arrays import Floats
@@ -18,6 +20,7 @@ def jump_times(program: Program, inputs: int, end: float) -> Floats:
     instructions = _of_time_alone(program, inputs)
     if not any(instruction.op in JUMPING for instruction in instructions):
         return np.empty(0)
+    program = replace(program, template=program.run(np.zeros(inputs), 0))  # with what comes from settings alone
     widest = max(result.stop - result.start for _, result, _, _ in instructions)
     grid = np.linspace(0, end, _GRID_POINTS + 1)
     batch = max(1, _VALUES_AT_ONCE // widest)
@@ -31,12 +34,13 @@ def jump_times(program: Program, inputs: int, end: float) -> Floats:
 
 def _of_time_alone(program: Program, inputs: int) -> list[Instruction]:
     with_people: set[int] = set()
-    chosen = []
+    chosen, with_time = [], {TIME}
     for instruction in program.instructions:
         starts = [operand.start for operand in instruction.operands]
         if any(start in with_people or PEOPLE <= start < PEOPLE + inputs for start in starts):
             with_people.add(instruction.result.start)
-        else:
+        elif with_time.intersection(starts):
+            with_time.add(instruction.result.start)
             chosen.append(instruction)
     return chosen
 

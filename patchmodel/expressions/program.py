@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchmodel.arrays import Floats, Sparse, lock_arrays
+from patchmodel.arrays import Floats, Ints, Sparse, lock_arrays
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 
 # The array of values starts with 1, the time, and the people present by compartment, then patch.
@@ -31,6 +31,7 @@ class Program:
     instructions: tuple[Instruction, ...]
     uses_time: bool
     strengths: dict[int, slice]  # by compartment: where its mean infectiousness in each patch goes
+    settings: Ints  # two rows: where each setting that it reads goes, and which that is
 
     def __post_init__(self) -> None:
         lock_arrays(self)
@@ -40,11 +41,18 @@ class Program:
         for compartment, slot in self.strengths.items():
             values[slot] = 1 if means is None else means[compartment]
 
-    def run(self, present: Floats, time: float, strengths: Floats | None = None) -> Floats:
+    def set_settings(self, values: Floats, settings: Floats) -> None:
+        values[self.settings[0]] = settings[self.settings[1]]
+
+    def run(
+        self, present: Floats, time: float, strengths: Floats | None = None, settings: Floats | None = None
+    ) -> Floats:
         """`present` may have one column for each of many populations, and then so have the values."""
         values = self.template.copy() if present.ndim == 1 else np.repeat(self.template[:, None], present.shape[1], 1)
         values[TIME] = time
         self.set_strengths(values, strengths)
+        if settings is not None:
+            self.set_settings(values, settings)
         values[PEOPLE : PEOPLE + len(present)] = present
         # Whoever reads a rate checks it, and only where someone is exposed to it.
         with np.errstate(all="ignore"):

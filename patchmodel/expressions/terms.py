@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchmodel.arrays import Floats, Sparse
+from patchmodel.arrays import Floats, Mask, Sparse
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 
 
@@ -24,9 +24,10 @@ class Term:
     uses_people: bool = False
     uses_time: bool = False
     strength_of: int | None = None  # a compartment, whose mean infectiousness this is; 1 unless an engine sets it
+    setting: int | None = None  # the first of the schedule's settings that it holds
 
 
-def constant(value: float | list[float] | Floats, *, uses_people: bool = False) -> Term:
+def constant(value: float | list[float] | Floats | Mask, *, uses_people: bool = False) -> Term:
     values = np.atleast_1d(np.asarray(value, dtype=float))
     return Term(values.size, value=values, uses_people=uses_people)
 
@@ -45,15 +46,21 @@ def apply(op: Op, *operands: Term) -> Term:
     return Term(length, op=op, operands=operands, uses_people=uses_people, uses_time=uses_time)
 
 
+def blend(weight: Term, new: Term, old: Term) -> Term:
+    """Exactly `new` where the weight is 1, and `old` where it is 0."""
+    rest = apply(Op.SUBTRACT, constant(1), weight)
+    return apply(Op.ADD, apply(Op.MULTIPLY, weight, new), apply(Op.MULTIPLY, rest, old))
+
+
 def weighted_sum(matrix: Sparse, term: Term) -> Term:
-    """In each patch i, the sum over j of `matrix[i, j]` times the term in j."""
-    patches = matrix.shape[0]
+    """For each row i, the sum over j of `matrix[i, j]` times the term in j."""
+    rows, patches = matrix.shape
     if term.length != patches:
         term = apply(Op.MULTIPLY, term, constant(np.ones(patches)))
     if term.value is not None:
         return constant(matrix @ term.value)
     return Term(
-        patches,
+        rows,
         op=Op.NETWORK,
         operands=(term,),
         matrix=matrix,

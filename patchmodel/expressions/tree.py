@@ -23,6 +23,12 @@ def names_in(node: Node) -> Iterator[str]:
             yield from names_in(operand)
 
 
+def renamed(node: Node, old: str, new: str) -> Node:
+    if isinstance(node, Apply):
+        return Apply(node.op, tuple(renamed(operand, old, new) for operand in node.operands))
+    return new if node == old else node
+
+
 def render(node: Node) -> str:
     """Text that parses back to the same tree."""
     if not isinstance(node, Apply):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from patchmodel.expressions.parsing import NAME
-from patchmodel.schema import Section, SpatialNetwork, Spec
+from patchmodel.schema import Intervention, Section, SpatialNetwork, Spec
 
 
 def sources_of(block: Section) -> list[object]:
@@ -16,6 +16,12 @@ def sources_of(block: Section) -> list[object]:
         if isinstance(network, SpatialNetwork)
     ]
     return rates + spatial + [rows for rows in networks if isinstance(rows, list)]
+
+
+def sources_of_intervention(block: Intervention) -> list[object]:
+    timing = [block.start, block.end, block.duration, block.every, block.when]
+    amounts = [block.add, block.set, *([block.move.share, block.move.number] if block.move else [])]
+    return [*timing, *amounts, block.travel, block.parameters, list(block.parameters)]
 
 
 def names_used(sources: object) -> Iterator[str]:

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from patchmodel.errors import ScenarioError, listed, located
+from patchmodel.inputs.course_table import course_from_table
 from patchmodel.inputs.graphs import edge_table, node_table
 from patchmodel.inputs.network_table import edges_from_table, possible_headers
 from patchmodel.inputs.objects import is_frame, is_graph, plain
 from patchmodel.inputs.patch_table import patches_from_table
-from patchmodel.inputs.sources import read_source
+from patchmodel.inputs.sources import read_source, read_table
 from patchmodel.resolve.names import patch_names, unknown_patch
-from patchmodel.schema import NetworkFile, PatchFile, Spec
+from patchmodel.schema import CourseFile, NetworkFile, PatchFile, Spec
 from patchmodel.validation import validate
 
 Reading = tuple[str, str]  # a table's place, and what was understood of it
@@ -23,6 +24,7 @@ def self_contained(source: Mapping[str, Any], folder: Path) -> tuple[Spec, list[
     if spec.patches.file is not None:
         spec = inliner.patches(spec)
     inliner.networks(patch_names(spec.patches))
+    inliner.courses(spec)
     return validate(inliner.document), inliner.readings
 
 
@@ -31,12 +33,13 @@ class _Inliner:
         self.document, self._folder = document, folder
         self.readings: list[Reading] = []
         self._objects: dict[str, Any] = {}
-        for _, block, key in _networks(document):
+        for _, block, key in [*_networks(document), *_courses(document)]:
             if is_graph(block[key]) or is_frame(block[key]):
                 block[key] = {"file": block[key]}
         patches = document.get("patches")
         more = patches.get("more") if isinstance(patches, dict) else None
-        holders = {place: block[key] for place, block, key in _networks(document)} | {"patches.file": patches}
+        holders = {place: block[key] for place, block, key in [*_networks(document), *_courses(document)]}
+        holders["patches.file"] = patches
         holders |= {f"patches.more[{k}]": entry for k, entry in enumerate(more if isinstance(more, list) else [], 1)}
         for place, holder in holders.items():
             if isinstance(holder, dict) and (is_graph(holder.get("file")) or is_frame(holder.get("file"))):
@@ -78,6 +81,18 @@ class _Inliner:
                     block[name] = {"edges": edges_from_table(table, options, patches)}
                 self.readings.append((place, "; ".join(table.notes)))
 
+    def courses(self, spec: Spec) -> None:
+        for key, block, name in _courses(self.document):
+            if "file" in block[name]:
+                options = CourseFile.model_validate(block[name])
+                place, source = self._locate(key, options.file)
+                with located(place):
+                    table = read_table(
+                        source, place, options, [[options.time]] if isinstance(options.time, str) else []
+                    )
+                    block[name] = course_from_table(table, options, spec)
+                self.readings.append((place, "; ".join(table.notes)))
+
     def _locate(self, key: str, file: str | None) -> tuple[str, Any]:
         if key in self._objects:
             return key, self._objects[key]
@@ -95,6 +110,13 @@ def _rows_of(order: list[str], names: list[str]) -> list[int]:
     if absent := [name for name in order if name not in rows]:
         raise ScenarioError(f"there is no row for {listed(absent)}. Add one for each patch.")
     return [rows[name] for name in order]
+
+
+def _courses(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    blocks = document.get("interventions")
+    for number, block in enumerate(blocks if isinstance(blocks, list) else [], 1):
+        if isinstance(block, dict) and block.get("table") is not None:
+            yield f"interventions[{number}].table", block, "table"
 
 
 def _networks(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from patchmodel.coordinates import COORDINATE_NAMES
 from patchmodel.errors import ScenarioError, listed, located, quoted
 from patchmodel.expressions.parsing import NAME
-from patchmodel.expressions.uses import names_used, sources_of
+from patchmodel.expressions.uses import names_used, sources_of, sources_of_intervention
 from patchmodel.inputs.labels import TOTALS
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.tables import MISSING, Table, folded, tidy
@@ -95,6 +95,7 @@ def _parameter_columns(table: Table, key: int, options: PatchFile, spec: Spec) -
     defined, blocks = defined_names(spec), [*spec.disease.transitions, *spec.migration, *spec.commuting]
     dispersion = spec.disease.infectiousness and spec.disease.infectiousness.dispersion
     used = set(names_used([spec.parameters, spec.variables, spec.initial, dispersion, *map(sources_of, blocks)]))
+    used.update(names_used(list(map(sources_of_intervention, spec.interventions))))
     is_spatial = any(isinstance(getattr(block, "network", None), SpatialNetwork) for block in blocks)
     in_use = (used | (defined.keys() - BUILT_IN.keys())) - options.columns.keys()
     with located("columns"):

@@ -31,6 +31,13 @@ def read_source(source: Any, place: str, options: TableFile, headers: Sequence[S
     return replace(table.rows_from(first), decimal=options.decimal)
 
 
+def read_table(source: Any, place: str, options: TableFile, headers: Sequence[Sequence[str]]) -> Table:
+    table = read_source(source, place, options, headers)
+    if not isinstance(table, Table):
+        raise ScenarioError("this is a graph. Name a table.")
+    return table
+
+
 def _read_file(path: Path, place: str, options: TableFile, headers: Sequence[Sequence[str]]) -> Any:
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

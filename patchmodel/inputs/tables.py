@@ -3,10 +3,10 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from patchmodel.errors import ScenarioError, ScenarioWarning, quoted, suggestion
+from patchmodel.errors import ScenarioError, ScenarioWarning, listed, quoted, suggestion
 from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_number, number
 
 TITLE_ROWS = 100  # the most that are looked through for the header
@@ -55,6 +55,28 @@ class Table:
         if header:
             self.notes.append(f"the header is on line {self.lines[header]}")
         return table.body(first, len(names))
+
+    def headed(self, key: Column, header: bool | None = None) -> "Table":
+        """The rows under the header that has `key`, or else under the first that is no title."""
+        if header is False:
+            return self.rows_from(self.first_row()).below(None, key)
+        found = self.header_row(key) if isinstance(key, str) else None
+        if found is None and isinstance(key, int) and not header and is_number(self.rows[self.first_row()][0]):
+            raise ScenarioError(
+                f"line {self.lines[self.first_row()]} may be a header or data. Add header = true or header = false."
+            )
+        return self.below(self.first_row() if found is None else found, key)
+
+    def columns_named(self, names: Collection[str], besides: int) -> dict[str, int]:
+        """Each column whose header is one of these names, or failing that is just one in any letter case."""
+        columns: dict[str, int] = {}
+        for k, headers in enumerate(self.headers):
+            alike = [name for name in names if name in headers]
+            alike = alike or [name for name in names if folded(name) in map(folded, headers)]
+            if k != besides and (len(alike) > 1 or columns.keys() & set(alike)):
+                raise ScenarioError(f"the columns do not match {listed(alike)} one to one. Rename them.")
+            columns |= dict.fromkeys(alike if k != besides else [], k)
+        return columns
 
     def body(self, first: int, width: int) -> "Table":
         """From this row on, without the notes below the table."""

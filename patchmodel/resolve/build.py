@@ -6,18 +6,20 @@ from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located
 from patchmodel.infectiousness import Infectiousness
+from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import compartment_indices, group_indices
+from patchmodel.resolve.schedule import build_schedule
 from patchmodel.resolve.scope import InitialScope, Scope
 from patchmodel.resolve.transitions import disease_phase
 from patchmodel.resolve.travel import cells_and_movement
 from patchmodel.system import System
 
 
-def build_system(scope: Scope, name: str) -> System:
+def build_system(scope: ChangingScope, name: str) -> System:
     spec = scope.spec
     compartments = spec.disease.compartments
-    for defined in [*spec.parameters, *spec.variables]:
-        scope.lookup(defined)  # a fault counts even in a name that nothing uses
+    for parameter in spec.parameters:
+        scope.lookup(parameter)  # so that a fault in an intervention is not laid at a rate's door
     with located("disease.infected"):
         infected = np.isin(np.arange(len(compartments)), compartment_indices(spec.disease.infected, spec.disease))
     cells, movement = cells_and_movement(scope)
@@ -40,6 +42,8 @@ def build_system(scope: Scope, name: str) -> System:
         rule=spec.time.rule,
         labels=tuple(transition.label for transition in spec.disease.transitions),
         infectiousness=_infectiousness(scope),
+        schedule=build_schedule(scope, cells),
+        switched=np.zeros(2 * scope.switches),
     )
 
 

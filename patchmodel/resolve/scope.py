@@ -1,5 +1,6 @@
 """Gives the names in expressions their meaning."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -50,6 +51,21 @@ class Scope:
         assert value is not None
         return np.broadcast_to(value, len(self.patches))
 
+    def values(self, definition: Definition) -> Floats:
+        """Of something written like a parameter: one for each patch, or one for all."""
+        return self._evaluate(definition, people_allowed=False)
+
+    def number(self, source: float | str, least: float) -> float:
+        values = self.values(source)
+        if np.ptp(values) or values[0] < least:
+            raise ScenarioError(f"found {quoted(source)}, but it must be one number for all patches, {least} or more.")
+        return float(values[0])
+
+    def with_name(self, name: str, term: Term) -> "Scope":
+        wider = copy.copy(self)
+        wider._terms = self._terms | {name: term}
+        return wider
+
     def lookup(self, name: str) -> Term:
         if name not in self._terms:
             if name not in self._known:
@@ -69,7 +85,7 @@ class Scope:
         spec = self.spec
         if name in spec.parameters:
             with located(f"parameters.{name}"):
-                return constant(self._evaluate(spec.parameters[name], people_allowed=False))
+                return constant(self.values(spec.parameters[name]))
         if name in spec.variables:
             with located(f"variables.{name}"):
                 return self.bound(parse(spec.variables[name]))
@@ -91,7 +107,7 @@ class Scope:
         def values(source: float | str) -> Floats:
             term = self.term(source)
             if term.value is None or (term.uses_people and not people_allowed):
-                raise ScenarioError(f"{quoted(source)} depends on people or time. Move it to [variables].")
+                raise ScenarioError(f"{quoted(source)} depends on people or time. Only rates and [variables] can.")
             return term.value
 
         patches = len(self.patches)

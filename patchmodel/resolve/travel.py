@@ -4,7 +4,8 @@ import numpy as np
 
 from patchmodel.arrays import Ints
 from patchmodel.errors import ScenarioError, located, quoted
-from patchmodel.resolve.channels import PhaseBuilder
+from patchmodel.resolve.changes import ChangingScope
+from patchmodel.resolve.channels import Factor, PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.networks import Layer, network_layers
 from patchmodel.resolve.scope import Scope
@@ -13,7 +14,7 @@ from patchmodel.schema import Commuting, Migration
 from patchmodel.system import AT_HOME, Cells, Phase
 
 
-def cells_and_movement(scope: Scope) -> tuple[Cells, Phase]:
+def cells_and_movement(scope: ChangingScope) -> tuple[Cells, Phase]:
     patches = np.arange(len(scope.patches))
     outward = []
     for number, trip in enumerate(scope.spec.commuting, 1):
@@ -41,6 +42,10 @@ def _routes(layer: Layer, scope: Scope) -> Ints:
     return layer.origin * len(scope.patches) + layer.destination
 
 
+def _restrictions(layer: Layer, scope: ChangingScope) -> Factor:
+    return scope.travel_factors(layer.origin, layer.destination), np.arange(layer.origin.size)
+
+
 def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
     disease = scope.spec.disease
     with located("who"):
@@ -48,14 +53,15 @@ def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
     return [(layer, layer) for k in chosen for layer in layers_in(scope.layers, k)]
 
 
-def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scope: Scope) -> None:
+def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scope: ChangingScope) -> None:
     who = _travellers(migration.who, scope)
     with located("network"):
         layers = network_layers(migration.network, scope, diagonal=False)
     with located("rate"):
         rate = scope.term(migration.rate)
-        for origin, destination, weight, factors, _ in layers:
-            builder.add(entry, who, (origin, destination), weight, ([rate, *factors], origin))
+        for layer in layers:
+            factors = ([rate, *layer.factors], layer.origin), _restrictions(layer, scope)
+            builder.add(entry, who, (layer.origin, layer.destination), layer.weight, *factors)
 
 
 def _add_trips(
@@ -65,7 +71,7 @@ def _add_trips(
     outward: list[Layer],
     routes: Ints,
     away: Ints,
-    scope: Scope,
+    scope: ChangingScope,
 ) -> None:
     def away_cells(layer: Layer) -> Ints:
         return away[np.searchsorted(routes, _routes(layer, scope))]
@@ -74,8 +80,8 @@ def _add_trips(
     with located("leave"):
         leave = scope.term(trip.leave)
         for layer in outward:
-            rate = [leave, *layer.factors], layer.origin
-            builder.add(f"{entry}.leave", who, (layer.origin, away_cells(layer)), layer.weight, rate)
+            factors = ([leave, *layer.factors], layer.origin), _restrictions(layer, scope)
+            builder.add(f"{entry}.leave", who, (layer.origin, away_cells(layer)), layer.weight, *factors)
     with located("back_network"):
         homeward = _homeward(trip, routes, scope)
     with located("back"):

@@ -89,3 +89,14 @@ def ten_people(**sections):
 
 
 FINAL_SIZES = "0.33333 0.08640 0.04908 0.03814 0.03638 0.04079 0.05256 0.07614 0.11862 0.16854"
+
+
+# Every kind of intervention, for `everything`.
+MEASURES = [
+    {"start": 1, "end": 3, "patches": ["b"], "parameters": {"beta": "beta / 4"}, "travel": 0.3},
+    {"start": 0.5, "every": 2, "move": {"from": "S", "to": "R", "share": 0.2}},
+    {"start": 2, "add": {"E": {"c": 4}}, "move": {"from": "S", "number": 2}},
+    {"when": "I / N > 0.13", "start": 1, "duration": 1.5, "travel": 0, "set": {"R": 5}},
+    {"when": "total(R) > 24", "parameters": {"beta": 0.2}},
+    {"table": {"times": [1, 4], "values": {"b": [0, 5]}, "between": "linear"}},
+]

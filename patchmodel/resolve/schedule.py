@@ -1,0 +1,114 @@
+"""Puts the schedule together."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats, Ints
+from patchmodel.errors import ScenarioError, located
+from patchmodel.expressions.assembler import Assembler
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.terms import Term, apply
+from patchmodel.interventions.pulses import OUTSIDE, Pulse
+from patchmodel.interventions.schedule import Schedule, Switches, tidy_time
+from patchmodel.memory import require_memory
+from patchmodel.resolve.changes import ChangingScope
+from patchmodel.resolve.names import compartment_indices
+from patchmodel.resolve.scope import Definition, Scope
+from patchmodel.resolve.stages import layers_in
+from patchmodel.resolve.windows import Window
+from patchmodel.schema import Intervention
+from patchmodel.system import Cells
+
+
+def build_schedule(scope: ChangingScope, cells: Cells) -> Schedule | None:
+    if not scope.windows:
+        return None
+    timed: list[tuple[float, Pulse]] = []
+    triggered, marks = [], [steps.times for steps in scope.clocked]
+    for block, window in zip(scope.spec.interventions, scope.windows, strict=True):
+        with located(window.entry):
+            pulses = tuple(_pulses(block, window, scope.plain, cells))
+            if window.condition:
+                triggered.append((window, pulses))
+                marks.append(np.array([window.start, window.end]))
+            else:
+                timed += [(time, pulse) for time in _times(window, scope.spec.time.end) for pulse in pulses]
+    timed.sort(key=lambda pair: pair[0])
+    pulse_times = np.array([time for time, _ in timed], float)
+    times = np.setdiff1d(np.concatenate([pulse_times, *marks]), [np.inf])
+    require_memory(8 * times.size * len(scope.clocked), "the interventions' times", "Use fewer.")
+    levels = np.zeros((times.size + 1, len(scope.clocked)))
+    for k, steps in enumerate(scope.clocked):
+        levels[1:, k] = np.append(0, steps.values)[np.searchsorted(steps.times, times, side="right")]
+    switches = _switches(triggered, scope) if triggered else None
+    return Schedule(times, levels, pulse_times, tuple(pulse for _, pulse in timed), switches)
+
+
+def _times(window: Window, end: float) -> list[float]:
+    if window.every is None:
+        return [window.start]
+    count = (min(window.end, end) - window.start) / window.every + 2
+    if count > limits.PULSES:
+        raise ScenarioError(f"every: {count:.3g} repeats are more than the limit of {limits.PULSES:,}. Use a rate.")
+    times = (tidy_time(window.start + k * window.every) for k in range(int(count)))
+    return [time for time in times if time < window.end]
+
+
+def _switches(triggered: list[tuple[Window, tuple[Pulse, ...]]], scope: ChangingScope) -> Switches:
+    assembler = Assembler(len(scope.spec.disease.compartments) * len(scope.patches))
+    windows, met, totals, waiting = [window for window, _ in triggered], [], [], scope.switches
+    for window in windows:
+        assert window.condition
+        term = apply(Op.MULTIPLY, window.condition, Term(window.switches, setting=waiting))
+        met.append(assembler.offsets(term, np.arange(window.switches)))
+        totals.append(apply(Op.TOTAL, term))
+        waiting += window.switches
+    [alarm] = assembler.offsets(reduce(lambda some, more: apply(Op.ADD, some, more), totals), np.zeros(1, int))
+    owner = np.repeat(np.arange(len(windows)), [window.switches for window in windows])
+    opens, closes, duration = np.array([(window.start, window.end, window.duration) for window in windows])[owner].T
+    pulses = tuple(pulses for _, pulses in triggered)
+    return Switches(assembler.finish(), int(alarm), np.concatenate(met), opens, closes, duration, owner, pulses)
+
+
+def _pulses(block: Intervention, window: Window, scope: Scope, cells: Cells) -> Iterator[Pulse]:
+    def states(name: str) -> Ints:
+        [compartment] = compartment_indices([name], scope.spec.disease)
+        return (np.array(layers_in(scope.layers, compartment))[:, None] * len(cells) + np.arange(len(cells))).ravel()
+
+    def pulse(
+        key: str, kind: Literal["share", "number", "add", "set"], amount: Definition, name: str, to: str | None = None
+    ) -> Pulse:
+        with located(key):
+            source, where = states(name), window.where
+            target = np.full(source.size, OUTSIDE) if to is None else states(to)[source % len(cells)]
+            if isinstance(amount, dict):  # a patch that it leaves out is not set to 0
+                where = where & np.isin(scope.patches, list(amount))
+            amounts = _amounts(amount, kind == "share", scope)
+            return Pulse(f"{window.entry}.{key}", kind, amounts, where, source, target, cells.home[source % len(cells)])
+
+    if move := block.move:
+        if (move.share is None) == (move.number is None):
+            raise ScenarioError("move: give either share or number.")
+        if move.source == move.target:
+            raise ScenarioError("move: from and to are the same. Change one.")
+        if move.share is not None:
+            yield pulse("move", "share", move.share, move.source, move.target)
+        if move.number is not None:
+            yield pulse("move", "number", move.number, move.source, move.target)
+    yield from (pulse(f"add.{name}", "add", amount, name) for name, amount in block.add.items())
+    yield from (pulse(f"set.{name}", "set", amount, name) for name, amount in block.set.items())
+
+
+def _amounts(definition: Definition, is_share: bool, scope: Scope) -> Floats:
+    amounts = scope.values(definition)
+    most = 1 if is_share else limits.PEOPLE / scope.spec.size
+    for k in np.flatnonzero((amounts < 0) | (amounts > most))[:1]:
+        raise ScenarioError(
+            f"the {'share' if is_share else 'number'} is {amounts[k]:g}{scope.in_patch(k, amounts.size)}. "
+            f"Make it from 0 to {most:g}."
+        )
+    return np.broadcast_to(amounts, len(scope.patches)) * (1 if is_share else scope.spec.size)

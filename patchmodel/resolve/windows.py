@@ -1,0 +1,100 @@
+"""When and where each intervention applies."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from patchmodel.arrays import Mask
+from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.operations import COMPARISONS, Op
+from patchmodel.expressions.terms import Term, apply, constant
+from patchmodel.interventions.schedule import tidy_time
+from patchmodel.resolve.names import patch_index
+from patchmodel.resolve.scope import Scope
+from patchmodel.schema import Course, Intervention
+
+
+class Window(NamedTuple):
+    entry: str
+    start: float
+    end: float
+    duration: float  # counted from when the condition is met
+    every: float | None
+    where: Mask
+    condition: Term | None  # 1 where it holds
+
+    @property
+    def switches(self) -> int:
+        return self.condition.length if self.condition else 0
+
+
+def windows_of(scope: Scope) -> list[Window]:
+    windows = []
+    for number, block in enumerate(scope.spec.interventions, 1):
+        with located(entry := f"interventions[{number}]"):
+            _check_keys(block)
+            windows.append(_window(entry, block, scope))
+    return windows
+
+
+def _check_keys(block: Intervention) -> None:
+    if not (block.changes_rates or block.changes_people):
+        raise ScenarioError("it does nothing. Give it parameters, travel, table, move, add or set.")
+    if block.when is None and block.end is not None and block.duration is not None:
+        raise ScenarioError("give end or duration, not both.")
+    if block.every is not None and (block.changes_rates or block.when is not None):
+        raise ScenarioError("every repeats a move, add or set at fixed times. Give the rest a block of its own.")
+    if block.table is not None and block.when is not None:
+        raise ScenarioError("a table has its own times. Remove when, or give it a block of its own.")
+    lasts = block.duration is not None or (block.end is not None and block.when is None)
+    if lasts and not block.changes_rates and block.every is None:
+        raise ScenarioError("a move, add or set happens at once. Remove end and duration, or repeat it with every.")
+    if isinstance(course := block.table, Course):
+        if any(len(values) != len(course.times) for values in course.values.values()):
+            raise ScenarioError(f"table.values: give each parameter {len(course.times)} values, one for each time.")
+        for earlier, later in pairwise(course.times):
+            if later <= earlier:
+                raise ScenarioError(f"table.times: {later:g} follows {earlier:g}. Put them in order, each once.")
+
+
+def _window(entry: str, block: Intervention, scope: Scope) -> Window:
+    def time(key: str) -> float:
+        with located(key):
+            return math.inf if getattr(block, key) is None else tidy_time(scope.number(getattr(block, key), least=0))
+
+    start, end, duration, every = map(time, ("start", "end", "duration", "every"))
+    if block.when is None:
+        end = min(end, tidy_time(start + duration))
+    if end < start:
+        raise ScenarioError(f"it ends at {end:g}, before its start at {start:g}. For a length of time, use duration.")
+    if every == 0:
+        raise ScenarioError("every: it must be above 0.")
+    if isinstance(block.table, Course) and block.table.times[0] > start:
+        if block.parameters or block.travel is not None or block.changes_people:
+            raise ScenarioError("the table begins after the start. Give it a block of its own.")
+        start = min(block.table.times[0], end)
+    with located("patches"):
+        chosen = [patch_index(name, scope.positions) for name in block.patches or scope.patches]
+    with located("when"):
+        condition = None if block.when is None else _condition(block.when, scope)
+    where = np.isin(np.arange(len(scope.patches)), chosen)
+    if condition and condition.length > 1:
+        condition = apply(Op.MULTIPLY, condition, constant(where))
+    return Window(entry, start, end, duration, None if block.every is None else every, where, condition)
+
+
+def _condition(text: str, scope: Scope) -> Term:
+    term = scope.term(text)
+    if term.uses_time or not term.uses_people:
+        raise ScenarioError(f"{quoted(text)} must depend on people, and not on t. For times, use start and end.")
+    if not _is_logical(term):
+        raise ScenarioError(f'{quoted(text)} is not a condition. Write a comparison, such as "total(I) > 100".')
+    return apply(Op.GREATER, term, constant(0))
+
+
+def _is_logical(term: Term) -> bool:
+    if term.op in (Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.TOTAL):
+        return all(operand.value is not None or _is_logical(operand) for operand in term.operands)
+    return term.op in COMPARISONS
