@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from abm.scheduling import Worker
 from abm.streams import Streams
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Ints
@@ -26,17 +27,12 @@ class Batch(NamedTuple):
     capped: Ints  # by replicate: how often someone's probabilities were scaled back to 1
 
 
-class Engine(Protocol):
+class Engine(Worker, Protocol):
     name: str
     step: float  # 0 in continuous time
-    lanes: int  # how many runs it advances side by side, at little more cost than one
-    in_threads: bool  # whether `run` releases the GIL; if not, it is sent to other processes
 
     def run(self, streams: Streams) -> Batch:
         """One replicate per stream."""
-
-    def cancel(self) -> None:
-        """Make any `run` in another thread return soon."""
 
 
 def usual_engine(system: System) -> str:

@@ -1,13 +1,11 @@
 """Runs that are followed only until their fate is known."""
 
-from collections.abc import Iterator
 from typing import Protocol, cast
 
 import numpy as np
 
 from abm.engine import Engine, make_engine
 from abm.fates import Fates, Watch, fresh_fates
-from abm.scheduling import run_batches
 from abm.streams import Streams
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
@@ -22,24 +20,22 @@ class Following(Engine, Protocol):
 
 class Follower:
     def __init__(self, scenario: Scenario, engine: str) -> None:
-        self._system = system_of(scenario)
+        self.system = system_of(scenario)
         self.engine = cast(Following, make_engine(engine, scenario, "home"))
         if not hasattr(self.engine, "follow"):
             raise ScenarioError(
                 f"engine: {self.engine.name} cannot stop a run at its fate. Use gillespie, or binomial or agents, "
                 "which have the same distribution as mesa."
             )
-        self.initial = whole_people(self._system)
+        self.initial = whole_people(self.system)
+        self.run_bytes = 8 * (self.system.states + 3 * len(self.system.patches) + 8)
 
     def follow(self, streams: Streams, watch: Watch, people: Ints | None = None, time: Floats | float = 0.0) -> Fates:
-        """One run per stream, from the scenario's initial state or from a row of `people` each."""
+        """One run per stream, from the scenario's initial state or from a row of `people` each.
+
+        From the former, a run takes the course that it has in `simulate`, as far as it goes.
+        """
         people = np.tile(self.initial, (len(streams), 1)) if people is None else people
-        fates = fresh_fates(people, len(self._system.patches), time)
+        fates = fresh_fates(people, len(self.system.patches), time)
         self.engine.follow(streams, watch, fates)
         return fates
-
-    def batches(self, watch: Watch, seed: int, replicates: range, workers: int) -> Iterator[Fates]:
-        """Replicate k takes the course that it has in `simulate`, as far as it goes."""
-        size = 8 * (self._system.states + 3 * len(self._system.patches))
-        work = run_batches(self.engine, lambda streams: self.follow(streams, watch), seed, replicates, workers, size)
-        return (fates for _, fates in work)

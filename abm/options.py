@@ -1,12 +1,15 @@
 """Checks the options of an ensemble, and fills in their defaults."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 from loky import cpu_count
 
+from abm.cluster import connected
+from abm.scheduling import Workers
 from abm.streams import LARGEST_SEED, fresh_seed
 from patchmodel import ScenarioError
 from patchmodel.errors import quoted
@@ -18,6 +21,17 @@ def checked_options(replicates: int, seed: int | None, workers: int | None) -> t
         fresh_seed() if seed is None else whole("seed", seed, 0),
         cpu_count() if workers is None else whole("workers", workers, 1),
     )
+
+
+@contextmanager
+def chosen_workers(workers: int | None, scheduler: Any) -> Iterator[Workers]:
+    if scheduler is None:
+        yield checked_options(1, 0, workers)[2]
+        return
+    if workers is not None:
+        raise ScenarioError("workers: a scheduler has its own. Give one or the other.")
+    with connected(scheduler) as cluster:
+        yield cluster
 
 
 def whole(option: str, value: object, least: int) -> int:

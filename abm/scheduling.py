@@ -1,75 +1,95 @@
-"""Hands batches of replicates to workers."""
+"""Hands batches of replicates to workers: threads, processes, or a cluster."""
 
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 from loky import get_reusable_executor
 
-from abm.engine import Engine
+from abm.cluster import Cluster
 from abm.streams import Streams, streams
 
 # Long enough to outweigh its overhead, short enough for a lively progress bar.
 _BATCH_SECONDS = 0.5
-_BATCH_BYTES = 32_000_000
+_BATCH_BYTES, _MOST_BYTES = 6_000_000, 64_000_000  # the latter only to fill the lanes, or to hold
+_FEW = 16  # runs, since handling a batch of a large model can cost as much as a run
+
 Result = TypeVar("Result")
+Workers = int | Cluster
+
+
+class Worker(Protocol):
+    lanes: int  # how many runs it advances side by side, at little more cost than one
+    in_threads: bool  # whether it releases the GIL; if not, its work is sent to other processes
+
+    def cancel(self) -> None:
+        """Make any work in another thread return soon."""
 
 
 def run_batches(
-    engine: Engine,
-    run: Callable[[Streams], Result],
-    seed: int,
-    replicates: range,
-    workers: int,
-    replicate_bytes: int,
-) -> Iterator[tuple[range, Result]]:
+    engine: Worker, run: Callable[[Streams], Result], seed: int, replicates: range, workers: Workers, size: int
+) -> Generator[tuple[range, Result], None, None]:
+    """`run_ranges` for work that needs only the replicates' streams."""
+    return run_ranges(engine, lambda batch: run(streams(seed, batch)), replicates, workers, size)
+
+
+def run_ranges(
+    engine: Worker, run: Callable[[range], Result], numbers: range, workers: Workers, bytes_each: int
+) -> Generator[tuple[range, Result], None, None]:
     """Finished batches in order. Their sizes follow the engine's speed, and change no result."""
-    workers = min(workers, len(replicates))
+    everything = len(numbers)
+    workers = workers if isinstance(workers, Cluster) else max(1, min(workers, everything))
     if workers == 1 and not engine.in_threads:
-        for k in replicates:
-            yield range(k, k + 1), run(streams(seed, range(k, k + 1)))
+        for k in numbers:
+            yield range(k, k + 1), run(range(k, k + 1))
         return
     pending: deque[tuple[range, Future[tuple[Result, float]]]] = deque()
-    # Several batches for each worker, so that none is idle for long at the end.
-    share = math.ceil(len(replicates) / workers)
-    size, largest = engine.lanes, min(share, math.ceil(share / 256) * 64, _BATCH_BYTES // replicate_bytes)
-    with executor_for(engine, workers) as executor:
-        while replicates or pending:
-            while replicates and len(pending) < 2 * workers:
-                count = max(1, min(size, largest))
-                batch, replicates = replicates[:count], replicates[count:]
-                pending.append((batch, executor.submit(_timed_run, run, seed, batch)))
+    size = engine.lanes
+    fitting = max(_BATCH_BYTES // (bytes_each * size) * size, min(max(size, _FEW), _MOST_BYTES // bytes_each))
+    with submitting(engine, partial(_timed, run), workers) as submit:
+        while numbers or pending:
+            cores = workers.threads() if isinstance(workers, Cluster) else workers
+            # Several batches for each core, so that none is idle for long at the end.
+            share = math.ceil(everything / cores)
+            count = max(1, min(size, share, math.ceil(share / 256) * 64, fitting))
+            while numbers and len(pending) < 2 * cores:
+                batch, numbers = numbers[:count], numbers[count:]
+                pending.append((batch, submit(batch)))
             batch, future = pending.popleft()
             result, seconds = future.result()
             size = engine.lanes * max(1, int(len(batch) * _BATCH_SECONDS / max(seconds, 1e-6) / engine.lanes))
             yield batch, result
 
 
-def _timed_run(run: Callable[[Streams], Result], seed: int, replicates: range) -> tuple[Result, float]:
+def _timed(run: Callable[[range], Result], numbers: range) -> tuple[Result, float]:
     began = time.perf_counter()
-    return run(streams(seed, replicates)), time.perf_counter() - began
+    return run(numbers), time.perf_counter() - began
 
 
 @contextmanager
-def executor_for(engine: Engine, workers: int) -> Iterator[Executor]:
-    """Workers that stop promptly on an error or Ctrl-C."""
-    if engine.in_threads:
+def submitting(engine: Worker, work: Callable[..., Any], workers: Workers) -> Iterator[Callable[..., Future[Any]]]:
+    """Gives a function that starts `work` on its arguments. The workers stop promptly on an error or Ctrl-C."""
+    if isinstance(workers, Cluster):
+        with workers.submitting(work) as submit:
+            yield submit
+    elif engine.in_threads:
         # Even one worker is a thread: compiled code in the main thread would not notice Ctrl-C.
         with ThreadPoolExecutor(workers) as threads:
             try:
-                yield threads
+                yield partial(threads.submit, work)
             except BaseException:
                 engine.cancel()
                 raise
-        return
-    # loky ships classes defined in a script or a notebook, which multiprocessing cannot.
-    processes = get_reusable_executor(max_workers=workers)
-    try:
-        yield processes
-    except BaseException:
-        processes.shutdown(kill_workers=True)
-        raise
+    else:
+        # loky ships classes defined in a script or a notebook, which multiprocessing cannot.
+        processes = get_reusable_executor(max_workers=workers)
+        try:
+            yield partial(processes.submit, work)
+        except BaseException:
+            processes.shutdown(kill_workers=True)
+            raise

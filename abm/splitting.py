@@ -13,7 +13,7 @@ import numpy as np
 
 from abm.fates import Fates, fresh_fates, make_watch
 from abm.following import Follower
-from abm.scheduling import executor_for
+from abm.scheduling import Workers, submitting
 from abm.streams import streams
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
@@ -37,13 +37,13 @@ class Splitting:
         self._first = int(self._follower.initial[self._system.infected_states].sum())
         if target == self._first:
             raise ScenarioError(f"reach: {target:,} are infected at the start. Choose a higher or a lower number.")
-        with executor_for(self._follower.engine, 1) as executor:
-            self.levels = executor.submit(self._choose_levels).result()
+        with submitting(self._follower.engine, self._choose_levels, 1) as submit:
+            self.levels = submit().result()
 
-    def repeats(self, numbers: range, workers: int) -> Iterator[Floats]:
+    def repeats(self, numbers: range, workers: Workers) -> Iterator[Floats]:
         """Each repeat's estimate of the chance to reach each level."""
-        with executor_for(self._follower.engine, workers) as executor:
-            yield from executor.map(self._repeat, numbers)
+        with submitting(self._follower.engine, self._repeat, workers) as submit:
+            yield from (future.result() for future in list(map(submit, numbers)))
 
     def _repeat(self, number: int) -> Floats:
         entered, shares = self._start, np.zeros(len(self.levels))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from abm.ensemble import warn_of_capping
+from abm.ensemble import capping, warn_of_capping
 from abm.options import checked_options
 from abm.scheduling import run_batches
 from abm.streams import STREAM_VERSION
@@ -55,7 +55,7 @@ def line_list(
         require_memory(total * _BYTES_PER_CASE, f"{system.name}: {total:,} cases", "Ask for fewer replicates.")
         if progress:
             progress(len(done))
-    warn_of_capping(np.array([capped for _, capped in runs]), replicates, system.name, engine)
+    warn_of_capping(capping(np.array([capped for _, capped in runs])), replicates, system.name, engine)
     table = pd.DataFrame({"replicate": np.repeat(np.arange(replicates), [columns["case"].size for columns, _ in runs])})
     labels = dict.fromkeys(["patch", "home", "infector_patch"], system.patches) | {
         "compartment": system.compartments,

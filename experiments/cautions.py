@@ -9,9 +9,9 @@ from patchmodel.scenario import system_of
 
 
 @contextmanager
-def collected_cautions() -> Iterator[list[str]]:
+def collected_cautions(cautions: list[str] | None = None) -> Iterator[list[str]]:
     """The list is filled when the block ends, with each ScenarioWarning once. Other warnings pass."""
-    cautions: list[str] = []
+    cautions = [] if cautions is None else cautions
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScenarioWarning)
         yield cautions

@@ -9,6 +9,7 @@ EDGES = 20_000_000
 CHANNELS = 100_000_000
 STAGES = 1_000
 PULSES = 1_000_000  # repeats of one intervention
+PARAMETER_SETS = 100_000
 OUTPUT_TIMES = 1_000_000
 STEPS = 10**10
 # Counts pass through doubles, which hold whole numbers exactly up to 9e15.

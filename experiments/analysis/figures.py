@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from experiments.output.style import COLOURS, THEORY, literal, panels
+from experiments.spacing import is_logarithmic
 
 _MOST_BARS = 20
 
@@ -77,11 +78,4 @@ def threshold_contour(ax: Axes, r0: xr.DataArray) -> bool:
 
 
 def scale_of(values: np.ndarray) -> str:
-    """Logarithmic for values that were spaced that way."""
-    if values.size < 3 or values.min() <= 0 or values.max() < 10 * values.min():
-        return "linear"
-    return (
-        "log"
-        if np.diff(np.log(values)).std() / np.ptp(np.log(values)) < np.diff(values).std() / np.ptp(values)
-        else "linear"
-    )
+    return "log" if is_logarithmic(values) else "linear"

@@ -12,7 +12,7 @@ from experiments.cautions import collected_cautions, reason_for
 from experiments.progress import Progress
 from ode_reference.threshold.disease_free import At
 from patchmodel import Scenario, ScenarioError
-from patchmodel.editing.dials import Dial, turned, without_step
+from patchmodel.editing.dials import Dial, before_interventions, turned, without_step
 
 _NUDGE = 1e-3  # small enough for six digits, and large beside R0's own error of 1e-9
 
@@ -54,5 +54,7 @@ class Response:
 
     def _r0(self, scenario: Scenario) -> float:
         return ode_reference.r0(
-            ode_reference.aggregate(scenario) if self._aggregated else scenario, at=self._at, time=self._time
+            ode_reference.aggregate(before_interventions(scenario, self._time)) if self._aggregated else scenario,
+            at=self._at,
+            time=self._time,
         )

@@ -6,7 +6,20 @@ import sys
 
 import typer
 
-from experiments.cli import analyze, catalog, check, control, extinction, reproduce, run, sync, validate
+from experiments.cli import (
+    analyze,
+    catalog,
+    check,
+    compare,
+    control,
+    extinction,
+    replay,
+    reproduce,
+    run,
+    sweep,
+    sync,
+    validate,
+)
 from experiments.cli.terminal import guarded
 
 app = typer.Typer(
@@ -21,6 +34,9 @@ app.command("check")(guarded(check.check))
 app.command("run")(guarded(run.run))
 app.command("extinction")(guarded(extinction.extinction))
 app.command("validate")(guarded(validate.validate))
+app.command("compare")(guarded(compare.compare))
+app.command("sweep")(guarded(sweep.sweep))
+app.command("replay")(guarded(replay.replay))
 app.command("analyze")(guarded(analyze.analyze))
 app.command("control")(guarded(control.control))
 app.command("sync")(guarded(sync.sync))

@@ -10,10 +10,7 @@ from experiments.cli.terminal import progress_bar, show_study
 
 def extinction(
     source: options.Source,
-    first_case: Annotated[
-        str | None,
-        typer.Option(metavar="PATCH[:COMPARTMENT]", help="Start from one case here, instead of the scenario's."),
-    ] = None,
+    first_case: options.FirstCase = None,
     engine: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="gillespie, binomial or agents; by default the one that suits."),
@@ -23,9 +20,7 @@ def extinction(
         float | None,
         typer.Option(metavar="WIDTH", help="Add runs until the interval of early die-out is no wider than this."),
     ] = None,
-    threshold: Annotated[
-        int | None, typer.Option(metavar="N", help="This many infected at once are an outbreak; by default chosen.")
-    ] = None,
+    threshold: options.Threshold = None,
     early_only: Annotated[bool, typer.Option("--early-only", help="Stop every run once it is an outbreak.")] = False,
     exact: Annotated[
         bool | None,
@@ -39,6 +34,7 @@ def extinction(
     settings: options.Settings = None,
     size: options.Size = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -65,5 +61,7 @@ def extinction(
     )
     out = out or options.new_folder(source, "-extinction")
     with progress_bar() as progress:
-        results = study.extinction(scenario, **chosen, workers=workers, out=out, overwrite=overwrite, progress=progress)
+        results = study.extinction(
+            scenario, **chosen, workers=workers, scheduler=scheduler, out=out, overwrite=overwrite, progress=progress
+        )
     show_study(scenario, results, headline_sections, out, json)

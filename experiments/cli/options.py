@@ -27,9 +27,23 @@ Settings = Annotated[
 Size = Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiply the people and births by this.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is drawn, and recorded.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all. Changes no result.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; by default a new folder in results/.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead. Changes no result.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where to write, or to go on; by default a new folder in results/.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in that folder.")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="How many runs; by default 1000.")]
+FirstCase = Annotated[
+    str | None, typer.Option(metavar="PATCH[:COMPARTMENT]", help="Start from one case here, instead of the scenario's.")
+]
+Threshold = Annotated[
+    int | None, typer.Option(metavar="N", help="This many infected at once are an outbreak; by default chosen.")
+]
+CompiledEngine = Annotated[
+    str | None, typer.Option(metavar="NAME", help="binomial (the default), gillespie or agents.")
+]
 At = Annotated[
     list[str] | None,
     typer.Option(
@@ -40,16 +54,25 @@ At = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
 
-def load_source(source: str, settings: list[str] | None, size: float | None) -> tuple["Scenario", "xr.Dataset | None"]:
-    """The scenario, and the stored result that it came from, if any."""
+def load_source(
+    source: str,
+    settings: list[str] | None,
+    size: float | None,
+    variable: str = "scenario",
+    changes: list[str] | None = None,
+) -> tuple["Scenario", "xr.Dataset | None"]:
+    """The scenario, and the stored result that it came from, if any. `changes` go on top of the `settings`."""
     import patchmodel
 
-    overrides, stored = _overrides(settings or []), None
+    overrides, stored = (
+        _overrides(pairs("--set", settings or [], "beta=0.1") | pairs("--change", changes or [], "beta=0.1")),
+        None,
+    )
     if source.lower().endswith(".nc"):
         from experiments.output.netcdf import open_results, stored_scenario
 
         stored = open_results(source)
-        scenario = stored_scenario(stored, source, **overrides)
+        scenario = stored_scenario(stored, source, variable, **overrides)
     else:
         scenario = patchmodel.load(source, **overrides)
     return scenario if size is None else scenario.scaled(size), stored
@@ -105,9 +128,9 @@ def new_folder(source: str, suffix: str = "") -> Path:
     return next(folder for folder in folders if not folder.exists())
 
 
-def _overrides(settings: list[str]) -> dict[str, dict[str, Any]]:
+def _overrides(settings: dict[str, str]) -> dict[str, dict[str, Any]]:
     overrides: dict[str, dict[str, Any]] = {"parameters": {}, "time": {}}
-    for name, text in pairs("--set", settings, "beta=0.1").items():
+    for name, text in settings.items():
         overrides["time" if name.startswith("time.") else "parameters"][name.removeprefix("time.")] = value_of(text)
     return overrides
 

@@ -19,6 +19,7 @@ def run(
     settings: options.Settings = None,
     size: options.Size = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     trajectories: Annotated[
@@ -38,5 +39,7 @@ def run(
     )
     out = out or options.new_folder(source)
     with progress_bar() as progress:
-        results = study.run(scenario, **chosen, workers=workers, out=out, overwrite=overwrite, progress=progress)
+        results = study.run(
+            scenario, **chosen, workers=workers, scheduler=scheduler, out=out, overwrite=overwrite, progress=progress
+        )
     show_study(scenario, results, headline_sections, out, json)

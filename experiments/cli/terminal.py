@@ -38,6 +38,9 @@ def guarded(verb: Callable[..., None]) -> Callable[..., None]:
         except ScenarioError as error:
             say(f"Error: {error}", error=True)
             raise typer.Exit(2) from None
+        except KeyboardInterrupt as stop:
+            say(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]), error=True)
+            raise typer.Exit(130) from None
         except MemoryError:
             say("Error: this needs more memory than there is. Use fewer patches, edges, outputs or runs.", error=True)
             raise typer.Exit(2) from None

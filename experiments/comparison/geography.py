@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from experiments.comparison.summary import arrival_times
+from experiments.comparison.digest import first_arrival
 from experiments.output.style import COLOURS, THEORY, literal, panels, time_label
 from patchmodel.coordinates import Coordinates
 
@@ -46,7 +46,7 @@ def arrival_map(results: xr.Dataset, places: Coordinates) -> Figure:
 
 def arrivals(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     times, people = results["time"].values, results["ode"].values[0].sum(axis=1)
-    ode, unit = arrival_times(ode_infected.values, times), time_label(results["time"].attrs["unit"])
+    ode, unit = np.append(times, np.inf)[first_arrival(ode_infected.values)], time_label(results["time"].attrs["unit"])
     figure, (reached, sizes) = panels(2, height=2.2)
     for engine, colour in zip(results["engine"].values, COLOURS, strict=False):
         median = results["arrival"].sel(engine=engine).values

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from experiments.output.document import Block, Section, Table, counted, percent, sentence, with_error
+from experiments.output.document import Block, Section, Table, counted, number, percent, sentence, with_error
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
@@ -27,9 +27,11 @@ def _reproduction_numbers(findings: dict[str, Any]) -> list[Block]:
     rows = [
         [label, f"{findings['r0'][kind]:.6g}"] for kind, label in labels.items() if findings["r0"][kind] is not None
     ]
+    rows += [[f"Full model at time {at['time']:g}", number(at["r0"], 6)] for at in findings.get("r0_later", ())]
     missing = findings["r0_missing"]
     reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
-    return [*([Table(["Model", "R0"], rows)] if rows else []), *map(sentence, reasons)]
+    holds = [findings["r0_holds"]] if rows and "r0_holds" in findings else []
+    return [*([Table(["Model", "R0"], rows)] if rows else []), *map(sentence, reasons), *holds]
 
 
 def _gaps(findings: dict[str, Any]) -> Table:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from experiments.comparison import figures, geography
 from experiments.comparison.headline import headline_sections
-from experiments.output.document import Block, Picture, Section, Table, counted, number
+from experiments.output.document import Block, Picture, Section, Table, counted, number, percent
 from experiments.output.netcdf import findings_of
 from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
@@ -133,9 +133,13 @@ def _peaks(results: xr.Dataset, infected: xr.DataArray, patches: np.ndarray) -> 
 def _details(scenario: Scenario, results: xr.Dataset) -> str:
     time = spec_of(scenario).time
     chosen = ", chosen along a pilot run," * (time.step is None)
-    kept = "holds" if "people" in results else "leaves out"
+    kept = "holds" if "replicate" in results.coords else "leaves out"
+    resolution = findings_of(results)["quantile_resolution"]
+    rounded = f" Means and deviations are exact, and quantiles are right to {percent(resolution, 1)}." * bool(
+        resolution
+    )
     return (
-        f"Seed {results.attrs['seed']}; a step of {scenario.step:g}{chosen} under the {time.rule} rule. "
+        f"Seed {results.attrs['seed']}; a step of {scenario.step:g}{chosen} under the {time.rule} rule.{rounded} "
         f"runs.nc {kept} the single trajectories. It holds the whole scenario, so the command "
         '"epipatch run runs.nc" repeats this study.'
     )

@@ -1,28 +1,31 @@
 """Runs the ensembles and the ODE, and stores the comparison."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
-import abm
 import ode_reference
-from abm.engine import make_engine, replicate_bytes, usual_engine
-from abm.options import checked_options
-from abm.streams import STREAM_VERSION
+from abm.engine import ENGINES, make_engine, usual_engine
+from abm.options import chosen_workers, flag, whole
 from experiments.cautions import collected_cautions
-from experiments.comparison.summary import engine_findings, summarise, tidy
-from experiments.comparison.thresholds import reproduction_numbers
+from experiments.comparison.digest import Digester
+from experiments.comparison.ensemble import digest_runs
+from experiments.comparison.summary import engine_findings, quantile_resolution, summarise, tidy
+from experiments.comparison.thresholds import r0_findings
+from experiments.comparison.trajectories import Trajectories
 from experiments.output.conclusion import conclude
-from experiments.output.folder import Destination, StudyFolder
-from experiments.output.netcdf import pinned, write_results
+from experiments.output.folder import Destination
+from experiments.output.netcdf import open_results, pinned, write_results
 from experiments.output.spreadsheet import write_csv
 from experiments.progress import Progress, silent
+from experiments.resuming.workplace import workplace
 from patchmodel import Scenario, ScenarioError
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
 
-TRAJECTORY_BYTES = 100_000_000
 _FILES = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html", "figures")
 
 
@@ -33,6 +36,7 @@ def run(
     replicates: int = 100,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     trajectories: bool | None = None,
     out: Destination | None = None,
     overwrite: bool = False,
@@ -40,57 +44,55 @@ def run(
 ) -> xr.Dataset:
     """Run an ensemble on each engine beside the ODE, as `epipatch run` does, and return what runs.nc holds.
 
-    The engine is by default binomial, or agents if cases differ in their infectiousness.
-    Every run's trajectory is kept if `trajectories` is true, or by default if all fit in 100 MB. With
-    `out`, the tables, figures and report are written there. A different study in that folder is
-    replaced only with `overwrite`.
+    The engine is by default binomial, or agents if cases differ in their infectiousness. `scheduler` is a Dask
+    address or Client. Every run's trajectory is kept if `trajectories` is true, or by default if all fit in 100 MB.
+    With `out`, the tables, figures and report are written there. The same study in that folder is continued or
+    extended, and a different one is replaced only with `overwrite`.
     """
-    system = system_of(scenario)
-    replicates, seed, workers = checked_options(replicates, seed, workers)
+    system, replicates = system_of(scenario), whole("replicates", replicates, 1)
+    trajectories = None if trajectories is None else flag("trajectories", trajectories)
     engines = usual_engine(system) if engines is None else engines
     engines = [engines] if isinstance(engines, str | type) else list(engines)
-    # Making each engine now refuses what it cannot run before any other has spent time.
-    names = [make_engine(engine, scenario, "place").name for engine in engines]
+    with collected_cautions() as cautions:
+        # Making each engine now refuses what it cannot run before any other has spent time.
+        runners = [make_engine(engine, scenario, "place") for engine in engines]
+    names = [runner.name for runner in runners]
     if not names or len(set(names)) < len(names):
         raise ScenarioError("engine: name at least one engine, and each only once.")
-    size = replicates * replicate_bytes(system, scenario.times.size)
-    keep = size * len(names) <= TRAJECTORY_BYTES if trajectories is None else trajectories
-    require_memory(
-        size * (len(names) if keep else 1),
-        f"{system.name}: the trajectories of {replicates:,} replicates",
-        "Ask for fewer replicates, or a longer time.record.",
-    )
-    settings = {"replicates": replicates, "seed": seed, "step": scenario.step}
-    identity = [pinned(scenario).to_toml(), names, settings, keep, STREAM_VERSION]
-    folder = None if out is None else StudyFolder(out, {"run": identity}, _FILES, overwrite)
-    with collected_cautions() as cautions:
-        progress("ODE and R0", None)
-        ode = ode_reference.solve(scenario)
-        r0, reasons = reproduction_numbers(scenario)
-        parts = []
-        for name, engine in zip(names, engines, strict=True):
-            advance = progress(f"{name} runs", replicates)
-            runs = abm.simulate(
-                scenario, engine=engine, replicates=replicates, seed=seed, workers=workers, progress=advance
-            )
-            parts.append(
-                summarise(runs, list(scenario.infected)).assign(
-                    {name: runs[name] for name in ("people", "incidence") if keep}
-                )
-            )
-            del runs
-    results = xr.concat(parts, xr.DataArray(names, dims="engine", name="engine"))
-    results = results.assign(ode=ode["people"], ode_incidence=ode["incidence"])
-    results.attrs = dict(settings)
-    by_engine = {name: engine_findings(results.sel(engine=name)) for name in names}
-    findings = settings | {"r0": r0, "r0_missing": reasons, "engines": by_engine, "warnings": cautions}
-    return conclude("run", scenario, results, findings, folder, _write, progress)
+    # The runs of a user's class are not saved on the way, since its code may have changed by the next time.
+    saved = all(engine in ENGINES for engine in engines)
+    identity = {"run": [pinned(scenario).to_toml(), names]}
+    with (
+        chosen_workers(workers, scheduler) as pool,
+        workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place,
+    ):
+        kept = Trajectories(scenario, names, place, trajectories, saved)
+        digester = Digester(scenario, kept.keep)
+        size = digester.columns * (8 * min(replicates, digester.most) + 120 * len(names))
+        require_memory(size, f"{system.name}: the summaries of the runs", "Use a longer time.record.")
+        with collected_cautions(cautions):
+            progress("ODE and R0", None)
+            ode, r0, parts, resolution = ode_reference.solve(scenario), r0_findings(scenario), [], 0.0
+            for runner in runners:
+                chunks, advance = place.chunks if saved else None, progress(f"{runner.name} runs", replicates)
+                digest = digest_runs(scenario, runner, digester, replicates, place.seed, pool, chunks, kept, advance)
+                parts.append(summarise(digester, digest, replicates, scenario.times))
+                resolution = max(resolution, quantile_resolution(digest))
+                del digest
+        results = xr.concat(parts, xr.DataArray(names, dims="engine", name="engine"))
+        results = kept.with_those_in_memory(results.assign(ode=ode["people"], ode_incidence=ode["incidence"]))
+        results.attrs = {"replicates": replicates, "seed": place.seed, "step": scenario.step}
+        by_engine = {name: engine_findings(results.sel(engine=name)) for name in names}
+        findings = results.attrs | r0 | {"engines": by_engine, "quantile_resolution": resolution, "warnings": cautions}
+        results = conclude("run", scenario, results, findings, place.folder, partial(_write, kept), progress)
+    return open_results(place.folder.path / "runs.nc") if place.folder and kept.on_disk else results
 
 
-def _write(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
+def _write(kept: Trajectories, folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     from experiments.comparison.report import write_run_report
 
     write_results(results, folder / "runs.nc")
+    kept.append_those_on_disk(folder / "runs.nc")
     write_csv(tidy(results["summary"], results["ode"]), folder / "summary.csv")
     write_csv(tidy(results["total"], results["ode"].sum("patch")), folder / "totals.csv")
     write_csv(tidy(results["incidence_summary"], results["ode_incidence"]), folder / "incidence.csv")

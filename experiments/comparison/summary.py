@@ -1,5 +1,6 @@
-"""From an ensemble's trajectories to its statistics and findings."""
+"""From an ensemble's digest to its statistics and findings."""
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
@@ -8,65 +9,46 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from experiments.comparison.digest import Digest, Digester
+from experiments.comparison.histograms import DIGITS, Histograms, mean_and_sd, ranked
 from experiments.intervals import share_interval
+from patchmodel.arrays import Floats
 
 QUANTILES = {"q025": 0.025, "q250": 0.25, "q500": 0.5, "q750": 0.75, "q975": 0.975}
 STATISTICS = ["mean", "sd", *QUANTILES]
-_EXAMPLES = 30
 _ROWS_AT_ONCE = 200_000
-_VALUES_AT_ONCE = 5_000_000
 
 
-def summarise(runs: xr.Dataset, infected: list[str]) -> xr.Dataset:
-    """The quantiles of a sum do not follow from those of its parts, so each sum has its own."""
-    people, incidence = runs["people"], runs["incidence"]
-    sick = sum(
-        (people.sel(compartment=name, drop=True) for name in infected),
-        0 * people[..., 0].drop_vars("compartment"),
-    )
-    all_sick = sick.sum("patch")
-    # Imported cases can bring a disease back, so a run has died out only once it stays free to the end.
-    gone = np.logical_and.accumulate(all_sick.values[:, ::-1] == 0, axis=1)[:, ::-1]
-    return xr.Dataset(
-        {
-            "summary": _statistics(people),
-            "total": _statistics(people.sum("patch")),
-            "infected": _statistics(sick),
-            "infected_total": _statistics(all_sick),
-            "incidence_summary": _statistics(incidence),
-            "incidence_total": _statistics(incidence.sum("patch")),
-            "arrival": (
-                "patch",
-                np.sort(arrival_times(sick.values, people["time"].values), axis=0)[(len(people) - 1) // 2],
-            ),
-            "died_out": ("time", gone.sum(axis=0)),
-            "examples": all_sick[:_EXAMPLES].rename(replicate="example"),
-        }
-    )
+def summarise(digester: Digester, digest: Digest, replicates: int, times: Floats) -> xr.Dataset:
+    values = {name: np.empty((len(STATISTICS), math.prod(shape))) for name, shape in digester.shapes.items()}
+    for (name, columns), block in zip(digester.blocks(), digest.blocks, strict=True):
+        if name == "arrival":
+            values[name][0, columns] = ranked(block, replicates, np.array([(replicates - 1) // 2]))[0]
+        else:
+            values[name][:, columns] = _statistics(block, replicates)
+    arrival, died_out = values.pop("arrival")[0].astype(int), values.pop("died_out")[0]
+    tables = {
+        name: (("statistic", *digester.dimensions[name]), rows.reshape(len(rows), *digester.shapes[name]))
+        for name, rows in values.items()
+    }
+    more = {
+        "arrival": ("patch", np.append(times, np.inf)[arrival]),
+        "died_out": ("time", np.rint(died_out * replicates).astype(np.int64)),
+        "examples": (("example", "time"), digest.examples),
+    }
+    return xr.Dataset(tables | more, {"statistic": STATISTICS, "example": np.arange(len(digest.examples))})
 
 
-def arrival_times(infected: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """From (..., time, patch): the first output time with a whole infected person there, or infinity."""
-    present = infected >= 1
-    return np.where(present.any(axis=-2), times[present.argmax(axis=-2)], np.inf)
+def quantile_resolution(digest: Digest) -> float:
+    """The most that a quantile can be off the sample's own, as a share of itself."""
+    digits = min(int(block.digits.min()) for block in digest.blocks)
+    return 0.0 if digits == DIGITS else 2.0 ** (1 - digits)
 
 
-def _statistics(runs: xr.DataArray) -> xr.DataArray:
-    replicates = len(runs)
-    columns = runs.to_numpy().reshape(replicates, -1)
-    values = np.full((len(STATISTICS), columns.shape[1]), np.nan)
-    width = max(1, _VALUES_AT_ONCE // replicates)
-    for first in range(0, columns.shape[1], width):
-        block, into = (
-            columns[:, first : first + width].T.astype(float, order="C"),
-            values[:, first : first + width],
-        )
-        into[0] = block.mean(axis=1)
-        if replicates > 1:
-            into[1] = block.std(axis=1, ddof=1)
-        into[2:] = np.quantile(block, list(QUANTILES.values()), axis=1)
-    coords = {"statistic": STATISTICS} | {dim: runs[dim] for dim in map(str, runs.dims[1:])}
-    return xr.DataArray(values.reshape(len(STATISTICS), *runs.shape[1:]), coords, dims=list(coords))
+def _statistics(block: Histograms, replicates: int) -> Floats:
+    below, part = np.divmod((replicates - 1) * np.array(list(QUANTILES.values())), 1)
+    low, high = (ranked(block, replicates, np.minimum(below.astype(int) + k, replicates - 1)) for k in (0, 1))
+    return np.vstack([*mean_and_sd(block, replicates), low + (high - low) * part[:, None]])
 
 
 def engine_findings(results: xr.Dataset) -> dict[str, Any]:

@@ -6,12 +6,33 @@ from functools import partial
 from typing import Any
 
 import ode_reference
+from experiments.analysis.response import Response
 from experiments.cautions import caution, reason_for
+from experiments.intervals import finite
 from ode_reference.aggregation.reduction import single_patch
 from ode_reference.threshold.disease_free import At
+from ode_reference.threshold.invasion import left_out
 from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.dials import before_interventions
+from patchmodel.scenario import system_of
 
 _STEP_TOLERANCE = 0.05
+_MOST_TIMES = 8
+
+
+def r0_findings(scenario: Scenario) -> dict[str, Any]:
+    """With interventions they are those of time 0, and the full model's follows for the first few changes."""
+    system = system_of(scenario)
+    if not system.schedule:
+        values, reasons = reproduction_numbers(scenario)
+        return {"r0": values, "r0_missing": reasons}
+    values, reasons = reproduction_numbers(scenario, time=0)
+    changes = system.schedule.changes_of_rates()
+    later = [time for time in changes.tolist() if 0 < time < scenario.times[-1] and values["full"] is not None]
+    shown = later[:: math.ceil(len(later) / _MOST_TIMES) or 1]
+    by_time = [{"time": time, "r0": finite(Response(scenario, time=time).r0({}))} for time in shown]
+    holds = "Each holds the rates as they are at time 0" + ", or at the time in its row" * bool(by_time) + "."
+    return {"r0": values, "r0_missing": reasons, "r0_later": by_time, "r0_holds": holds + left_out(system)}
 
 
 def reproduction_numbers(
@@ -20,8 +41,8 @@ def reproduction_numbers(
     """Each R0, or None; and for each None, why."""
     r0 = partial(ode_reference.r0, at=at, time=time)
     kinds: dict[str, Callable[[], float]] = {
-        "single_patch": lambda: r0(single_patch(scenario)),
-        "aggregated": lambda: r0(ode_reference.aggregate(scenario)),
+        "single_patch": lambda: r0(single_patch(before_interventions(scenario, time or 0))),
+        "aggregated": lambda: r0(ode_reference.aggregate(before_interventions(scenario, time or 0))),
         "full": lambda: r0(scenario),
         "stepped": lambda: r0(scenario, stepped=True),
     }

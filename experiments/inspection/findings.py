@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.engine import replicate_bytes
 from experiments.cautions import reason_for
+from experiments.output.interventions import intervention_rows
 from patchmodel import Scenario, ScenarioError
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
@@ -32,6 +33,7 @@ def inspect(scenario: Scenario) -> dict[str, Any]:
         "isolated_patches": isolated,
         "largest_flows": _largest_flows(system),
         "tables": dict(readings_of(scenario)),
+        "interventions": intervention_rows(scenario),
         "outputs": scenario.times.size,
         "step_chosen": spec_of(scenario).time.step is None,
     }

@@ -26,6 +26,10 @@ def headline_sections(found: dict[str, Any]) -> list[Section]:
             "The largest flows at time 0",
             [Table(["From", "To", "People per unit of time", "Per resident"], flows, labels=2)] * bool(flows),
         ),
+        Section(
+            "Interventions",
+            [Table(["", "When", "Where", "What"], found["interventions"], labels=4)] * bool(found["interventions"]),
+        ),
         Section("What to expect, within a factor of a few", _costs(found)),
     ]
 
@@ -46,7 +50,7 @@ def _costs(found: dict[str, Any]) -> list[Block]:
 
 def _duration(seconds: float) -> str:
     units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)
-    unit, length = next((pair for pair in units if seconds >= 2 * pair[1]), units[-1])
+    unit, length = next((pair for pair in units if seconds >= 0.95 * pair[1]), units[-1])
     return f"{number(float(f'{seconds / length:.1g}'))} {unit}"
 
 

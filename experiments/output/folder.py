@@ -1,17 +1,23 @@
 """A study's folder, in which nothing is replaced unasked and nothing appears half written."""
 
+import errno
 import hashlib
 import json
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from patchmodel import ScenarioError
 
-MANIFEST = "study.json"
+MANIFEST, CHUNKS = "study.json", "chunks"
+UNFINISHED = f"{CHUNKS}/unfinished.json"  # the manifest of a study that is under way
+_LOCK, _SCRATCH = ".lock", ".writing-"
 Destination = str | os.PathLike[str]
 
 
@@ -23,58 +29,98 @@ class StudyFolder:
 
     def __init__(self, path: Destination, identity: Mapping[str, Any], names: Sequence[str], overwrite: bool) -> None:
         self.path = Path(path)
-        self._fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-        self._names, self._overwrite = [MANIFEST, *names], overwrite
-        with self._explained():
-            self._check()
-            nearest = next(folder for folder in [self.path, *self.path.absolute().parents] if folder.exists())
-            tempfile.TemporaryFile(dir=nearest).close()
+        self.record: dict[str, Any] = {"format": 1, "fingerprint": fingerprint(identity)}
+        self._names, self._overwrite, self._lock = [MANIFEST, *names], overwrite, FileLock(self.path / _LOCK)
+        with self.explained():
+            self.check()
+            tempfile.TemporaryFile(dir=self.nearest).close()
 
-    @contextmanager
-    def writing(self) -> Iterator[Path]:
-        """Gives a scratch folder, whose files take their places only once all are complete."""
-        with self._explained():
-            self.path.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".writing-", dir=self.path) as scratch:
-                yield Path(scratch)
-                self._check()  # another study may have finished here meanwhile
-                self._replace_with(Path(scratch))
+    @property
+    def nearest(self) -> Path:
+        """The folder, or the one in which it will be made."""
+        return next(folder for folder in [self.path, *self.path.absolute().parents] if folder.exists())
 
-    def _replace_with(self, scratch: Path) -> None:
-        files = sorted(file.relative_to(scratch).as_posix() for file in scratch.rglob("*") if file.is_file())
-        stale = set(self._manifest().get("files", ())) - set(files)
-        for file in list(self.path.rglob("*")) if stale else ():
-            if file.relative_to(self.path).as_posix() in stale and file.is_file():
-                file.unlink()
-        manifest = {"format": 1, "fingerprint": self._fingerprint, "files": files}
-        (scratch / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
-        for name in [*files, MANIFEST]:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / name).replace(self.path / name)
-
-    def _check(self) -> None:
-        manifest = self._manifest()
-        if self._overwrite or manifest.get("fingerprint") == self._fingerprint:
+    def check(self) -> None:
+        held = read_record(self.path / UNFINISHED) or read_record(self.path / MANIFEST)
+        if self._overwrite or held.get("fingerprint") == self.record["fingerprint"]:
             return
-        if taken := [name for name in self._names if os.path.lexists(self.path / name)]:
-            what = "a different study (another scenario, seed or option)" if manifest else ", ".join(taken)
+        taken = [name for name in self._names if os.path.lexists(self.path / name)]
+        if held or taken:
+            what = "a different study (another scenario, seed or option)" if held else ", ".join(taken)
             raise ScenarioError(
                 f"{self.path}: this folder already holds {what}. Choose another with --out, or add --overwrite."
             )
 
-    def _manifest(self) -> dict[str, Any]:
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keeps every other process out. The system lets go of the lock however this one ends."""
+        if self._lock.is_locked:
+            yield
+            return
+        with self.explained():
+            self.path.mkdir(parents=True, exist_ok=True)
+            try:
+                self._lock.acquire(timeout=0)
+            except Timeout:
+                raise ScenarioError(
+                    f"{self.path}: another process is working in this folder. Wait for it, or choose another --out."
+                ) from None
         try:
-            manifest = json.loads((self.path / MANIFEST).read_text(encoding="utf-8"))
-            return {"fingerprint": manifest["fingerprint"], "files": list(map(str, manifest["files"]))}
-        except (OSError, ValueError, KeyError, TypeError):
-            return {}
+            self.check()  # another study may have finished here meanwhile
+            for scratch in self.path.glob(f"{_SCRATCH}*"):
+                shutil.rmtree(scratch, ignore_errors=True)
+            yield
+        finally:
+            with suppress(OSError):
+                (self.path / _LOCK).unlink()
+            self._lock.release()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def writing(self) -> Iterator[Path]:
+        """Gives a scratch folder, whose files take their places only once all are complete."""
+        with self.held(), self.explained(), tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=self.path) as scratch:
+            yield Path(scratch)
+            self._replace_with(Path(scratch))
+
+    def _replace_with(self, scratch: Path) -> None:
+        files = sorted(file.relative_to(scratch).as_posix() for file in scratch.rglob("*") if file.is_file())
+        stale = set(read_record(self.path / MANIFEST).get("files", ())) - set(files)
+        write_record(scratch / MANIFEST, self.record | {"files": files})
+        for file in list(self.path.rglob("*")) if stale else ():
+            if file.relative_to(self.path).as_posix() in stale and file.is_file():
+                file.unlink()
+        for name in [*files, MANIFEST]:
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).replace(self.path / name)
+        (self.path / UNFINISHED).unlink(missing_ok=True)
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise ScenarioError(
-                f"{self.path}: results cannot be written here ({error.strerror or error}). "
-                "Choose another folder with --out."
-            ) from None
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            reason = os.strerror(error.errno) if error.errno else str(error)
+            remedy = "Make room, and repeat the command." if full else "Choose another folder with --out."
+            raise ScenarioError(f"{self.path}: results cannot be written here ({reason}). {remedy}") from None
+
+
+def fingerprint(identity: object) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Empty if there is none, or it is damaged."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        counts = [int(count) for count in record.get("replicates", ())]
+        files, seed = list(map(str, record.get("files", ()))), int(record.get("drawn_seed", -1))
+        return {"fingerprint": record["fingerprint"], "files": files, "replicates": counts, "drawn_seed": seed}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def write_record(path: Path, record: Mapping[str, Any]) -> None:
+    partial = path.with_suffix(".partial")
+    partial.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    partial.replace(path)

@@ -20,6 +20,7 @@ from patchmodel.loading import from_document, parse_toml
 from patchmodel.scenario import retimed, spec_of
 
 FORMAT = 1
+_LOADED_BYTES = 100_000_000
 _LIBRARIES = ("epipatch", "mesa", "numba", "numpy", "scipy")
 
 
@@ -51,8 +52,8 @@ def findings_of(results: xr.Dataset) -> dict[str, Any]:
     return json.loads(results.attrs["findings"])
 
 
-def stored_scenario(results: xr.Dataset, name: str, **overrides: Any) -> Scenario:
-    return from_document(parse_toml(results["scenario"].item()), name, Path(), **overrides)
+def stored_scenario(results: xr.Dataset, name: str, variable: str = "scenario", **overrides: Any) -> Scenario:
+    return from_document(parse_toml(results[variable].item()), name, Path(), **overrides)
 
 
 def stored_options(results: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,9 +86,12 @@ def write_results(results: xr.Dataset, path: Path) -> None:
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a result that epipatch stored, such as runs.nc."""
+    """Read a result that epipatch stored, such as runs.nc. Trajectories over 100 MB are read as they are used."""
     try:
-        results = xr.load_dataset(Path(path), engine="h5netcdf")
+        with xr.open_dataset(Path(path), engine="h5netcdf") as results:
+            for name, variable in results.variables.items():
+                if name not in ("people", "incidence") or variable.nbytes <= _LOADED_BYTES:
+                    variable.load()
     except FileNotFoundError:
         raise ScenarioError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError, KeyError, RuntimeError):

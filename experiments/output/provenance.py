@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from experiments.output.document import Block, Caution, Section, Table, counted, number
+from experiments.output.interventions import intervention_rows
 from experiments.output.netcdf import findings_of
 from experiments.output.page import write_report
 from patchmodel import Scenario
@@ -54,6 +55,8 @@ def model_section(scenario: Scenario) -> Section:
     blocks: list[Block] = [Table(["Process", "Rate per person (for births, per patch)"], processes, labels=2)]
     if names:
         blocks.append(Table(["Name", "Value"], names, labels=2))
+    if spec.interventions:
+        blocks.append(Table(["Intervention", "When", "Where", "What"], intervention_rows(scenario), labels=4))
     if law := system_of(scenario).infectiousness:
         blocks.append(f"Each case's infectiousness has a {law.distribution} factor of dispersion {law.dispersion:g}.")
     if spec.size != 1:

@@ -29,6 +29,8 @@ def agreement(runs: Runs, theory: Theory, safe_threshold: int | None, imports: b
         return found | {"agrees": None, "too_many_undecided": True}
     if found["agrees"] or imports:
         return found | {"imports": imports}
+    if system_of(runs.scenario).schedule:
+        return found | {"interventions": True}
     threshold = max(safe_threshold or 100 * (runs.threshold or runs.first), runs.threshold or 0)
     if runs.threshold and runs.threshold < threshold and safe_threshold:
         runs = _again(runs, threshold=threshold)
@@ -54,7 +56,7 @@ def agreement(runs: Runs, theory: Theory, safe_threshold: int | None, imports: b
 
 def _again(runs: Runs, **changes: Any) -> Runs:
     with collected_cautions():  # of a study that is not the user's
-        other = replace(runs, **changes)
+        other = replace(runs, chunks=None, **changes)
         other.count(min(runs.total, _MOST_RUNS))
     return other
 

@@ -43,7 +43,7 @@ class Forecast:
         """So many cases, mixed as the ODE mixes them, hardly ever die out in a large population."""
         passed = np.flatnonzero(self._safety >= -math.log(_SAFE))
         moments = [0, passed[0] if passed.size else self._peak]
-        per_case = self._safety[moments] / self._infected[moments]
+        per_case = self._safety[moments] / self._infected[moments].clip(1e-300)
         if not per_case.any():
             return None
         return max(_FEWEST, math.ceil(-math.log(_SAFE) / per_case[per_case > 0].min()))
@@ -53,7 +53,7 @@ class Forecast:
         """The safe one, unless outbreaks here never get that large. None if none is to be expected."""
         safe, peak = self.safe_threshold, self._infected[self._peak]
         if safe is None:  # it may grow later, with the seasons or as susceptibles build up
-            if peak < 2 * self._first:
+            if peak < 2 * max(self._first, 1):
                 return None
             safe = max(_FEWEST, 10 * self._first)
         if safe <= self._first or self._still_growing:
@@ -74,4 +74,4 @@ class Forecast:
         if self.explodes or self._peak < self._times.size - 1:
             return self.explodes
         middle = np.interp(self._times[-1] / 2, self._times, self._infected)
-        return bool(self._infected[-1] / middle > math.sqrt(max(middle / self._first, 1)))
+        return bool(self._infected[-1] > middle * math.sqrt(max(middle / max(self._first, 1), 1)))

@@ -98,6 +98,8 @@ def _agreement(findings: Findings) -> list[Block]:
             f"still die out. Followed up to {safe:,}, they agree."
         ]
     causes = ["The theory leaves out the cases that come from outside."] if found.get("imports") else []
+    if found.get("interventions"):
+        causes.append("The runs follow the interventions, and the theory holds the rates as they are at time 0.")
     if found.get("population_too_small"):
         causes.append(
             "The theory's large-population assumption fails: the first cases already use up those at risk, or "

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from abm.scheduling import Workers
 from abm.splitting import Splitting
 from experiments.cautions import caution
 from experiments.intervals import BOUND, as_row, mean_estimate, share_estimate
@@ -19,7 +20,7 @@ _LOPSIDED = 0.2  # the share of the estimate that one repeat may supply
 
 
 def rare_event(
-    scenario: Scenario, target: int, replicates: int, seed: int, workers: int, progress: Progress
+    scenario: Scenario, target: int, replicates: int, seed: int, workers: Workers, progress: Progress
 ) -> tuple[dict[str, Any], xr.Dataset]:
     progress("Choosing levels", None)
     effort = int(np.clip(replicates, *_EFFORT))

@@ -6,11 +6,10 @@ from typing import Any
 import xarray as xr
 
 from abm.following import Follower
-from abm.options import checked_options, flag, share, whole
-from abm.streams import STREAM_VERSION
+from abm.options import chosen_workers, flag, share, whole
 from experiments.cautions import caution, collected_cautions
 from experiments.output.conclusion import conclude
-from experiments.output.folder import Destination, StudyFolder
+from experiments.output.folder import Destination
 from experiments.output.netcdf import pinned, write_results
 from experiments.persistence.agreement import agreement
 from experiments.persistence.estimates import early_findings, late_findings, run_tables
@@ -22,6 +21,7 @@ from experiments.persistence.runs import UNDECIDED, Runs
 from experiments.persistence.tables import write_tables
 from experiments.persistence.theory import Theory
 from experiments.progress import Progress, silent
+from experiments.resuming.workplace import workplace
 from ode_reference.threshold.invasion import has_imports, held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.scenario import system_of
@@ -43,6 +43,7 @@ def extinction(
     reach: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     out: Destination | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
@@ -53,14 +54,14 @@ def extinction(
     `threshold` people are infected at once. `replicates` runs are followed to their end, or with `early_only` to
     the threshold; more are added until the interval of early die-out is no wider than `precision`. `exact`
     demands or skips the master equation. `reach` is a number infected whose chance is found by splitting.
-    Returns what extinction.nc holds, and writes files only with `out`.
+    `scheduler` is a Dask address or Client. Returns what extinction.nc holds, and writes files only with `out`.
     """
     require_infected(system_of(scenario))
     scenario = scenario if first_case is None else with_first_case(scenario, first_case)
     system = system_of(scenario)
     if not whole_people(system)[system.infected_states].any():
         raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case, or give --first-case PATCH.")
-    replicates, seed, workers = checked_options(replicates, seed, workers)
+    replicates = whole("replicates", replicates, 1)
     options: dict[str, Any] = {
         "engine": engine,
         "replicates": replicates,
@@ -69,23 +70,28 @@ def extinction(
         "early_only": flag("early_only", early_only),
         "exact": None if exact is None else flag("exact", exact),
         "reach": None if reach is None else whole("reach", reach, 0),
-        "seed": seed,
     }
-    if engine is not None:
-        Follower(scenario, engine)  # refuses what it cannot run before any time is spent
     with collected_cautions() as cautions:
+        if engine is not None:
+            Follower(scenario, engine)  # refuses what it cannot run before any time is spent
         progress("Theory", None)
         theory = Theory(scenario)
         forecast = Forecast(scenario, theory.by_state)
         given = dict(options)
         _choose(options, scenario, forecast)
-        identity = {"extinction": [pinned(scenario).to_toml(), options, STREAM_VERSION]}
-        folder = None if out is None else StudyFolder(out, identity, _FILES, overwrite)
-        findings, results = _investigate(scenario, options, theory, forecast, workers, progress)
     open_options = {name: value for name, value in given.items() if value != options[name]}
-    record = {"options": options, "left_open": open_options, "warnings": cautions}
-    results.attrs = {"replicates": findings["replicates"], "seed": seed, "engine": options["engine"]}
-    return conclude("extinction", scenario, results, findings | record, folder, _write, progress)
+    identity = {"extinction": [pinned(scenario).to_toml(), options | {"replicates": None}]}
+    with (
+        chosen_workers(workers, scheduler) as pool,
+        workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place,
+    ):
+        options["seed"] = place.seed
+        with collected_cautions(cautions):
+            runs = Runs(scenario, options["engine"], options["threshold"], place.seed, pool, progress, place.chunks)
+            findings, results = _investigate(runs, options, theory, forecast)
+        record = {"options": options, "left_open": open_options, "warnings": cautions}
+        results.attrs = {"replicates": findings["replicates"], "seed": place.seed, "engine": options["engine"]}
+        return conclude("extinction", scenario, results, findings | record, place.folder, _write, progress)
 
 
 def _choose(options: dict[str, Any], scenario: Scenario, forecast: Forecast) -> None:
@@ -98,10 +104,10 @@ def _choose(options: dict[str, Any], scenario: Scenario, forecast: Forecast) -> 
 
 
 def _investigate(
-    scenario: Scenario, options: dict[str, Any], theory: Theory, forecast: Forecast, workers: int, progress: Progress
+    runs: Runs, options: dict[str, Any], theory: Theory, forecast: Forecast
 ) -> tuple[dict[str, Any], xr.Dataset]:
-    system, seed, replicates = system_of(scenario), options["seed"], options["replicates"]
-    runs = Runs(scenario, options["engine"], options["threshold"], seed, workers, progress)
+    scenario, seed, progress, replicates = runs.scenario, runs.seed, runs.progress, options["replicates"]
+    system = system_of(scenario)
     if options["early_only"] and runs.starts_as_outbreak:
         raise ScenarioError(
             f"{system.name}: runs are to stop at an outbreak of {runs.threshold:,} infected, but {runs.first:,} are "
@@ -119,7 +125,7 @@ def _investigate(
     exact, tables = exact_answers(scenario, None if runs.starts_as_outbreak else runs.threshold, options["exact"])
     results, rare, simulation = tables.assign(branching=theory.by_first_case), None, {}
     if options["reach"] is not None:
-        rare, levels = rare_event(scenario, options["reach"], replicates, seed, workers, progress)
+        rare, levels = rare_event(scenario, options["reach"], replicates, seed, runs.workers, progress)
         results.update(levels)
     if options["early_only"]:
         runs.count(replicates)

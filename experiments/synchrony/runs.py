@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from abm.engine import make_engine, replicate_bytes
-from abm.ensemble import warn_of_capping
+from abm.ensemble import capping, warn_of_capping
 from abm.scheduling import run_batches
 from experiments.cautions import reason_for
 from experiments.intervals import mean_estimate, share_estimate
@@ -31,6 +31,6 @@ def spread_in_runs(
             advance(len(done))
     except ScenarioError as error:
         return {"missing": reason_for(error, scenario)}
-    warn_of_capping(np.concatenate(capped), replicates, system.name, engine)
+    warn_of_capping(capping(np.concatenate(capped)), replicates, system.name, engine)
     left = (found := np.concatenate(spreads))[np.isfinite(found)]
     return {"engine": engine.name, "spread": mean_estimate(left), "left": share_estimate(left.size, replicates)}

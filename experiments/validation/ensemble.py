@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engine import make_engine
-from abm.ensemble import warn_of_capping
+from abm.ensemble import capping, warn_of_capping
 from abm.scheduling import run_batches
 from experiments.progress import Progress
 from patchmodel import Scenario
@@ -88,7 +88,7 @@ def gather(
             alive_at_end += bool(alive.size and alive[-1] == len(run) - 1)
         capped.append(batch.capped)
         advance(len(batch.capped))
-    warn_of_capping(np.concatenate(capped), replicates, system.name, runner)
+    warn_of_capping(capping(np.concatenate(capped)), replicates, system.name, runner)
     return Ensemble(runner.name, runner.step, everyone, survivors, averages, alive_at_end)
 
 

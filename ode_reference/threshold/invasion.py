@@ -64,10 +64,12 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
 def held_at(system: System, time: float) -> str:
     """What theory of constant rates makes of a model that changes with time."""
     cause = "the rates depend on t" if system.rates_use_t else "there are interventions"
-    text = f"{cause}, and the theory holds the rates at their values at time {time:g}."
-    if system.schedule and system.schedule.depends_on_history:
-        text += " It leaves out every move, add and set, and whatever starts on a condition."
-    return text
+    return f"{cause}, and the theory holds the rates at their values at time {time:g}.{left_out(system)}"
+
+
+def left_out(system: System) -> str:
+    leaps = bool(system.schedule and system.schedule.depends_on_history)
+    return " It leaves out every move, add and set, and whatever starts on a condition." * leaps
 
 
 def require_infected(system: System) -> None:

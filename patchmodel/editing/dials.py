@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.scenario import Scenario, retimed, spec_of
+from patchmodel.scenario import Scenario, retimed, revised, spec_of, system_of
 
 _DIAL = re.compile(r"\s*(?P<parameter>[^\[*]*?)\s*(?:\[(?P<patch>.*)\])?\s*(?P<relative>\*)?\s*", re.DOTALL)
 
@@ -76,6 +76,12 @@ def times(definition: Any, factor: float | str) -> Any:
 def without_step(scenario: Scenario) -> Scenario:
     """A step that suits the scenario's own rates must not rule out other rates."""
     return scenario if spec_of(scenario).time.step is None else retimed(scenario, step=None)
+
+
+def before_interventions(scenario: Scenario, time: float) -> Scenario:
+    """Without them, if none of them changes a rate at this time."""
+    schedule = system_of(scenario).schedule
+    return revised(scenario, interventions=[]) if schedule and not schedule.levels_at(time).any() else scenario
 
 
 def unused_name(scenario: Scenario, wish: str) -> str:

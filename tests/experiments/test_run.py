@@ -134,7 +134,7 @@ def test_nobody_at_all(tmp_path):
         (["two-patch", "--set", "k1=2"], "largest step that works is 0.5"),
         (["two-patch", "--engine", "mesa", "--engine", "mesa"], "only once"),
         (["two-patch", "--size", "0"], "size"),
-        (["two-patch", "--replicates", "1000000000000"], "GB"),
+        (["two-patch", "--replicates", "1000000000000", "--trajectories"], "GB"),
         (["targeted-control"], "--size 100"),
     ],
 )

@@ -1,0 +1,1 @@
+"""`epipatch compare`: two scenarios on the same seeds."""

@@ -1,0 +1,57 @@
+"""The findings in words, for the terminal and the report."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from experiments.output.document import Block, Section, Table, counted, number, percent, with_interval
+
+LABELS = {
+    "final_size": "Final size",
+    "peak": "Most infected at once",
+    "peak_time": "Time of the peak",
+    "patches_reached": "Patches reached",
+    "died_out_early": "Died out early",
+    "died_out": "Died out by the end",
+}
+
+
+def headline_sections(findings: dict[str, Any]) -> list[Section]:
+    return [Section("From A to B", _differences(findings)), Section("What the pairing saved", _pairing(findings))]
+
+
+def _differences(findings: dict[str, Any]) -> list[Block]:
+    rows = [["R0" + " at time 0" * findings["r0_at_time_0"], *map(number, findings["r0"]), "", ""]]
+    for name, found in findings["outcomes"].items():
+        is_share = name.startswith("died")
+        level: Callable[[float], str] = percent if is_share else number
+        change = with_interval(found["difference"], _points if is_share else partial(number, digits=3, signed=True))
+        saved = "n/a" if found["variance_saved"] is None else f"{int(100 * found['variance_saved'] + 1e-9)}%"
+        rows.append([LABELS[name], level(found["a"]["estimate"]), level(found["b"]["estimate"]), change, saved])
+    threshold = findings["threshold"]
+    early = f"without ever having {threshold:,} infected at once" if threshold else "at all, as no outbreak is expected"
+    return [
+        f"A is {findings['scenarios'][0]}. B is {findings['scenarios'][1]}.",
+        f"Cases averted by B: {with_interval(findings['cases_averted'], partial(number, digits=3))}, which is "
+        f"{with_interval(findings['share_averted'], percent)} of A's.",
+        Table(["", "A", "B", "B minus A", "Variance saved"], rows),
+        f"These are means over all runs, with 95% intervals; shares differ in percentage points. A run dies out "
+        f"early if it ends {early}.",
+    ]
+
+
+def _points(share: float) -> str:
+    return number(100 * share, 3, signed=True)
+
+
+def _pairing(findings: dict[str, Any]) -> list[Block]:
+    saved, pairs = findings["outcomes"]["final_size"]["variance_saved"], findings["replicates"]
+    same = f"In {findings['identical_pairs']:,} of {counted(pairs, 'pair')} every outcome is the same."
+    if saved is None or saved > 1 - 1e-12:
+        return [same]
+    if saved < 2 / pairs**0.5:  # what chance alone can show
+        return [f"Nothing that can be told from chance: the runs of a pair part ways too early. {same}"]
+    return [
+        f"For the cases averted, independent seeds would need {number(1 / (1 - saved), 3)} times as many runs for "
+        f"an interval this narrow. {same}"
+    ]

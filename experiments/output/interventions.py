@@ -1,0 +1,62 @@
+"""A scenario's interventions in words."""
+
+import math
+
+from patchmodel import Scenario
+from patchmodel.errors import listed
+from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.windows import Window, windows_of
+from patchmodel.scenario import spec_of
+from patchmodel.schema import Course, Intervention
+
+
+def intervention_rows(scenario: Scenario) -> list[list[str]]:
+    """Each one's name, when, where and what."""
+    spec = spec_of(scenario)
+    windows = windows_of(Scope(spec, scenario.patches))
+    return [
+        [
+            block.name or str(k),
+            _when(block, window),
+            listed(block.patches) if block.patches else "all patches",
+            _what(block),
+        ]
+        for k, (block, window) in enumerate(zip(spec.interventions, windows, strict=True), 1)
+    ]
+
+
+def _when(block: Intervention, window: Window) -> str:
+    until = f" until {window.end:g}" * (window.end < math.inf)
+    if block.when is not None:
+        lasting = f", for {window.duration:g}" * (window.duration < math.inf)
+        limits = f" (from {window.start:g}{until})" * bool(window.start or until)
+        return f"{'in each patch ' * (window.switches > 1)}once {block.when}{limits}{lasting}"
+    if window.every:
+        return f"every {window.every:g} from {window.start:g}{until}"
+    return f"from {window.start:g}{until}" if block.changes_rates else f"at {window.start:g}"
+
+
+def _what(block: Intervention) -> str:
+    parts = [f"{name} becomes {_amount(value)}" for name, value in block.parameters.items()]
+    if isinstance(block.table, Course):
+        parts += [f"{name} follows a table of {len(values):,} values" for name, values in block.table.values.items()]
+    if block.travel is not None:
+        parts.append(f"travel times {_amount(block.travel)}")
+    if move := block.move:
+        who = f"{_amount(move.number)} a patch" if move.share is None else f"a share {_amount(move.share)}"
+        parts.append(f"{who} of {move.source} " + ("removed" if move.target is None else f"moved to {move.target}"))
+    parts += [f"{_amount(value)} a patch added to {name}" for name, value in block.add.items()]
+    return "; ".join(parts + [f"{name} set to {_amount(value)} a patch" for name, value in block.set.items()])
+
+
+def _amount(value: object) -> str:
+    if isinstance(value, dict):
+        return (
+            "("
+            + ", ".join(f"{name}: {_amount(entry)}" for name, entry in list(value.items())[:8])
+            + ", ..." * (len(value) > 8)
+            + ")"
+        )
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_amount, value[:8])) + ", ..." * (len(value) > 8) + "]"
+    return f"{value:.10g}" if isinstance(value, float | int) else str(value)

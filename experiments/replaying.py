@@ -1,0 +1,76 @@
+"""One replicate of a stored study, run again alone."""
+
+import os
+
+import xarray as xr
+
+import abm
+from abm.engine import ENGINES
+from abm.options import whole
+from abm.streams import STREAM_VERSION
+from experiments.contrast.pairing import paired
+from experiments.output.netcdf import findings_of, open_results, stored_scenario
+from experiments.sweeping.design import Sets, make_design
+from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.dials import without_step
+from patchmodel.errors import listed, located, quoted
+
+_STUDIES = ("run", "extinction", "validate", "sweep", "compare")
+
+
+def replay(
+    results: xr.Dataset | str | os.PathLike[str],
+    replicate: int,
+    *,
+    engine: str | type | None = None,
+    variant: int | str | None = None,
+) -> xr.Dataset:
+    """The whole trajectory of one replicate of a study, as `abm.simulate` gives it, from the study's record alone.
+
+    `results` is what the study returned, or its .nc file. Replicates count from 0. `engine` chooses among several,
+    or is the Python class that was run. `variant` is a sweep's set, from 1, or "A" or "B" of a comparison.
+    """
+    name = "results" if isinstance(results, xr.Dataset) else os.fspath(results)
+    results = results if isinstance(results, xr.Dataset) else open_results(results)
+    with located(name):
+        if results.attrs.get("study") not in _STUDIES:
+            raise ScenarioError(f"only the runs of {listed(_STUDIES)} can be replayed.")
+        if results.attrs["stream_version"] != STREAM_VERSION:
+            raise ScenarioError(
+                f"it has stream version {results.attrs['stream_version']}, and this release draws with version "
+                f"{STREAM_VERSION}. Install the release named in its attribute `versions`."
+            )
+        findings = findings_of(results)
+        if whole("replicate", replicate, 0) >= findings["replicates"]:
+            raise ScenarioError(f"replicate: it has the replicates 0 to {findings['replicates'] - 1:,}. Choose one.")
+        engine = _engine(list(findings.get("engines") or [findings["engine"]]), engine)
+        scenario = _scenario(results, name, variant)
+    runs = abm.simulate(scenario, engine=engine, first=replicate, seed=findings["seed"], workers=1)
+    return runs.isel(replicate=0)
+
+
+def _engine(names: list[str], given: str | type | None) -> str | type:
+    engine = names[0] if given is None and len(names) == 1 else given
+    if engine is None or getattr(engine, "__name__", engine) not in names:
+        raise ScenarioError(f"engine: it was run with {listed(names)}. Name one with --engine.")
+    if isinstance(engine, str) and engine not in ENGINES:
+        raise ScenarioError(f"engine: pass the Python class {quoted(engine)} to experiments.replay.")
+    return engine
+
+
+def _scenario(results: xr.Dataset, name: str, variant: int | str | None) -> Scenario:
+    study, scenario = results.attrs["study"], stored_scenario(results, name)
+    if study == "compare":
+        if variant not in ("A", "B"):
+            raise ScenarioError("variant: give --variant A or --variant B.")
+        return paired(scenario, stored_scenario(results, name, variable="scenario_b"))[variant == "B"]
+    if study == "sweep":
+        if not (str(variant).isdecimal() and 1 <= int(str(variant)) <= results.sizes["set"]):
+            raise ScenarioError(f"variant: give --variant with a set from 1 to {results.sizes['set']:,}.")
+        options = findings_of(results)["options"]
+        design = make_design(scenario, *map(options.get, ("vary", "sobol", "table")))
+        base = without_step(scenario) if options["engine"] == "gillespie" else scenario
+        return Sets(base, design, options["first_case"])(int(str(variant)) - 1)
+    if variant is not None:
+        raise ScenarioError("variant: only a sweep or a comparison has variants. Leave it out.")
+    return scenario

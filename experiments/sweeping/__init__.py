@@ -1,0 +1,1 @@
+"""`epipatch sweep`: outcomes over many parameter sets."""

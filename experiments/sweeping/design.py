@@ -1,0 +1,116 @@
+"""The parameter sets: a grid, a Sobol design, or a table."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.options import numbers, whole
+from experiments.persistence.first_case import with_first_case
+from experiments.spacing import is_logarithmic
+from patchmodel import Scenario, ScenarioError, limits
+from patchmodel.arrays import Floats
+from patchmodel.editing.dials import Dial, dial_named, turned
+from patchmodel.errors import located, quoted
+from patchmodel.inputs.set_table import parameter_sets
+from patchmodel.scenario import spec_of, system_of
+
+
+class Design(NamedTuple):
+    dials: list[Dial]
+    values: Floats  # by set and dial
+    logarithmic: list[bool]
+    options: dict[str, Any]  # those that give it again
+
+    def describe(self, k: int) -> str:
+        return ", ".join(f"{dial} = {value:g}" for dial, value in zip(self.dials, self.values[k], strict=True))
+
+
+@dataclass(frozen=True)
+class Sets:
+    """The scenario of each set, made on demand."""
+
+    scenario: Scenario
+    design: Design
+    first_case: str | tuple[str, str] | None
+
+    def __call__(self, k: int) -> Scenario:
+        with located(self.place(k)):
+            varied = turned(self.scenario, dict(zip(self.design.dials, self.design.values[k], strict=True)))
+            return varied if self.first_case is None else with_first_case(varied, self.first_case)
+
+    def place(self, k: int) -> str:
+        return f"parameter set {k + 1} ({self.design.describe(k)})"
+
+
+def make_design(scenario: Scenario, vary: Any, sobol: int | None, table: Any) -> Design:
+    if bool(vary) == (table is not None) or (sobol is not None and not vary):
+        raise ScenarioError("give either --vary NAME=LOW:HIGH, with --sobol N if wanted, or --table FILE.")
+    if table is not None:
+        columns = parameter_sets(table, list(spec_of(scenario).parameters))
+        _check_count(len(next(iter(columns.values()))))
+        values = np.array(list(columns.values())).T
+        return _design(scenario, "table", list(columns), values, None, {"table": columns})
+    if not isinstance(vary, Mapping):
+        raise ScenarioError(f'vary: found {quoted(vary)}, but it must be like {{"beta": [0.1, 0.2]}}.')
+    if sobol is None:
+        axes = {name: numbers(f"vary: {name}", values) for name, values in vary.items()}
+        _check_count(math.prod(map(len, axes.values())))
+        return _design(scenario, "vary", list(axes), np.array(list(product(*axes.values()))), None, {"vary": axes})
+    _check_count(sobol := whole("sobol", sobol, 2))
+    ranges = {name: _range(name, ends) for name, ends in vary.items()}
+    logarithmic = [len(ends) == 3 for ends in ranges.values()]
+    values = np.transpose(
+        [_spread(share, *ends) for share, ends in zip(_sobol(len(ranges), sobol).T, ranges.values(), strict=True)]
+    )
+    return _design(scenario, "vary", list(ranges), values, logarithmic, {"vary": ranges, "sobol": sobol})
+
+
+def _design(
+    scenario: Scenario,
+    option: str,
+    names: list[str],
+    values: Floats,
+    scales: list[bool] | None,
+    options: dict[str, Any],
+) -> Design:
+    with located(f"{system_of(scenario).name}: {option}"):
+        dials = [dial_named(scenario, name) for name in names]
+        for k, dial in enumerate(dials):
+            for other in dials[:k]:
+                if other.parameter == dial.parameter and dial.patch in (None, other.patch) and not dial.relative:
+                    raise ScenarioError(f"{dial} would undo {other}. Keep one.")
+    return Design(dials, values, scales or [is_logarithmic(np.unique(column)) for column in values.T], options)
+
+
+def _check_count(sets: int) -> None:
+    if sets > limits.PARAMETER_SETS:
+        raise ScenarioError(
+            f"{sets:,} parameter sets are more than the limit of {limits.PARAMETER_SETS:,}. Use fewer, or --sobol N."
+        )
+
+
+def _range(name: str, ends: Any) -> list[Any]:
+    is_log = isinstance(ends, list | tuple) and len(ends) == 3 and ends[2] == "log"
+    found = sorted(numbers(f"vary: {name}", ends[:2] if is_log else ends, least=2))
+    if len(found) != 2 or (is_log and found[0] <= 0):
+        raise ScenarioError(
+            f"vary: {name}: a Sobol design takes two ends, as in LOW:HIGH, or LOW:HIGH:log if both are above 0."
+        )
+    return [*found, *["log"] * is_log]
+
+
+def _sobol(dimensions: int, points: int) -> Floats:
+    """Not scrambled, so that it needs no seed. Each point is moved to the middle of its cell."""
+    from scipy.stats import qmc
+
+    power = math.ceil(math.log2(points))
+    return qmc.Sobol(dimensions, scramble=False).random_base2(power)[:points] + 0.5 / 2**power
+
+
+def _spread(share: Floats, low: float, high: float, log: str = "") -> list[float]:
+    values = low * (high / low) ** share if log else low + (high - low) * share
+    return [float(f"{value:.12g}") for value in values]

@@ -1,0 +1,56 @@
+"""The findings in words, for the terminal and the report."""
+
+from typing import Any
+
+import numpy as np
+
+from experiments.output.document import MOST_ROWS, Section, Table, counted, folded, number, percent, with_interval
+
+
+def headline_sections(findings: dict[str, Any]) -> list[Section]:
+    sets, names = findings["sets"], findings["parameters"]
+    theories = list(branching_labels(*[[row[name] for row in sets] for name in ("branching", "branching_settled")]))
+    rows = [
+        [
+            *map(number, list(row.values())[1 : 1 + len(names)]),
+            number(row["r0"]),
+            *[percent(row[name]) for name in theories],
+            _with_interval(row, "died_out_early"),
+            percent(row["died_out"]),
+            *[number(row[name], 3) for name in ("final_size", "peak", "patches_reached")],
+        ]
+        for row in sets[:MOST_ROWS]
+    ]
+    columns = [
+        *names,
+        "R0",
+        *["Branching", "Settled"][: len(theories)],
+        "Died out early",
+        "By the end",
+        "Final size",
+        "Peak",
+        "Patches",
+    ]
+    meaning = (
+        f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without an outbreak, "
+        "which is what the branching process predicts. Intervals are 95%, and the last three columns are means."
+    )
+    if len(theories) > 1:
+        meaning += (
+            " The theory is given for the uninfected people as they start, and as they would settle; the latter fits "
+            "if they do so while the cases are still few."
+        )
+    table = Table(columns, rows, labels=0, folded=folded(len(sets), "sweep.csv"))
+    return [Section(counted(len(sets), "parameter set"), [meaning, table])]
+
+
+def branching_labels(initial: Any, settled: Any) -> dict[str, str]:
+    """By variable: both versions of the theory where they differ, and else one."""
+    if (np.abs(np.array(initial, float) - np.array(settled, float)) > 0.005).any():
+        return {"branching": "Branching, as they start", "branching_settled": "Branching, settled"}
+    return {"branching": "Branching process"}
+
+
+def _with_interval(row: dict[str, Any], name: str) -> str:
+    found = {"estimate": row[name], "interval": [row[f"{name}_low"], row[f"{name}_high"]]}
+    return with_interval(found, lambda share: percent(share, 2))

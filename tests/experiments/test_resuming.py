@@ -1,0 +1,193 @@
+"""Studies that are stopped, damaged, extended and run again."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import abm
+import experiments
+from experiments.output.netcdf import findings_of
+from patchmodel import ScenarioError, ScenarioWarning
+from tests.support.command import epipatch
+from tests.support.models import sir
+
+SCENARIO = sir(time={"end": 30, "step": 0.5, "record": 5}, initial={"S": 99_990, "I": 10})
+# The command, saving after every batch and slowed down, so that there is time to stop it.
+SLOW = """
+import time
+from experiments.cli import main
+from experiments.resuming import stage
+save, stage._MOST_BULK = stage.Stage._save, -1
+stage.Stage._save = lambda self, pile: (save(self, pile), time.sleep(0.5))[0]
+main()
+"""
+
+
+@pytest.fixture(autouse=True)
+def small_chunks_and_no_figures(monkeypatch):
+    monkeypatch.setattr("experiments.resuming.stage._MOST_BULK", -1)
+    monkeypatch.setattr("experiments.output.provenance.write_report", lambda *arguments: None)
+    monkeypatch.setattr("experiments.comparison.report.write_run_report", lambda *arguments: None)
+
+
+@pytest.fixture
+def runs_done(monkeypatch):
+    from abm.binomial.engine import BinomialEngine
+
+    done = []
+    original = BinomialEngine._run_in_blocks
+
+    def counting(self, streams, *rest):
+        done.append(len(streams))
+        return original(self, streams, *rest)
+
+    monkeypatch.setattr(BinomialEngine, "_run_in_blocks", counting)
+    return done
+
+
+def chunks(folder):
+    return sorted(Path(folder, "chunks").glob("*.npz"))
+
+
+def same(one, other, name="summary.csv"):
+    return Path(one, name).read_bytes() == Path(other, name).read_bytes()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_study_goes_on_to_the_same_bytes(stop, runs_done):
+    Path("s.toml").write_text(SCENARIO.to_toml())
+    command = ["run", "s.toml", "--replicates", "20000", "--no-trajectories", "--out", "stopped"]
+    with subprocess.Popen([sys.executable, "-c", SLOW, *command], stderr=subprocess.PIPE, text=True) as process:
+        while len(chunks("stopped")) < 2:
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.02)
+        process.send_signal(signal.SIGSTOP)
+        refusal = epipatch(*command, status=2).stderr
+        process.send_signal(stop)
+        process.send_signal(signal.SIGCONT)
+        said = process.stderr.read()
+    assert "another process is working" in refusal
+    assert (process.returncode, "--out stopped" in said) == ((130, True) if stop == signal.SIGINT else (-9, False))
+    assert "a different study" in epipatch(*command, "--set", "beta=0.2", status=2).stderr
+    epipatch(*command)
+    assert 0 < sum(runs_done) < 20_000
+    seed = experiments.open_results("stopped/runs.nc").attrs["seed"]
+    fresh = experiments.run(SCENARIO, replicates=20_000, seed=seed, workers=1, out="fresh")
+    assert same("stopped", "fresh")
+    assert findings_of(fresh)["quantile_resolution"] > 0
+
+
+def test_a_full_disk_loses_no_finished_chunk(monkeypatch, runs_done):
+    def save(file, original=np.savez, **arrays):
+        original(file, **arrays)
+        if len(chunks("full")) == 2:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "savez", save)
+        with pytest.raises(ScenarioError, match=r"No space left on device.*repeat the command"):
+            experiments.run(SCENARIO, replicates=1000, seed=1, out="full")
+    runs_done.clear()
+    experiments.run(SCENARIO, replicates=1000, seed=1, out="full")
+    assert sum(runs_done) == 1000 - 128
+    experiments.run(SCENARIO, replicates=1000, seed=1, out="fresh")
+    assert same("full", "fresh")
+
+
+def test_more_replicates_extend_a_study_and_fewer_are_refused(runs_done):
+    seed = experiments.run(SCENARIO, replicates=20, out="grown").attrs["seed"]
+    grown = experiments.run(SCENARIO, replicates=300, out="grown")
+    assert sum(runs_done) == 300
+    xr.testing.assert_identical(grown, experiments.run(SCENARIO, replicates=300, seed=seed, out="fresh"))
+    assert same("grown", "fresh")
+    with pytest.raises(ScenarioError, match="with 300 replicates"):
+        experiments.run(SCENARIO, replicates=100, out="grown")
+    assert experiments.run(SCENARIO, replicates=30, seed=seed, out="grown", overwrite=True)["people"].shape[1] == 30
+
+
+@pytest.mark.parametrize("damage", ["a flipped bit", "cut short", "another study's"])
+def test_a_damaged_chunk_is_noticed_and_redone(damage, runs_done):
+    for seed, out in ((1, "damaged"), (1, "fresh"), (2, "other")):
+        experiments.run(SCENARIO, replicates=200, seed=seed, workers=2, out=out)
+    chunk = chunks("damaged")[0]
+    data = bytearray(chunk.read_bytes())
+    data[len(data) // 2] ^= 1
+    chunk.write_bytes({"a flipped bit": data, "cut short": data[:100]}.get(damage, b""))
+    if damage == "another study's":
+        chunk.unlink()
+        chunks("other")[0].rename(chunk.with_name(chunks("other")[0].name))
+    runs_done.clear()
+    with pytest.warns(ScenarioWarning, match="is damaged"):
+        experiments.run(SCENARIO, replicates=200, seed=1, out="damaged")
+    assert sum(runs_done) == 64
+    assert same("damaged", "fresh")
+
+
+def test_chunks_are_replaced_by_their_sum_once_they_take_much_disk(monkeypatch, runs_done):
+    monkeypatch.setattr("experiments.comparison.ensemble._DISK_BYTES", 0)
+    monkeypatch.setattr("abm.scheduling._BATCH_BYTES", 1)
+    for _ in range(2):
+        experiments.run(SCENARIO, replicates=3200, seed=1, trajectories=False, out="summed")
+    assert sum(runs_done) == 3200
+    assert len(chunks("summed")) < 50
+    experiments.run(SCENARIO, replicates=3200, seed=1, out="fresh")
+    assert same("summed", "fresh")
+
+
+def test_large_trajectories_go_through_the_disk(monkeypatch):
+    monkeypatch.setattr("experiments.comparison.trajectories.SMALL_BYTES", 0)
+    monkeypatch.setattr("experiments.output.netcdf._LOADED_BYTES", 0)
+    options = {"engines": ["binomial", "agents"], "seed": 1, "out": "kept"}
+    assert "people" not in experiments.run(SCENARIO, replicates=70, **options)
+    results = experiments.run(SCENARIO, replicates=150, trajectories=True, **options)
+    assert not results["people"].variable._in_memory
+    expected = abm.simulate(SCENARIO, replicates=150, seed=1)
+    for name in ("people", "incidence"):
+        xr.testing.assert_equal(results[name].sel(engine="agents", drop=True), expected[name])
+
+
+def test_a_class_of_ones_own_is_always_run_afresh():
+    class Mine(abm.PatchModel):
+        pass
+
+    experiments.run(sir(), engines=[Mine], replicates=2, workers=1, out="mine")
+    assert not chunks("mine")
+
+
+@pytest.mark.parametrize("study", ["extinction", "sweep", "compare"])
+def test_other_studies_are_extended_too(study, runs_done):
+    scenarios = [sir(time={"end": 100, "step": 0.5}), sir("beta * I / 200", time={"end": 100, "step": 0.5})]
+    options = {"extinction": {"exact": False}, "sweep": {"vary": {"beta": [0.2, 0.3]}}}.get(study, {})
+
+    def run(replicates, out):
+        given = scenarios[: 1 + (study == "compare")]
+        return getattr(experiments, study)(*given, engine="binomial", replicates=replicates, seed=1, out=out, **options)
+
+    run(70, "grown")
+    grown = run(100, "grown")
+    assert sum(runs_done) == 100 * (1 + (study != "extinction"))
+    xr.testing.assert_identical(grown, run(100, None))
+
+
+def test_any_replicate_runs_again_alone():
+    results = experiments.run(sir(), engines=["gillespie", "mesa"], replicates=5, workers=1, out="study")
+    for engine in ("gillespie", "mesa"):
+        again = experiments.replay("study/runs.nc", 3, engine=engine)
+        xr.testing.assert_equal(again["people"], results["people"].sel(engine=engine, replicate=3).drop_vars("engine"))
+    epipatch("replay", "study/runs.nc", "4", "--engine", "mesa", "--out", "one")
+    assert Path("one/people.csv").read_text().endswith(f"10,1,R,{results['people'].values[1, 4, -1, 0, 2]}\n")
+    assert "Name one with --engine" in epipatch("replay", "study/runs.nc", "4", status=2).stderr
+    assert "replicates 0 to 4" in epipatch("replay", "study/runs.nc", "5", status=2).stderr
+    with pytest.raises(ScenarioError, match="stream version 0"):
+        experiments.replay(results.assign_attrs(stream_version=0), 0)
+    fates = experiments.extinction(sir(time={"end": 200}), replicates=9, exact=False, seed=1)
+    infected = experiments.replay(fates, 8)["people"].sel(compartment="I", patch="1")
+    np.testing.assert_array_equal(infected > 0, infected["time"] < fates["duration"].values[8])
