@@ -8,6 +8,7 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
+from patchmodel.loading import catalog_text
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -22,7 +23,8 @@ BLOCKS = [
 def test_examples_work(language, code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     if language == "toml":
-        assert ode_reference.r0(patchmodel.load(tomllib.loads(code))) > 1
+        code = code if "format" in code else catalog_text("two-towns") + code
+        assert ode_reference.r0(patchmodel.load(tomllib.loads(code)), time=0) > 1
     else:
         exec(code, {"__name__": "__main__"})
         assert capsys.readouterr().out

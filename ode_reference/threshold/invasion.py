@@ -63,7 +63,7 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
 
 def held_at(system: System, time: float) -> str:
     """What theory of constant rates makes of a model that changes with time."""
-    cause = "the rates depend on t" if system.rates_use_t else "there are interventions"
+    cause = "there are interventions" if system.schedule else "the rates depend on t"
     return f"{cause}, and the theory holds the rates at their values at time {time:g}.{left_out(system)}"
 
 

@@ -49,10 +49,17 @@ def test_format_1_with_individuals():
     assert ode_reference.extinction_probability(scenario)[0, 0] == digits("0.715762")
 
 
+def test_format_1_with_interventions():
+    people = ode_reference.solve(patchmodel.load(SAMPLES / "format-1/interventions.toml"))["people"]
+    assert people[-1].values.ravel().tolist() == digits("24.3004 14.1485 35.7191 44.7795 7.450 48.4392")
+
+
 @pytest.mark.parametrize(
     ("verb", "file", "exact", "more"),
     [
         ("extinction", "extinction.nc", ["branching", "quasi_stationary"], []),
+        ("sweep", "sweep.nc", ["r0", "branching", "value"], []),
+        ("compare", "compare.nc", ["scenario", "scenario_b"], []),
         ("analyze", "analysis.nc", ["endemic", "r0"], []),
         ("control", "control.nc", ["next_generation", "ode"], []),
         ("sync", "sync.nc", ["spread", "transverse_exponent"], []),
