@@ -6,6 +6,7 @@ FILE_BYTES = 500_000_000
 CELLS = 60_000_000  # of a workbook's sheet or a Parquet file
 PATCHES = 1_000_000
 EDGES = 20_000_000
+BYTES_PER_EDGE = 100  # while a network is resolved
 CHANNELS = 100_000_000
 STAGES = 1_000
 PULSES = 1_000_000  # repeats of one intervention

@@ -1,6 +1,6 @@
 """Collects the channels of one phase."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -34,7 +34,7 @@ class PhaseBuilder:
     def add(
         self,
         entry: str,
-        changes: Iterable[tuple[int | None, int | None]],
+        changes: Sequence[tuple[int | None, int | None]],
         cells: tuple[Ints, Ints],
         weight: Floats,
         *factors: Factor,
@@ -42,6 +42,7 @@ class PhaseBuilder:
         """Add a channel for each (from, to) pair of layers and each (from, to) pair of cells."""
         weight, offsets = self._lay_out(weight, factors)
         open_ = weight != 0
+        self._make_room(len(changes) * int(open_.sum()))
         self._entries.append(entry)
         shared = (
             weight[open_],
@@ -49,14 +50,6 @@ class PhaseBuilder:
             *[np.full(open_.sum(), k) for k in (len(self._entries) - 1, self.block)],
         )
         for change in changes:
-            self._count += shared[0].size
-            if self._count > limits.CHANNELS:
-                raise ScenarioError(
-                    f"edges times compartments pass the limit of {limits.CHANNELS:,}. Use a sparser network."
-                )
-            require_memory(
-                _BYTES_PER_CHANNEL * self._count, f"{self._count:,} edges times compartments", "Use a sparser network."
-            )
             source, target = (
                 np.full(open_.sum(), OUTSIDE) if layer is None else layer * self._cells + cell[open_]
                 for layer, cell in zip(change, cells, strict=True)
@@ -71,6 +64,16 @@ class PhaseBuilder:
         source, target, weight, first, second, entry, block = (column[order] for column in columns)
         return Phase(
             self._assembler.finish(), source, target, weight, first, second, entry, block, tuple(self._entries)
+        )
+
+    def _make_room(self, channels: int) -> None:
+        self._count += channels
+        if self._count > limits.CHANNELS:
+            raise ScenarioError(
+                f"edges times compartments pass the limit of {limits.CHANNELS:,}. Use a sparser network."
+            )
+        require_memory(
+            _BYTES_PER_CHANNEL * self._count, f"{self._count:,} edges times compartments", "Use a sparser network."
         )
 
     def _lay_out(self, weight: Floats, factors: tuple[Factor, ...]) -> tuple[Floats, Ints]:

@@ -9,6 +9,7 @@ from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.expressions.terms import Term
+from patchmodel.memory import require_memory
 from patchmodel.resolve.names import patch_index
 from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.spatial import spatial_edges
@@ -66,6 +67,9 @@ def _shape(name: str, patches: int) -> tuple[Ints, Ints]:
                 f"a complete network of {patches:,} patches has more than {limits.EDGES:,} edges. "
                 "Use a sparser network, or total(...) in a rate for contact with everyone."
             )
+        require_memory(
+            limits.BYTES_PER_EDGE * patches**2, f"the edges among {patches:,} patches", "Use a sparser network."
+        )
         one, other = np.triu_indices(patches, 1)
     elif name == "lattice":
         side = math.isqrt(patches)

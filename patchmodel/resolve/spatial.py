@@ -6,6 +6,7 @@ from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.coordinates import find_coordinates
 from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.memory import require_memory
 from patchmodel.resolve.scope import Scope
 from patchmodel.schema import SpatialNetwork
 
@@ -60,6 +61,7 @@ def _neighbours(scope: Scope, nearest: int | None) -> tuple[Ints, Floats]:
         raise ScenarioError(
             f"{patches * count:,} edges are more than the limit of {limits.EDGES:,}. Add nearest = 50, or so."
         )
+    require_memory(limits.BYTES_PER_EDGE * patches * count, f"{patches * count:,} edges", "Add nearest = 50, or so.")
     straight, found = KDTree(coordinates.points).query(coordinates.points, list(range(1, count + 2)))
     others = found != np.arange(patches)[:, None]
     others[others.all(axis=1), -1] = False  # among many in one spot, a patch may not find itself
