@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from experiments.analysis.study import analyze
     from experiments.comparison.study import run
     from experiments.contrast.study import compare
+    from experiments.notebook.plotting import plot
     from experiments.output.netcdf import open_results
     from experiments.persistence.study import extinction
     from experiments.published.study import reproduce
@@ -22,6 +23,7 @@ __all__ = [
     "control",
     "extinction",
     "open_results",
+    "plot",
     "replay",
     "reproduce",
     "run",
@@ -37,6 +39,7 @@ _MODULES = {
     "control": "experiments.targeting.study",
     "extinction": "experiments.persistence.study",
     "open_results": "experiments.output.netcdf",
+    "plot": "experiments.notebook.plotting",
     "replay": "experiments.replaying",
     "reproduce": "experiments.published.study",
     "run": "experiments.comparison.study",

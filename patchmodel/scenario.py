@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from html import escape
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,14 @@ import tomli_w
 
 from patchmodel.arrays import Floats
 from patchmodel.clock import Clock, make_clock, output_interval
-from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
 from patchmodel.inputs.objects import plain
 from patchmodel.resolve.build import build_system
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import patch_names
 from patchmodel.schema import Spec
 from patchmodel.step_choice import check_step, choose_step, warn_of_late_interventions
+from patchmodel.summary import Table, html_table, tables_of
 from patchmodel.system import System
 from patchmodel.validation import validate
 
@@ -124,6 +126,15 @@ class Scenario:
         text = tomli_w.dumps(self._spec.document())
         return _PLAIN_LIST.sub(lambda found: "[" + re.sub(",\n +", ", ", found[1]) + "]", text)
 
+    def _repr_html_(self) -> str:
+        time, people = self._spec.time, self._system.tally(self._system.initial).sum(axis=0)
+        start = ", ".join(f"{name} = {count:,.10g}" for name, count in zip(self.compartments, people, strict=True))
+        outline = (
+            f"Patches: {listed(self.patches)}. From {start} to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}."
+        )
+        tables = "".join(html_table(*table) for table in summary_tables(self))
+        return f"<h4>{escape(self.title or self._system.name)}</h4><p>{escape(outline)}</p>{tables}"
+
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.title or self._system.name!r}: {' '.join(self.compartments)} in "
@@ -147,6 +158,10 @@ def system_of(scenario: Scenario) -> System:
 def readings_of(scenario: Scenario) -> Sequence[tuple[str, str]]:
     """Each table's place, and what was understood of it."""
     return scenario._readings
+
+
+def summary_tables(scenario: Scenario) -> list[Table]:
+    return tables_of(scenario._spec, scenario.patches, scenario.parameters)
 
 
 def clock_of(scenario: Scenario) -> Clock:

@@ -10,11 +10,11 @@ from patchmodel.system import System
 def whole_people(system: System) -> Ints:
     fractional = _fractional(system.initial)
     for state in np.flatnonzero(fractional)[:1]:
-        size = next((10**k for k in range(1, 13) if not _fractional(system.initial * 10**k).any()), None)
+        size = size_for_whole_people(system)
         remedy = (
             f"Make the population {size} times as large, with --size {size} times any --size already given "
             f"(in Python, scenario.scaled({size}))"
-            if size and system.initial.sum() * size < 1e12
+            if size
             else "Round them with floor(...), or multiply the population with --size"
         )
         raise ScenarioError(
@@ -28,6 +28,12 @@ def whole_people(system: System) -> Ints:
                 "them to be. Round them with floor(...), or use a share."
             )
     return np.rint(system.initial).astype(np.int64)
+
+
+def size_for_whole_people(system: System) -> int | None:
+    """The least power of ten that makes everyone whole, within reason."""
+    sizes = (10**k for k in range(13) if k == 0 or system.initial.sum() * 10**k < 1e12)
+    return next((size for size in sizes if not _fractional(system.initial * size).any()), None)
 
 
 def _fractional(people: np.ndarray) -> np.ndarray:

@@ -14,13 +14,21 @@ _MOST_BARS = 20
 
 
 def elasticities(values: xr.DataArray) -> Figure:
-    shown = values[np.abs(values.values) >= 1e-5][:_MOST_BARS]
-    figure, [ax] = panels(1, height=0.2 * shown.size)
+    figure, [ax] = panels(1, height=0.2 * _largest(values).size)
+    elasticity_bars(ax, values)
+    return figure
+
+
+def _largest(values: xr.DataArray) -> xr.DataArray:
+    return values[np.abs(values.values) >= 1e-5][:_MOST_BARS]
+
+
+def elasticity_bars(ax: Axes, values: xr.DataArray) -> None:
+    shown = _largest(values)
     ax.barh(range(shown.size), shown.values, color=[COLOURS[bool(value > 0)] for value in shown.values])
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set_yticks(range(shown.size), [literal(name, 30) for name in shown["parameter"].values])
     ax.set(xlabel="Elasticity: % change in R0 for 1% more", ylim=(shown.size - 0.5, -0.5), xmargin=0.05)
-    return figure
 
 
 def r0_figure(*grids: xr.DataArray) -> Figure:

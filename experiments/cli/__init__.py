@@ -19,6 +19,7 @@ from experiments.cli import (
     sweep,
     sync,
     validate,
+    watch,
 )
 from experiments.cli.terminal import guarded
 
@@ -41,8 +42,10 @@ app.command("analyze")(guarded(analyze.analyze))
 app.command("control")(guarded(control.control))
 app.command("sync")(guarded(sync.sync))
 app.command("reproduce")(guarded(reproduce.reproduce))
+app.command("app")(guarded(watch.watch))
 app.command("list")(guarded(catalog.list_catalog))
 app.command("new")(guarded(catalog.new))
+app.command("schema")(guarded(catalog.schema))
 
 
 def _print_version(asked: bool) -> None:

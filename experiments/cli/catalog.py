@@ -1,4 +1,4 @@
-"""`epipatch list` and `epipatch new`."""
+"""`epipatch list`, `new` and `schema`: for writing a scenario."""
 
 from pathlib import Path
 from typing import Annotated
@@ -41,4 +41,11 @@ def new(
         raise ScenarioError(
             f"{file}: it cannot be created ({error.strerror}). Name another file: epipatch new {entry} FILE."
         ) from None
-    say(f"Wrote {file} from {entry}. Edit it, then: epipatch run {file}")
+    say(f"Wrote {file} from {entry}. Edit it, then: epipatch check {file}")
+
+
+def schema() -> None:
+    """Print the scenario format as a JSON Schema, for an editor."""
+    from patchmodel.json_schema import json_schema
+
+    show_json(json_schema())

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import options
-from experiments.cli.terminal import progress_bar, show_study
+from experiments.cli.terminal import progress_bar, say, show_study
 
 
 def run(
@@ -26,6 +26,9 @@ def run(
         bool | None,
         typer.Option(help="Store every run in runs.nc; by default, if all fit in 100 MB.", show_default=False),
     ] = None,
+    animate: Annotated[
+        bool, typer.Option("--animate", help="Also write spread.gif, of one run on the patches.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Run an ensemble and the ODE, and report how they compare."""
@@ -37,9 +40,12 @@ def run(
     chosen = options.chosen_options(
         stored, "run", engines=engine or None, replicates=replicates, seed=seed, trajectories=trajectories
     )
+    chosen["animate"] = animate
     out = out or options.new_folder(source)
     with progress_bar() as progress:
         results = study.run(
             scenario, **chosen, workers=workers, scheduler=scheduler, out=out, overwrite=overwrite, progress=progress
         )
     show_study(scenario, results, headline_sections, out, json)
+    if animate and not json:
+        say(f"Animation: {out / 'spread.gif'}")

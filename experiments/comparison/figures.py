@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from experiments.output.style import COLOURS, THEORY, Legend, literal, over_time, panels, people_ticks, time_label
+from experiments.output.style import COLOURS, THEORY, Legend, band, literal, over_time, panels, people_ticks, time_label
 
 _NAMED_ROWS = 60
 
@@ -91,9 +91,9 @@ def gaps(results: xr.Dataset) -> Figure:
     for name, ax in zip(names, axes, strict=True):
         for engine, colour in zip(results["engine"].values, cycle(COLOURS)):
             middle, half = (values.sel(engine=engine, compartment=name).values for values in (gap, margin))
-            band = ax.fill_between(times, middle - half, middle + half, color=colour, alpha=0.2, linewidth=0)
+            margins = ax.fill_between(times, middle - half, middle + half, color=colour, alpha=0.2, linewidth=0)
             legend[f"{engine}, ± 2 standard errors"] = (
-                band,
+                margins,
                 *ax.plot(times, middle, color=colour, linewidth=1),
             )
         ax.axhline(0, **THEORY)
@@ -123,10 +123,7 @@ def bands(ax: Axes, statistics: xr.DataArray, ode: xr.DataArray) -> Legend:
     times = ode["time"].values
     legend: Legend = {}
     for engine, colour in zip(statistics["engine"].values, cycle(COLOURS)):
-        line = dict(zip(statistics["statistic"].values, statistics.sel(engine=engine).values, strict=True))
-        for low, high in (("q025", "q975"), ("q250", "q750")):
-            band = ax.fill_between(times, line[low], line[high], color=colour, alpha=0.17, linewidth=0)
-        legend[f"{engine}: mean, 50% and 95% of runs"] = band, *ax.plot(times, line["mean"], color=colour)
+        legend[f"{engine}: mean, 50% and 95% of runs"] = band(ax, statistics.sel(engine=engine), colour)
     [legend["ODE"]] = ax.plot(times, ode.values, **THEORY)
     ax.set_ylim(bottom=0)
     ax.locator_params(nbins=4)

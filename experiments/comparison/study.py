@@ -26,7 +26,7 @@ from patchmodel import Scenario, ScenarioError
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
 
-_FILES = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html", "figures")
+_FILES = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html", "figures", "spread.gif")
 
 
 def run(
@@ -38,6 +38,7 @@ def run(
     workers: int | None = None,
     scheduler: Any = None,
     trajectories: bool | None = None,
+    animate: bool = False,
     out: Destination | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
@@ -46,11 +47,13 @@ def run(
 
     The engine is by default binomial, or agents if cases differ in their infectiousness. `scheduler` is a Dask
     address or Client. Every run's trajectory is kept if `trajectories` is true, or by default if all fit in 100 MB.
-    With `out`, the tables, figures and report are written there. The same study in that folder is continued or
-    extended, and a different one is replaced only with `overwrite`.
+    With `out`, the tables, figures and report are written there, and with `animate` a GIF of one run. The same
+    study in that folder is continued or extended, and a different one is replaced only with `overwrite`.
     """
     system, replicates = system_of(scenario), whole("replicates", replicates, 1)
     trajectories = None if trajectories is None else flag("trajectories", trajectories)
+    if flag("animate", animate) and out is None:
+        raise ScenarioError("animate: the GIF is a file. Give out, or leave animate out.")
     engines = usual_engine(system) if engines is None else engines
     engines = [engines] if isinstance(engines, str | type) else list(engines)
     with collected_cautions() as cautions:
@@ -84,11 +87,14 @@ def run(
         results.attrs = {"replicates": replicates, "seed": place.seed, "step": scenario.step}
         by_engine = {name: engine_findings(results.sel(engine=name)) for name in names}
         findings = results.attrs | r0 | {"engines": by_engine, "quantile_resolution": resolution, "warnings": cautions}
-        results = conclude("run", scenario, results, findings, place.folder, partial(_write, kept), progress)
+        write = partial(_write, kept, engines[0] if animate else None)
+        results = conclude("run", scenario, results, findings, place.folder, write, progress)
     return open_results(place.folder.path / "runs.nc") if place.folder and kept.on_disk else results
 
 
-def _write(kept: Trajectories, folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
+def _write(
+    kept: Trajectories, animated: str | type | None, folder: Path, scenario: Scenario, results: xr.Dataset
+) -> None:
     from experiments.comparison.report import write_run_report
 
     write_results(results, folder / "runs.nc")
@@ -97,3 +103,8 @@ def _write(kept: Trajectories, folder: Path, scenario: Scenario, results: xr.Dat
     write_csv(tidy(results["total"], results["ode"].sum("patch")), folder / "totals.csv")
     write_csv(tidy(results["incidence_summary"], results["ode_incidence"]), folder / "incidence.csv")
     write_run_report(folder, scenario, results)
+    if animated:
+        from experiments.comparison.animation import write_animation
+
+        with collected_cautions():  # the ensemble has given them
+            write_animation(folder / "spread.gif", scenario, results, animated)

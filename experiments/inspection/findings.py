@@ -6,8 +6,8 @@ import numpy as np
 
 from abm.engine import replicate_bytes
 from experiments.cautions import reason_for
-from experiments.output.interventions import intervention_rows
 from patchmodel import Scenario, ScenarioError
+from patchmodel.interventions.summary import intervention_rows
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
 from patchmodel.scenario import clock_of, readings_of, spec_of, system_of
@@ -33,7 +33,7 @@ def inspect(scenario: Scenario) -> dict[str, Any]:
         "isolated_patches": isolated,
         "largest_flows": _largest_flows(system),
         "tables": dict(readings_of(scenario)),
-        "interventions": intervention_rows(scenario),
+        "interventions": intervention_rows(spec_of(scenario), scenario.patches),
         "outputs": scenario.times.size,
         "step_chosen": spec_of(scenario).time.step is None,
     }

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from experiments.cautions import warn_of
+from experiments.notebook.display import displayed
 from experiments.output.folder import StudyFolder
 from experiments.output.netcdf import with_record
 from experiments.progress import Progress
@@ -29,4 +30,4 @@ def conclude(
         with folder.writing() as scratch:
             write(scratch, scenario, results)
     warn_of(findings["warnings"])
-    return results
+    return displayed(results)

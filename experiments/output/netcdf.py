@@ -13,6 +13,7 @@ import xarray as xr
 
 from abm.engine import ENGINES
 from abm.streams import STREAM_VERSION
+from experiments.notebook.display import displayed
 from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.clock import output_interval
 from patchmodel.errors import listed
@@ -102,4 +103,4 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
         raise ScenarioError(
             f"{path}: its format, {results.attrs.get('format')}, is newer than this release. Upgrade epipatch."
         )
-    return results
+    return displayed(results)

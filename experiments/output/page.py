@@ -10,14 +10,23 @@ REPORT, FIGURES = "report.html", "figures"
 
 
 def write_report(folder: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
     pictures = [block for section in sections for block in section.blocks if isinstance(block, Picture)]
     images = {picture.name: _save(picture, folder / FIGURES) for picture in pictures}
+    page = _rendered(REPORT, title=title, subtitle=subtitle, sections=sections, images=images)
+    (folder / REPORT).write_text(page, encoding="utf-8")
+
+
+def as_fragment(sections: Sequence[Section]) -> str:
+    """Sections without pictures, for a notebook."""
+    return _rendered("sections.html", sections=sections, heading="h4")
+
+
+def _rendered(template: str, **values: object) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     pages.filters["kind"] = lambda block: type(block).__name__
-    page = pages.get_template(REPORT).render(title=title, subtitle=subtitle, sections=sections, images=images)
-    (folder / REPORT).write_text(page, encoding="utf-8")
+    return pages.get_template(template).render(values)
 
 
 def _save(picture: Picture, folder: Path) -> str:

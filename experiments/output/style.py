@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
@@ -11,10 +12,12 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_WARM, _COOL = ("#D55E00", "#E69F00", "#CC79A7", "#882255"), ("#0072B2", "#009E73", "#56B4E9", "#777777", "#332288")
 THEORY: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 1.1, "zorder": 5}
 Legend = dict[str, Artist | tuple[Artist, ...]]
 WIDTH = 7.2  # inches: two columns of a journal page
@@ -25,7 +28,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
     "axes.xmargin": 0,
-    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.prop_cycle": cycler(color=COLOURS),  # not as text, which Solara's copy of the settings does not parse
     "axes.formatter.useoffset": False,
     "figure.constrained_layout.wspace": 0.05,
     "figure.labelsize": 9,
@@ -53,6 +56,24 @@ def panels(count: int, columns: int = 0, height: float = 2.1, **sharing: Any) ->
     for spare in axes[count:]:
         spare.remove()
     return figure, axes[:count]
+
+
+def band(ax: Axes, statistics: xr.DataArray, colour: str) -> tuple[Artist, ...]:
+    """Over time, whichever is there of the mean and the middle 50% and 95% of the runs."""
+    times, line = statistics["time"].values, dict(zip(statistics["statistic"].values, statistics.values, strict=True))
+    fills = [
+        ax.fill_between(times, line[low], line[high], color=colour, alpha=0.17, linewidth=0)
+        for low, high in (("q025", "q975"), ("q250", "q750"))
+        if low in line
+    ]
+    return *fills[:1], *(ax.plot(times, line["mean"], color=colour) if "mean" in line else ())
+
+
+def status_colours(compartments: Sequence[str], infected: Sequence[str]) -> list[str]:
+    """Warm for the infected, the last of them red, and cool for the others."""
+    warm = dict(zip(reversed([name for name in compartments if name in infected]), cycle(_WARM)))
+    cool = dict(zip([name for name in compartments if name not in infected], cycle(_COOL)))
+    return [(warm | cool)[name] for name in compartments]
 
 
 def legend_above(figure: Figure, entries: dict[str, Any], columns: int = 4) -> None:

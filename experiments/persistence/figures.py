@@ -34,18 +34,23 @@ def side_by_side(findings: dict[str, Any]) -> Figure:
     return figure
 
 
+def survival_line(ax: Axes, results: xr.Dataset) -> None:
+    duration, censored = results["duration"].values, results["censored"].values
+    times = np.union1d(np.linspace(0, duration.max(), 200), np.quantile(duration, np.linspace(0, 1, 300)))
+    middle, low, high = survival(np.where(censored, np.inf, duration), times).T
+    ax.fill_between(times, low, high, step="post", color=COLOURS[0], alpha=0.2, linewidth=0)
+    ax.step(times, middle, where="post", color=COLOURS[0], clip_on=False)
+    if censored.any():
+        ax.plot(times[-1], middle[-1], "|", color=COLOURS[0], markersize=9, clip_on=False)
+    ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Runs in which the disease lives on", ylim=(0, 1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
 def survival_curve(results: xr.Dataset) -> Figure:
     duration, censored, fate = (results[name].values for name in ("duration", "censored", "fate"))
     unit, ended = time_label(results["time"].attrs["unit"]), duration[~censored]
     figure, axes = panels(1 + (np.unique(ended).size > 1), height=2.2)
-    times = np.union1d(np.linspace(0, duration.max(), 200), np.quantile(duration, np.linspace(0, 1, 300)))
-    middle, low, high = survival(np.where(censored, np.inf, duration), times).T
-    axes[0].fill_between(times, low, high, step="post", color=COLOURS[0], alpha=0.2, linewidth=0)
-    axes[0].step(times, middle, where="post", color=COLOURS[0], clip_on=False)
-    if censored.any():
-        axes[0].plot(times[-1], middle[-1], "|", color=COLOURS[0], markersize=9, clip_on=False)
-    axes[0].set(xlabel=unit, ylabel="Runs in which the disease lives on", ylim=(0, 1))
-    axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+    survival_line(axes[0], results)
     for ax in axes[1:]:
         least = max(np.quantile(ended, 0.005), ended.max() * 1e-9)
         wide = ended.max() > 30 * least

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -18,58 +19,73 @@ from patchmodel.arrays import Floats
 _R0_LINE: dict[str, Any] = {"levels": [1], "colors": COLOURS[1], "linewidths": 1.3}
 
 
-def curves(results: xr.Dataset, parameter: str, outcomes: Sequence[str]) -> Figure:
-    results = results.sortby(results["value"].sel(parameter=parameter, drop=True))
-    x, r0 = results["value"].sel(parameter=parameter).values, results["r0"].values
-    figure, axes = panels(len(outcomes), height=1.8, sharex=True)
+def varied_parameters(results: xr.Dataset) -> list[str]:
+    return results["parameter"].values[np.ptp(results["value"].values, axis=0) > 0].tolist()
+
+
+def curves(results: xr.Dataset, parameters: Sequence[str], outcomes: Sequence[str]) -> Figure:
+    figure, axes = panels(len(outcomes), height=1.8)
     legend: Legend = {}
     for name, ax in zip(outcomes, axes, strict=True):
-        middle, low, high = results["estimate"].sel(outcome=name).values.T
-        band = ax.fill_between(x, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
-        legend["Runs, with the 95% interval"] = band, *ax.plot(x, middle, ".-", color=COLOURS[0], markersize=4)
-        for theory, label in _theories(results).items() if name == "died_out_early" else ():
-            [line] = ax.plot(x, results[theory].values, **THEORY)
-            line.set_dashes((4, 2) if theory == "branching" else (1, 1))
-            legend[label] = line
-        for crossing in _crossings(x, r0, bool(results["logarithmic"].sel(parameter=parameter))):
-            legend["R0 = 1"] = ax.axvline(crossing, color=COLOURS[1], linewidth=0.9)
-        ax.set(title=OUTCOMES[name], xscale=_scale(results, parameter))
-        ax.tick_params(labelbottom=True)
-        _outcome_axis(ax, name)
-    figure.supxlabel(_label(results, parameter))
+        legend |= one_curve(ax, results, parameters, name)
+        ax.set_xlabel("")
+    figure.supxlabel(_label(results, parameters[0]))
     legend_above(figure, legend)
     return figure
 
 
+def one_curve(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: str) -> Legend:
+    [parameter] = parameters
+    results = results.drop_dims("replicate").sortby(results["value"].sel(parameter=parameter, drop=True))
+    x, (middle, low, high) = (
+        results["value"].sel(parameter=parameter).values,
+        results["estimate"].sel(outcome=name).values.T,
+    )
+    band = ax.fill_between(x, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+    legend: Legend = {"Runs, with the 95% interval": (band, *ax.plot(x, middle, ".-", color=COLOURS[0], markersize=4))}
+    for theory, label in _theories(results).items() if name == "died_out_early" else ():
+        [line] = ax.plot(x, results[theory].values, **THEORY)
+        line.set_dashes((4, 2) if theory == "branching" else (1, 1))
+        legend[label] = line
+    for crossing in _crossings(x, results["r0"].values, _scale(results, parameter) == "log"):
+        legend["R0 = 1"] = ax.axvline(crossing, color=COLOURS[1], linewidth=0.9)
+    ax.set(title=OUTCOMES[name], xlabel=_label(results, parameter), xscale=_scale(results, parameter), xlim=x[[0, -1]])
+    _outcome_axis(ax, name)
+    return legend
+
+
 def maps(results: xr.Dataset, parameters: Sequence[str], outcomes: Sequence[str]) -> Figure:
-    """Cells for a grid, and dots for any other design."""
-    x, y = results["value"].sel(parameter=list(parameters)).values.T
-    (xs, column), (ys, row) = (np.unique(values, return_inverse=True) for values in (x, y))
-    is_grid = len(set(zip(column, row, strict=True))) == xs.size * ys.size == x.size
-    titles = {"r0": "R0"} | _theories(results)
-    tables = {name: results[name].values for name in titles if np.isfinite(results[name]).any()}
-    tables |= {name: results["estimate"].sel(outcome=name, bound="estimate").values for name in outcomes}
-    figure, axes = panels(len(tables), 2 if len(tables) <= 4 else 3, height=1.9, sharex=True, sharey=True)
-    scales = [_scale(results, name) for name in parameters]
-    for (name, values), ax in zip(tables.items(), axes, strict=True):
-        is_share = name in SHARES or name.startswith("branching")
-        colours = {"cmap": "YlGnBu", "vmin": 0 if is_share else None, "vmax": 1 if is_share else None}
-        ax.set(title=(titles | OUTCOMES)[name], xscale=scales[0], yscale=scales[1], facecolor="0.85")
-        if is_grid:
-            cells, r0 = np.empty((2, ys.size, xs.size))
-            cells[row, column], r0[row, column] = values, results["r0"].values
-            if _crosses_one(r0):
-                ax.contour(xs, ys, np.ma.masked_invalid(r0), **_R0_LINE)
-            drawn = ax.pcolormesh(*map(_edges, (xs, ys), scales), cells, rasterized=True, **colours)  # type: ignore[arg-type]
-        else:
-            drawn = ax.scatter(x, y, np.clip(3000 / x.size, 2, 30), values, linewidths=0, **colours)  # type: ignore[arg-type, assignment]
-            ax.margins(0.03)
-            _line_among_dots(ax, (x, y), scales, results["r0"].values)
-        figure.colorbar(drawn, ax=ax, format=PercentFormatter(1) if is_share else people_ticks(), aspect=14)
-        ax.tick_params(labelbottom=True)
+    names = [*["r0"] * bool(np.isfinite(results["r0"]).any()), *_theories(results), *outcomes]
+    figure, axes = panels(len(names), 2 if len(names) <= 4 else 3, height=1.9, sharey=True)
+    for name, ax in zip(names, axes, strict=True):
+        one_map(ax, results, parameters, name)
+        ax.set(xlabel="", ylabel="")
     figure.supxlabel(_label(results, parameters[0]))
     figure.supylabel(_label(results, parameters[1]))
     return figure
+
+
+def one_map(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: str) -> None:
+    """Cells for a grid, and dots for any other design."""
+    x, y = results["value"].sel(parameter=list(parameters)).values.T
+    (xs, column), (ys, row) = (np.unique(values, return_inverse=True) for values in (x, y))
+    values = (results["estimate"].sel(outcome=name, bound="estimate") if name in OUTCOMES else results[name]).values
+    scales, is_share = [_scale(results, one) for one in parameters], name in SHARES or name.startswith("branching")
+    look: dict[str, Any] = {"cmap": "YlGnBu", "clim": (0, 1) if is_share else (None, None)}
+    ax.set(title=({"r0": "R0"} | _theories(results) | OUTCOMES)[name], xscale=scales[0], yscale=scales[1])
+    ax.set(xlabel=_label(results, parameters[0]), ylabel=_label(results, parameters[1]), facecolor="0.85")
+    drawn: Collection
+    if len(set(zip(column, row, strict=True))) == xs.size * ys.size == x.size:
+        cells, r0 = np.empty((2, ys.size, xs.size))
+        cells[row, column], r0[row, column] = values, results["r0"].values
+        drawn = ax.pcolormesh(_edges(xs, scales[0]), _edges(ys, scales[1]), cells, rasterized=True, **look)
+        if _crosses_one(r0):
+            ax.contour(xs, ys, np.ma.masked_invalid(r0), **_R0_LINE)
+    else:
+        drawn = ax.scatter(x, y, np.clip(3000 / x.size, 2, 30), values, linewidths=0, **look)
+        ax.margins(0.03)
+        _line_among_dots(ax, (x, y), scales, results["r0"].values)
+    ax.figure.colorbar(drawn, ax=ax, format=PercentFormatter(1) if is_share else people_ticks(), aspect=14)
 
 
 def scatters(results: xr.Dataset, parameters: Sequence[str], outcome: str) -> Figure:
@@ -111,7 +127,7 @@ def _theories(results: xr.Dataset) -> dict[str, str]:
 
 
 def _outcome_axis(ax: Axes, name: str) -> None:
-    ax.set_ylim((-0.03, 1.03) if name in SHARES else (0, None))  # type: ignore[arg-type]
+    ax.set(ylim=(-0.03, 1.03) if name in SHARES else (0, None))
     ax.yaxis.set_major_formatter(PercentFormatter(1) if name in SHARES else people_ticks())
 
 

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from experiments.output.document import Block, Picture, Section
@@ -37,7 +36,7 @@ def write_sweep_report(folder: Path, scenario: Scenario, results: xr.Dataset) ->
 
 
 def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
-    varied = results["parameter"].values[np.ptp(results["value"].values, axis=0) > 0].tolist()
+    varied = figures.varied_parameters(results)
     known = results["estimate"].sel(bound="estimate").notnull().any("set")
     names = [name for name in OUTCOMES if known.sel(outcome=name) and (name not in _BY_PATCH or scenario.patches[1:])]
     meaning = (
@@ -46,7 +45,7 @@ def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
         "it reaches a patch other than its first."
     )
     if len(varied) == 1:
-        return [Picture("outcomes", figures.curves(results, varied[0], names), meaning)]
+        return [Picture("outcomes", figures.curves(results, varied, names), meaning)]
     if len(varied) == 2:
         meaning += " A red line is where R0 is 1, and grey is where there is nothing to show."
         return [Picture("outcomes", figures.maps(results, varied, names), meaning)]

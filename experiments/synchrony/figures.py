@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.intervals import as_row
@@ -40,6 +41,11 @@ def four_panels(ode: xr.DataArray, level: xr.DataArray, what: str, against: str)
 
 def spread_curve(spread: xr.DataArray, findings: dict[str, Any]) -> Figure:
     figure, [ax] = panels(1, height=2.3)
+    legend_above(figure, spread_line(ax, spread, findings))
+    return figure
+
+
+def spread_line(ax: Axes, spread: xr.DataArray, findings: dict[str, Any]) -> Legend:
     values, coupling = spread["coupling"].values, findings["coupling"]
     legend: Legend = {}
     [legend["ODE"]] = ax.plot(values, spread.where(spread > 1e-9), "o-", color="black", markersize=3, clip_on=False)
@@ -57,5 +63,4 @@ def spread_curve(spread: xr.DataArray, findings: dict[str, Any]) -> Figure:
     if sizes.size and sizes.max() > 50 * sizes.min():
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())), linscale=0.5)
     ax.set(yscale="log", xlabel=literal(coupling["label"]), ylabel="Spread: range over mean")
-    legend_above(figure, legend)
-    return figure
+    return legend

@@ -2,18 +2,15 @@
 
 import math
 
-from patchmodel import Scenario
 from patchmodel.errors import listed
 from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.windows import Window, windows_of
-from patchmodel.scenario import spec_of
-from patchmodel.schema import Course, Intervention
+from patchmodel.schema import Course, Intervention, Spec
 
 
-def intervention_rows(scenario: Scenario) -> list[list[str]]:
+def intervention_rows(spec: Spec, patches: tuple[str, ...]) -> list[list[str]]:
     """Each one's name, when, where and what."""
-    spec = spec_of(scenario)
-    windows = windows_of(Scope(spec, scenario.patches))
+    windows = windows_of(Scope(spec, patches))
     return [
         [
             block.name or str(k),

@@ -1,0 +1,1 @@
+"""`epipatch app`: a page on which the Mesa agents run live."""

@@ -1,0 +1,71 @@
+"""The ODE and an ensemble's band, worked out in another process so that the page stays quick."""
+
+import threading
+import time
+from concurrent.futures import wait
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from loky import ProcessPoolExecutor
+
+from abm.engine import make_engine, replicate_bytes, usual_engine
+from abm.scheduling import run_batches
+from experiments.cautions import collected_cautions
+from experiments.comparison.summary import QUANTILES
+from ode_reference.dynamics.solution import people_over_time
+from patchmodel import Scenario
+from patchmodel.labels import coordinates
+from patchmodel.scenario import system_of
+
+_RUNS, _FEWEST_RUNS, _SECONDS = 200, 10, 3
+_PATIENCE = 20  # seconds for work that is no longer wanted; the first may include compiling
+_IDLE_SECONDS = 600
+
+
+class Backdrop(NamedTuple):
+    scenario: Scenario
+    ode: xr.DataArray  # time, compartment
+    statistics: xr.DataArray  # statistic, time, compartment
+    runs: int
+
+
+class Painter:
+    """One page's process."""
+
+    def __init__(self) -> None:
+        self._process: ProcessPoolExecutor | None = None
+
+    def backdrop(self, scenario: Scenario, cancelled: threading.Event) -> Backdrop | None:
+        self._process = self._process or ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
+        future, began = self._process.submit(_work_out, scenario), time.monotonic()
+        while wait([future], 0.05).not_done:
+            if self._process is None or (cancelled.is_set() and time.monotonic() > began + _PATIENCE):
+                self.close()
+                return None
+        try:
+            return Backdrop(scenario, *future.result())
+        except RuntimeError:  # the process was killed, by us or for its memory
+            self.close()
+            return None
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            process.shutdown(wait=False, kill_workers=True)
+
+
+def _work_out(scenario: Scenario) -> tuple[xr.DataArray, xr.DataArray, int]:
+    system, totals = system_of(scenario), []
+    with collected_cautions():  # `epipatch run` gives them
+        ode, engine = people_over_time(scenario).sum("patch"), make_engine(usual_engine(system), scenario, "place")
+        size, began = replicate_bytes(system, scenario.times.size), None
+        for done, batch in run_batches(engine, engine.run, 0, range(_RUNS), 1, size):
+            totals.append(batch.people.sum(axis=2))
+            began = began or time.monotonic()
+            if done.stop >= _FEWEST_RUNS and time.monotonic() > began + _SECONDS:
+                break
+    runs, labels = np.concatenate(totals), coordinates(scenario)
+    values = [runs.mean(axis=0), *np.quantile(runs, list(QUANTILES.values()), axis=0)]
+    coords = {"statistic": ["mean", *QUANTILES], "time": labels["time"], "compartment": labels["compartment"]}
+    return ode, xr.DataArray(values, coords, list(coords)), len(runs)

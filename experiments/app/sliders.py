@@ -1,0 +1,59 @@
+"""A slider for each parameter that matters and is not defined by others. It multiplies the value in the file."""
+
+from typing import Any, NamedTuple
+
+from patchmodel import Scenario
+from patchmodel.editing.dials import times
+from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_intervention
+from patchmodel.scenario import spec_of
+
+POSITIONS, START = 200, 50  # so it reaches from 0 to 4 times the value
+_MOST_SLIDERS, _LONGEST_LIST = 40, 8
+
+
+class Slider(NamedTuple):
+    name: str
+    value: Any  # a number, or a list with one per patch
+
+    @property
+    def start(self) -> int:
+        return START if self.value != 0 else 0
+
+    @property
+    def can_be_typed(self) -> bool:
+        return not isinstance(self.value, list) or len(self.value) <= _LONGEST_LIST
+
+    def at(self, position: int) -> Any:
+        """One that is 0 in the file reaches from 0 to 1."""
+        if position == self.start:
+            return self.value
+        return _rounded(position / POSITIONS if self.value == 0 else times(self.value, position / START))
+
+    def position_of(self, value: Any) -> int | None:
+        if not (isinstance(value, float) and isinstance(self.value, float)):
+            return None
+        return round(min(max(START * value / self.value if self.value else POSITIONS * value, 0), POSITIONS))
+
+    def text(self, position: int) -> str:
+        return _as_typed(self.at(position)) if self.can_be_typed else f"{position / START:g} times each patch's"
+
+
+def sliders_of(scenario: Scenario) -> list[Slider]:
+    spec = spec_of(scenario)
+    blocks = [*spec.disease.transitions, *spec.migration, *spec.commuting]
+    spread = spec.disease.infectiousness and spec.disease.infectiousness.dispersion
+    rest = [spec.initial, spread, *map(sources_of_intervention, spec.interventions)]
+    used = names_behind(spec, [*map(sources_of, blocks), *rest])
+    values = {
+        name: value if isinstance(value, float) else value.tolist() for name, value in scenario.parameters.items()
+    }
+    free = [name for name, text in spec.parameters.items() if not set(names_used(text)) & spec.parameters.keys()]
+    return [Slider(name, values[name]) for name in free if name in used][:_MOST_SLIDERS]
+
+
+def _rounded(value: Any) -> Any:
+    return list(map(_rounded, value)) if isinstance(value, list) else float(f"{value:.10g}")
+
+
+def _as_typed(value: Any) -> str:
+    return f"[{', '.join(map(_as_typed, value))}]" if isinstance(value, list) else f"{value:.10g}"

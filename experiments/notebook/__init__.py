@@ -1,0 +1,1 @@
+"""Results in a notebook: how they display, and plots on axes of one's own."""

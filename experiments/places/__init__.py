@@ -1,0 +1,1 @@
+"""People drawn on the patch graph, for the app, the animation and `plot`."""
