@@ -9,11 +9,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from importlib.metadata import version
 from typing import Any
 from weakref import WeakSet
 
-from abm.streams import STREAM_VERSION
+from abm.streams import release
 from patchmodel import ScenarioError, ScenarioWarning
 from patchmodel.errors import quoted
 
@@ -26,12 +25,16 @@ class Cluster:
 
     def threads(self) -> int:
         """Asked again and again, since workers come and go."""
-        return max(1, sum(self._client.nthreads().values()))
+        try:
+            return max(1, sum(self._client.nthreads().values()))
+        except OSError as error:
+            raise ConnectionError(error) from None
 
     @contextmanager
     def submitting(self, work: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
         import cloudpickle
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         client, call, futures = self._client, _remote_call(), WeakSet[Any]()
 
@@ -45,12 +48,14 @@ class Cluster:
                 parcel = client.submit(bytes, cloudpickle.dumps(work), key=f"scenario-{uuid.uuid4().hex}")
             yield submit
         except ImportError as error:
-            raise ScenarioError(f"scheduler: {error}. Install the same everywhere.") from None
+            raise ScenarioError(
+                f"scheduler: {error}. Install the same everywhere, and define your own Mesa class in the script itself."
+            ) from None
         except KilledWorker:
             raise ScenarioError(
                 "scheduler: several workers died on the same runs, most likely for lack of memory. Give them more."
             ) from None
-        except (CancelledError, OSError) as error:
+        except (CancelledError, CommClosedError, ConnectionError) as error:
             raise ScenarioError(
                 f"scheduler: the connection was lost ({quoted(str(error))}). Start it again, and repeat the command."
             ) from None
@@ -101,9 +106,8 @@ def _client_at(address: str) -> Any:
         ) from None
 
 
-def release() -> str:
-    python = f"{sys.version_info.major}.{sys.version_info.minor}"
-    return f"epipatch {version('epipatch')} (stream version {STREAM_VERSION}) on Python {python}"
+def installation() -> str:
+    return f"{release()} on Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
 @lru_cache(maxsize=2)
@@ -114,14 +118,14 @@ def unpacked(parcel: bytes) -> Callable[..., Any]:
 
 def _remote_call() -> Callable[..., Any]:
     """A nested function travels by value, so the scheduler needs no epipatch, and a worker without it can say so."""
-    wanted = release()
+    wanted = installation()
 
     def call(parcel: bytes, *arguments: Any) -> Any:
         try:
             from abm import cluster
 
-            found = cluster.release()
-        except ImportError:
+            found = cluster.installation()
+        except (ImportError, AttributeError):
             found = "no epipatch"
         if found != wanted:
             raise ImportError(f"a worker has {found}, but this is {wanted}")

@@ -36,6 +36,6 @@ class Follower:
         From the former, a run takes the course that it has in `simulate`, as far as it goes.
         """
         people = np.tile(self.initial, (len(streams), 1)) if people is None else people
-        fates = fresh_fates(people, len(self.system.patches), time)
+        fates = fresh_fates(people, len(self.system.patches), time, len(self.system.groups))
         self.engine.follow(streams, watch, fates)
         return fates

@@ -87,7 +87,10 @@ def submitting(engine: Worker, work: Callable[..., Any], workers: Workers) -> It
                 raise
     else:
         # loky ships classes defined in a script or a notebook, which multiprocessing cannot.
-        processes = get_reusable_executor(max_workers=workers)
+        # A process that has imported a user's module would not see it change.
+        processes = get_reusable_executor(
+            max_workers=workers, reuse=False if getattr(engine, "is_users_class", False) else "auto"
+        )
         try:
             yield partial(processes.submit, work)
         except BaseException:

@@ -1,6 +1,8 @@
 """One random stream per replicate, determined by (seed, replicate) alone."""
 
 import secrets
+from functools import cache
+from importlib.metadata import version
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,3 +21,13 @@ def streams(seed: int, replicates: range) -> Streams:
     """256 random bits for each replicate: block k of a counter-based generator keyed by the seed."""
     key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
     return np.random.Philox(key=key, counter=replicates.start).random_raw((len(replicates), 4))
+
+
+@cache
+def release() -> str:
+    """All that a seed's runs depend on. NumPy draws for `mesa`, for interventions and for infectiousness."""
+    return f"epipatch {version('epipatch')} (stream version {STREAM_VERSION}) with NumPy {numpy_series(np.__version__)}"
+
+
+def numpy_series(full: str) -> str:
+    return ".".join(full.split(".")[:2])

@@ -8,6 +8,10 @@ from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.scenario import system_of
 
 
+class Notice(ScenarioWarning):
+    """Of how the work went rather than of its result, so it is not kept."""
+
+
 @contextmanager
 def collected_cautions(cautions: list[str] | None = None) -> Iterator[list[str]]:
     """The list is filled when the block ends, with each ScenarioWarning once. Other warnings pass."""
@@ -16,7 +20,7 @@ def collected_cautions(cautions: list[str] | None = None) -> Iterator[list[str]]
         warnings.simplefilter("always", ScenarioWarning)
         yield cautions
     for warning in caught:
-        if not issubclass(warning.category, ScenarioWarning):
+        if warning.category is Notice or not issubclass(warning.category, ScenarioWarning):
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
         elif str(warning.message) not in cautions:
             cautions.append(str(warning.message))

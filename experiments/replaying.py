@@ -1,19 +1,23 @@
 """One replicate of a stored study, run again alone."""
 
+import json
 import os
 
+import numpy as np
 import xarray as xr
 
 import abm
 from abm.engine import ENGINES
 from abm.options import whole
-from abm.streams import STREAM_VERSION
+from abm.streams import STREAM_VERSION, numpy_series
+from experiments.cautions import caution
 from experiments.contrast.pairing import paired
 from experiments.output.netcdf import findings_of, open_results, stored_scenario
 from experiments.sweeping.design import Sets, make_design
 from patchmodel import Scenario, ScenarioError
 from patchmodel.editing.dials import without_step
 from patchmodel.errors import listed, located, quoted
+from patchmodel.scenario import system_of
 
 _STUDIES = ("run", "extinction", "validate", "sweep", "compare")
 
@@ -45,8 +49,21 @@ def replay(
             raise ScenarioError(f"replicate: it has the replicates 0 to {findings['replicates'] - 1:,}. Choose one.")
         engine = _engine(list(findings.get("engines") or [findings["engine"]]), engine)
         scenario = _scenario(results, name, variant)
+    _check_numpy(json.loads(results.attrs["versions"])["numpy"], scenario, engine)
     runs = abm.simulate(scenario, engine=engine, first=replicate, seed=findings["seed"], workers=1)
     return runs.isel(replicate=0)
+
+
+def _check_numpy(stored: str, scenario: Scenario, engine: str | type) -> None:
+    system = system_of(scenario)
+    draws = engine not in ("binomial", "gillespie", "agents") or system.infectiousness
+    if (draws or (system.schedule and system.schedule.every_pulse)) and numpy_series(stored) != numpy_series(
+        np.__version__
+    ):
+        caution(
+            scenario,
+            f"it was run with NumPy {stored}, whose draws may differ. Install that to be sure of the same run.",
+        )
 
 
 def _engine(names: list[str], given: str | type | None) -> str | type:

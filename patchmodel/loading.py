@@ -2,14 +2,16 @@
 
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.errors import ScenarioError, ScenarioWarning, located, quoted, suggestion
 from patchmodel.inputs.inlining import self_contained
 from patchmodel.inputs.objects import plain
 from patchmodel.inputs.text import read_text
+from patchmodel.interventions.doubts import doubts
 from patchmodel.scenario import Scenario, replaced_parameters
 from patchmodel.schema import FORMAT
 from patchmodel.validation import validate
@@ -60,7 +62,10 @@ def from_document(
             changed["parameters"] = replaced_parameters(spec, parameters or {})
             changed["time"] |= plain(time or {})
             spec = validate(changed)
-    return Scenario(spec, name, readings)
+    scenario = Scenario(spec, name, readings)
+    for doubt in doubts(spec, scenario.patches):
+        warnings.warn(f"{name}: {doubt}", ScenarioWarning, stacklevel=3)
+    return scenario
 
 
 def parse_toml(text: str) -> dict[str, Any]:

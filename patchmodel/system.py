@@ -145,6 +145,11 @@ class System:
         return np.repeat(self.layers, len(self.cells))
 
     @cached_property
+    def group_of_states(self) -> Ints:
+        groups = {compartment: k for k, members in enumerate(self.groups) for compartment in members}
+        return np.repeat([groups[compartment] for compartment in self.layers.tolist()], len(self.cells))
+
+    @cached_property
     def transitions(self) -> tuple[str, ...]:
         """Those with the same ends count as one."""
         return tuple(dict.fromkeys(self.labels))

@@ -13,7 +13,7 @@ def whole_people(system: System) -> Ints:
         size = size_for_whole_people(system)
         remedy = (
             f"Make the population {size} times as large, with --size {size} times any --size already given "
-            f"(in Python, scenario.scaled({size}))"
+            f"(in Python, scenario.scaled({size})), or round them with floor(...)"
             if size
             else "Round them with floor(...), or multiply the population with --size"
         )

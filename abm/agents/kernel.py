@@ -72,7 +72,8 @@ def run_ticks(
             return FULL, tick
         choose(crowd, ways, lanes.passed, crowd.moving[phase])
         for k in range(routes.infecting.size if phase == 0 and watch.patch.size else 0):
-            fates.infections[0] += lanes.passed[routes.infecting[k], 0]
+            channel = routes.infecting[k]
+            fates.infections[0, watch.group[ways[channel].target]] += lanes.passed[channel, 0]
         if phase == 0 and outputs.people.size:
             row = outputs.incidence[0, stretch.first_output + next_output(stretch, step + 1)]
             for k in range(ways.size):

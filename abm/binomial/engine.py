@@ -34,7 +34,8 @@ class BinomialEngine:
         self._recorder = Recorder(system, by, self._clock.recorded.size)
         self._stretches = stretches_of(system, self._clock, self._recorder.slots, None)
         self._conditions = conditions_code(system)
-        self._infecting = np.unique(self._recorder.slots[system.new_infections])
+        slots, targets = self._recorder.slots[system.new_infections], system.disease.target[system.new_infections]
+        self._infecting = [np.unique(slots[system.group_of_states[targets] == k]) for k in range(len(system.groups))]
         # Side by side, a large model would no longer fit in the processor's cache.
         self.lanes = _LANES if system.states <= _MOST_STATES_ABREAST else 1
         self._cancelled = np.zeros(1, np.int64)
@@ -70,7 +71,7 @@ class BinomialEngine:
             if why != DONE:
                 raise fault_in(system, stretch, lanes, pauses.values, why, self._clock.time_after(step))
         if watch.patch.size:  # nothing is recorded then, so all who passed are still counted
-            fates.infections[:] = lanes.passed[self._infecting].sum(axis=0)
+            fates.infections.T[:] = [lanes.passed[slots].sum(axis=0) for slots in self._infecting]
 
 
 def fault_in(

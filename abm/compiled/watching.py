@@ -30,10 +30,11 @@ def note_state(watch: Watch, fates: Fates, run: int, people: Ints, time: float) 
 
 
 @inlined
-def note_infected(watch: Watch, fates: Fates, run: int, lost: int, gained: int, time: float) -> bool:
-    """After one event, which takes an infected person from one patch and gives one to another; -1 is none."""
+def note_infected(watch: Watch, fates: Fates, run: int, source: int, target: int, time: float) -> bool:
+    """After one event between these states, which changes where the infected live."""
+    lost, gained = watch.patch[source], watch.patch[target]
     if gained >= 0:
-        fates.infections[run] += lost < 0
+        fates.infections[run, watch.group[target]] += lost < 0
         fates.infected[run] += 1
         fates.residents[run, gained] += 1
         if math.isnan(fates.arrival[run, gained]):

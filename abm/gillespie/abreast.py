@@ -113,7 +113,7 @@ def run_abreast(
                 if way.slot < counted:
                     outputs.incidence[run, lanes.output[lane], way.slot] += 1
                 if watching and watch.patch[way.source] != watch.patch[way.target]:
-                    going = note_infected(watch, fates, run, watch.patch[way.source], watch.patch[way.target], time)
+                    going = note_infected(watch, fates, run, way.source, way.target, time)
             if not going:
                 _unload(lanes, lane, fates, min(time, end))
                 waiting = _load(lanes, lane, waiting, streams, times, watch, fates)

@@ -85,7 +85,7 @@ def run_events(
                 stale = not move_one(layout, work, people, source, target)
                 accepted, events = accepted + 1, events + 1
                 if watching and watch.patch[source] != watch.patch[target]:
-                    running = note_infected(watch, fates, run, watch.patch[source], watch.patch[target], time)
+                    running = note_infected(watch, fates, run, source, target, time)
                 alarmed = pause.listening[run] and alarm_rings(wiring, layout, work)
                 if events % _CHECK_EVERY == 0 and events >= _PATIENCE and firing[1] * (end - time) > MOST_EVENTS:
                     return ENDLESS, run, time

@@ -33,6 +33,7 @@ class MesaEngine:
         self._clock = clock_of(scenario)
         self.name = "mesa" if model_class is PatchModel else model_class.__name__
         self.step = self._clock.step
+        self.is_users_class = model_class is not PatchModel
 
     def run(self, streams: Streams) -> Batch:
         runs = []

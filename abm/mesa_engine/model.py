@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from itertools import compress, count
+from itertools import compress
 from typing import Any
 
 import mesa
@@ -45,7 +45,7 @@ class PatchModel(mesa.Model):
         self._moves = Chances(self._system, self._system.movement, self._situations)
         self._people: dict[Person, None] = {}
         self._passed = [0] * self._system.disease.source.size  # by channel
-        self._unique_ids = count(1)
+        self._last_id = 0
         for situation, number in zip(self._situations.by_state, whole_people(self._system), strict=True):
             self._add_people(situation, int(number))
         self._timeline = None
@@ -123,7 +123,7 @@ class PatchModel(mesa.Model):
     def register_agent(self, agent: mesa.Agent) -> None:
         # Before Mesa 3.4.2, a class-wide table of id counters keeps every model alive for ever.
         if getattr(mesa.Agent, "_ids", {}).pop(self, None) is not None:
-            agent.unique_id = next(self._unique_ids)
+            agent.unique_id = self._last_id = self._last_id + 1
         super().register_agent(agent)
         if isinstance(agent, Person):  # a subclass may add agents that are not people
             self._people[agent] = None

@@ -7,7 +7,7 @@ from experiments.cli.terminal import say, show, show_json
 def check(
     source: options.Source, settings: options.Settings = None, size: options.Size = None, json: options.Json = False
 ) -> None:
-    """Show what was understood of a scenario, and what running it will cost."""
+    """Show what was understood of a scenario, and what it will cost."""
     scenario, _ = options.load_source(source, settings, size)
 
     from experiments.inspection.findings import inspect

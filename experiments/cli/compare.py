@@ -32,7 +32,7 @@ def compare(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Say what changes from one scenario to another: cases averted, the peak, extinction."""
+    """Say what a change achieves: cases averted, peak, extinction."""
     a, stored = options.load_source(source, settings, size)
     from experiments.contrast import study
     from experiments.contrast.headline import headline_sections

@@ -1,7 +1,8 @@
 """The options that verbs share, and what they mean."""
 
 import tomllib
-from itertools import count
+from collections.abc import Container
+from itertools import count, filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,7 +22,8 @@ Settings = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
-        help="Change a parameter (beta=0.1, 'beta=[0.1, 0.2]') or a key of [time] (time.step=0.5). Repeatable.",
+        help="Change a parameter (beta=0.1, 'beta=[0.1, 0.2]', 'beta[PATCH]=0.1', 'beta*=0.5') or a key of [time] "
+        "(time.step=0.5). Repeatable.",
     ),
 ]
 Size = Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiply the people and births by this.")]
@@ -64,10 +66,8 @@ def load_source(
     """The scenario, and the stored result that it came from, if any. `changes` go on top of the `settings`."""
     import patchmodel
 
-    overrides, stored = (
-        _overrides(pairs("--set", settings or [], "beta=0.1") | pairs("--change", changes or [], "beta=0.1")),
-        None,
-    )
+    given = pairs("--set", settings or [], "beta=0.1"), pairs("--change", changes or [], "beta=0.1")
+    overrides, stored = _overrides(given[0] | given[1]), None
     if source.lower().endswith(".nc"):
         from experiments.output.netcdf import open_results, stored_scenario
 
@@ -75,6 +75,8 @@ def load_source(
         scenario = stored_scenario(stored, source, variable, **overrides)
     else:
         scenario = patchmodel.load(source, **overrides)
+    for entries, replaced in ((given[0], given[1]), (given[1], {})):
+        scenario = _with_dials(scenario, entries, replaced)
     return scenario if size is None else scenario.scaled(size), stored
 
 
@@ -130,9 +132,30 @@ def new_folder(source: str, suffix: str = "") -> Path:
 
 def _overrides(settings: dict[str, str]) -> dict[str, dict[str, Any]]:
     overrides: dict[str, dict[str, Any]] = {"parameters": {}, "time": {}}
-    for name, text in settings.items():
-        overrides["time" if name.startswith("time.") else "parameters"][name.removeprefix("time.")] = value_of(text)
+    for name in filterfalse(_is_dial, settings):
+        section = "time" if name.startswith("time.") else "parameters"
+        overrides[section][name.removeprefix("time.")] = value_of(settings[name])
     return overrides
+
+
+def _is_dial(name: str) -> bool:
+    return name.endswith(("]", "*"))
+
+
+def _with_dials(scenario: "Scenario", settings: dict[str, str], replaced: Container[str]) -> "Scenario":
+    """Applies those like beta[Ash]=0.1 and beta*=0.5, unless the whole parameter has been `replaced` since."""
+    from patchmodel.editing.dials import dial_named, turned
+    from patchmodel.errors import ScenarioError, located, quoted
+
+    values = {}
+    for name in filter(_is_dial, settings):
+        with located(name):
+            dial, value = dial_named(scenario, name), value_of(settings[name])
+            if not isinstance(value, float):
+                raise ScenarioError(f"{quoted(settings[name])} is not a number. Give one, or set the whole parameter.")
+        if dial.parameter not in replaced:
+            values[dial] = value
+    return turned(scenario, values) if values else scenario
 
 
 def _range(option: str, text: str, points: int) -> list[float]:

@@ -1,5 +1,6 @@
 """`epipatch replay`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,13 +23,16 @@ def replay(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Run one replicate of a stored study again, and write its whole trajectory."""
+    """Run one replicate of a stored study again, in full."""
     from experiments import replaying
     from experiments.output.folder import StudyFolder
     from experiments.output.spreadsheet import write_csv
+    from patchmodel import ScenarioError
 
     run = replaying.replay(source, replicate, engine=engine, variant=variant)
     out = out or options.new_folder(source, f"-replicate-{replicate}")
+    if out.resolve() == Path(source).resolve().parent:
+        raise ScenarioError(f"{out}: this folder holds the study itself. Choose another with --out.")
     identity = {"replay": [run.attrs, replicate, run["people"].sum("patch").values.tolist()]}
     with StudyFolder(out, identity, _FILES, overwrite).writing() as folder:
         for file in _FILES:

@@ -10,6 +10,7 @@ from experiments.cli.terminal import progress_bar, say, show_study
 
 def run(
     source: options.Source,
+    first_case: options.FirstCase = None,
     engine: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="binomial (the default), gillespie, agents or mesa. Repeat to overlay."),
@@ -40,7 +41,7 @@ def run(
     chosen = options.chosen_options(
         stored, "run", engines=engine or None, replicates=replicates, seed=seed, trajectories=trajectories
     )
-    chosen["animate"] = animate
+    chosen |= {"first_case": first_case, "animate": animate}
     out = out or options.new_folder(source)
     with progress_bar() as progress:
         results = study.run(

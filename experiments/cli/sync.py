@@ -43,7 +43,7 @@ def sync(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Say whether the patches keep in step, and how much coupling that takes."""
+    """Say whether the patches keep in step, and at what coupling."""
     scenario, stored = options.load_source(source, settings, size)
 
     from experiments.synchrony import study

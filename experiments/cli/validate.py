@@ -12,6 +12,7 @@ _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 def validate(
     source: options.Source,
+    first_case: options.FirstCase = None,
     tolerance: Annotated[
         float | None,
         typer.Option(metavar="SHARE", help="The gap allowed, as a share of each compartment's peak; by default 0.05."),
@@ -56,6 +57,7 @@ def validate(
     chosen = options.chosen_options(
         stored,
         "validate",
+        first_case=first_case,
         tolerance=tolerance,
         against=reference,
         engine=engine,

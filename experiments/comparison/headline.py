@@ -8,7 +8,9 @@ from experiments.output.document import Block, Section, Table, counted, number, 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
     return [
         Section("R0", _reproduction_numbers(findings)),
-        Section("Ensemble mean minus ODE, over all patches", [_gaps(findings)]),
+        Section(
+            "Ensemble mean minus ODE, over all patches", [_gaps(findings), "`epipatch validate` finds the causes."]
+        ),
         Section("Runs that died out", [_died_out(findings, engine) for engine in findings["engines"]]),
     ]
 

@@ -1,5 +1,6 @@
 """Runs the ensembles and the ODE, and stores the comparison."""
 
+import uuid
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from experiments.output.spreadsheet import write_csv
 from experiments.progress import Progress, silent
 from experiments.resuming.workplace import workplace
 from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.first_case import with_first_case
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
 
@@ -32,6 +34,7 @@ _FILES = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html"
 def run(
     scenario: Scenario,
     *,
+    first_case: str | tuple[str, str] | None = None,
     engines: Sequence[str | type] | None = None,
     replicates: int = 100,
     seed: int | None = None,
@@ -50,6 +53,7 @@ def run(
     With `out`, the tables, figures and report are written there, and with `animate` a GIF of one run. The same
     study in that folder is continued or extended, and a different one is replaced only with `overwrite`.
     """
+    scenario = with_first_case(scenario, first_case)
     system, replicates = system_of(scenario), whole("replicates", replicates, 1)
     trajectories = None if trajectories is None else flag("trajectories", trajectories)
     if flag("animate", animate) and out is None:
@@ -62,9 +66,9 @@ def run(
     names = [runner.name for runner in runners]
     if not names or len(set(names)) < len(names):
         raise ScenarioError("engine: name at least one engine, and each only once.")
-    # The runs of a user's class are not saved on the way, since its code may have changed by the next time.
+    # A user's class may have changed by the next time, so its study is never taken for the same one.
     saved = all(engine in ENGINES for engine in engines)
-    identity = {"run": [pinned(scenario).to_toml(), names]}
+    identity = {"run": [pinned(scenario).to_toml(), names]} | ({} if saved else {"code": uuid.uuid4().hex})
     with (
         chosen_workers(workers, scheduler) as pool,
         workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place,

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from experiments.cautions import collected_cautions
-from experiments.contrast.headline import LABELS
+from experiments.outcomes.labels import label_of
 from experiments.output.style import COLOURS, THEORY, Legend, legend_above, panels, people_ticks, time_label
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
@@ -31,7 +31,7 @@ def distributions(ax: Axes, results: xr.Dataset, outcome: str) -> Legend:
     levels = np.linspace(0, 1, 501)
     for name, runs, colour in zip("AB", results[outcome].values, COLOURS, strict=False):
         [legend[name]] = ax.plot(np.quantile(1.0 * runs, levels, method="inverted_cdf"), levels, color=colour)
-    ax.set(xlabel=LABELS[outcome], ylabel="Runs with at most this", xmargin=0.03)
+    ax.set(xlabel=label_of(outcome), ylabel="Runs with at most this", xmargin=0.03)
     ax.xaxis.set_major_formatter(people_ticks())
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.locator_params("x", nbins=4)
@@ -42,7 +42,7 @@ def _ode(ax: Axes, scenario: Scenario, colour: str) -> None:
     with suppress(ScenarioError), collected_cautions():  # the runs are the result, and do not need it
         infected = people_over_time(scenario).sel(compartment=list(scenario.infected)).sum(["patch", "compartment"])
         ax.plot(infected["time"], infected, color=colour)
-        ax.set(xlabel=time_label(infected["time"].attrs["unit"]), ylabel="Infected people")
+        ax.set(xlabel=time_label(infected["time"].attrs["unit"]), ylabel="Infected, in the ODE")
         ax.yaxis.set_major_formatter(people_ticks())
 
 
@@ -52,7 +52,7 @@ def pairs(results: xr.Dataset) -> Figure:
         values = results[outcome].values[:, :_MOST_DOTS]
         ax.plot(*values, ".", color=COLOURS[0], markersize=3, alpha=0.4, rasterized=True)
         ax.plot(*[[0, values.max()]] * 2, **THEORY)
-        ax.set(title=LABELS[outcome], xlabel="A", ylabel="B", xmargin=0.03)
+        ax.set(title=label_of(outcome), xlabel="A", ylabel="B", xmargin=0.03)
         ax.xaxis.set_major_formatter(people_ticks())
         ax.yaxis.set_major_formatter(people_ticks())
     return figure

@@ -4,16 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from experiments.outcomes.labels import group_of, label_of
 from experiments.output.document import Block, Section, Table, counted, number, percent, with_interval
-
-LABELS = {
-    "final_size": "Final size",
-    "peak": "Most infected at once",
-    "peak_time": "Time of the peak",
-    "patches_reached": "Patches reached",
-    "died_out_early": "Died out early",
-    "died_out": "Died out by the end",
-}
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
@@ -27,17 +19,33 @@ def _differences(findings: dict[str, Any]) -> list[Block]:
         level: Callable[[float], str] = percent if is_share else number
         change = with_interval(found["difference"], _points if is_share else partial(number, digits=3, signed=True))
         saved = "n/a" if found["variance_saved"] is None else f"{int(100 * found['variance_saved'] + 1e-9)}%"
-        rows.append([LABELS[name], level(found["a"]["estimate"]), level(found["b"]["estimate"]), change, saved])
+        rows.append([label_of(name), level(found["a"]["estimate"]), level(found["b"]["estimate"]), change, saved])
     threshold = findings["threshold"]
     early = f"without ever having {threshold:,} infected at once" if threshold else "at all, as no outbreak is expected"
     return [
         f"A is {findings['scenarios'][0]}. B is {findings['scenarios'][1]}.",
-        f"Cases averted by B: {with_interval(findings['cases_averted'], partial(number, digits=3))}, which is "
-        f"{with_interval(findings['share_averted'], percent)} of A's.",
+        *_averted(findings),
         Table(["", "A", "B", "B minus A", "Variance saved"], rows),
         f"These are means over all runs, with 95% intervals; shares differ in percentage points. A run dies out "
         f"early if it ends {early}.",
     ]
+
+
+def _averted(findings: dict[str, Any]) -> list[str]:
+    groups = findings.get("by_group", {})
+    parts = {f" in the {group_of(name)}": found for name, found in groups.items()}
+    lines = [
+        f"Cases averted by B{among}: {with_interval(found['cases_averted'], partial(number, digits=3))}, which is "
+        f"{with_interval(found['share_averted'], percent)} of A's."
+        for among, found in (parts or {"": findings}).items()
+    ]
+    alive = [1 - findings["outcomes"]["died_out"][variant]["estimate"] for variant in "ab"]
+    if max(alive) >= 0.05:
+        lines.append(
+            f"Cases count only up to the end, when the disease lives on in {percent(alive[0])} of A's runs and "
+            f"{percent(alive[1])} of B's. Some may be put off rather than averted."
+        )
+    return lines + ["Rows that name no group count all groups together."] * bool(groups)
 
 
 def _points(share: float) -> str:

@@ -30,6 +30,10 @@ def paired(a: Scenario, b: Scenario) -> tuple[Scenario, Scenario]:
     if own[0] == own[1]:
         return a, b
     try:
-        return revised(a, interventions=own[0] + dormant[1]), revised(b, interventions=dormant[0] + own[1])
+        first, second = (spec_of(scenario).parameters for scenario in (a, b))  # the other's blocks may need its own
+        return (
+            revised(a, interventions=own[0] + dormant[1], parameters=first | second | first),
+            revised(b, interventions=dormant[0] + own[1], parameters=second | first | second),
+        )
     except ScenarioError:  # they are different models, which have little to share
         return a, b

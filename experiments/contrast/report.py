@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from experiments.contrast import figures
-from experiments.contrast.headline import LABELS, headline_sections
+from experiments.contrast.headline import headline_sections
 from experiments.output.document import Picture, Section
 from experiments.output.netcdf import findings_of, stored_scenario
 from experiments.output.provenance import model_section, write_study_report
@@ -17,7 +17,9 @@ from patchmodel import Scenario
 
 def write_comparison(folder: Path, a: Scenario, results: xr.Dataset) -> None:
     findings, b = findings_of(results), stored_scenario(results, "B", variable="scenario_b")
-    write_csv(results[list(LABELS)].to_dataframe(["replicate", "variant"]).reset_index(), folder / "pairs.csv")
+    write_csv(
+        results[list(findings["outcomes"])].to_dataframe(["replicate", "variant"]).reset_index(), folder / "pairs.csv"
+    )
     rows = [
         [
             name,

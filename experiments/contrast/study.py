@@ -14,17 +14,18 @@ from experiments.cautions import caution, collected_cautions
 from experiments.contrast.differences import difference, share_averted
 from experiments.contrast.pairing import on_one_clock, paired
 from experiments.intervals import finite
+from experiments.outcomes.labels import by_group, group_outcomes
 from experiments.outcomes.runs import Variants, require_room
-from experiments.outcomes.theory import early_die_out, expectation
+from experiments.outcomes.theory import check_threshold, early_die_out, expectation
 from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination
 from experiments.output.netcdf import pinned, write_results
 from experiments.output.provenance import title_of
-from experiments.persistence.first_case import with_first_case
 from experiments.progress import Progress, silent
 from experiments.resuming.workplace import workplace
 from ode_reference.threshold.invasion import require_infected
 from patchmodel import Scenario
+from patchmodel.editing.first_case import with_first_case
 from patchmodel.scenario import system_of
 
 _FILES = ("compare.nc", "differences.csv", "pairs.csv", "report.html", "figures")
@@ -53,7 +54,7 @@ def compare(
     """
     for scenario in (a, b):
         require_infected(system_of(scenario))
-    a, b = on_one_clock(*[one if first_case is None else with_first_case(one, first_case) for one in (a, b)])
+    a, b = on_one_clock(*[with_first_case(one, first_case) for one in (a, b)])
     engine = engine or min(usual_engine(system_of(scenario)) for scenario in (a, b))  # agents, if either needs it
     replicates, stepped = whole("replicates", replicates, 2), engine != "gillespie"
     threshold = None if threshold is None else whole("threshold", threshold, 1)
@@ -73,8 +74,13 @@ def compare(
         workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place,
     ):
         with collected_cautions(cautions):
-            variants = Variants(paired(a, b).__getitem__, "AB".__getitem__, [one.imports for one in theory], engine)
+            imports, alike = (
+                [one.imports for one in theory],
+                {*group_outcomes(system_of(a))} == {*group_outcomes(system_of(b))},
+            )
+            variants = Variants(paired(a, b).__getitem__, "AB".__getitem__, imports, engine, by_group=alike)
             results = variants.outcomes(place, pool, progress).assign_coords(variant=["A", "B"])
+            check_threshold(a, results["peak"].values, outbreak)
         results["died_out_early"] = results["died_out"].copy(
             data=early_die_out(results["died_out"].values, results["peak"].values, outbreak)
         )
@@ -92,11 +98,14 @@ def compare(
 
 
 def _findings(results: xr.Dataset) -> dict[str, Any]:
-    sizes = results["final_size"].values
-    return {
-        "cases_averted": difference(*sizes[::-1])["difference"],
-        "share_averted": share_averted(*sizes),
-        "outcomes": {name: difference(*results[name].values) for name in _OUTCOMES},
+    def averted(name: str) -> dict[str, Any]:
+        sizes = results[name].values
+        return {"cases_averted": difference(*sizes[::-1])["difference"], "share_averted": share_averted(*sizes)}
+
+    groups = by_group(results)
+    return averted("final_size") | {
+        "by_group": {name: averted(name) for name in groups},
+        "outcomes": {name: difference(*results[name].values) for name in (*groups, *_OUTCOMES)},
         "identical_pairs": int(np.all([np.equal(*results[name].values) for name in _OUTCOMES], axis=0).sum()),
     }
 

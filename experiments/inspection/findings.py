@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.engine import replicate_bytes
 from experiments.cautions import reason_for
+from ode_reference.threshold.classification import Classification
 from patchmodel import Scenario, ScenarioError
 from patchmodel.interventions.summary import intervention_rows
 from patchmodel.resolve.networks import network_layers
@@ -41,6 +42,12 @@ def inspect(scenario: Scenario) -> dict[str, Any]:
         whole_people(system)
     except ScenarioError as error:
         found["no_runs"] = reason_for(error, scenario)
+    try:
+        classes = Classification(scenario)
+        classes.check_infected()
+        classes.all_susceptible()
+    except ScenarioError as error:
+        reason_for(error, scenario)  # warns of what would leave the scenario without an R0
     return found | {"step": scenario.step, "steps": clock_of(scenario).steps, "cost": _costs(scenario)}
 
 
@@ -67,7 +74,9 @@ def _largest_flows(system: System) -> list[dict[str, Any]]:
     flows = system.rates(movement, system.initial, 0) * exposed(movement, system.initial)
     origin, destination = (system.cells.place[ends % len(system.cells)] for ends in (movement.source, movement.target))
     pairs, pair = np.unique(origin * patches + destination, return_inverse=True)
-    totals, residents = np.bincount(pair, flows), system.tally(system.initial).sum(axis=1)
+    # Vectors that stay put must not dilute their hosts' rate.
+    can_travel = np.isin(system.group_of_states, system.group_of_states[movement.source])
+    totals, residents = np.bincount(pair, flows), system.tally(system.initial * can_travel).sum(axis=1)
     return [
         {
             "from": system.patches[i],

@@ -11,12 +11,10 @@ from matplotlib.axes import Axes
 from experiments.analysis.figures import elasticity_bars, r0_curve, r0_map
 from experiments.comparison.summary import QUANTILES, STATISTICS
 from experiments.contrast.figures import distributions
-from experiments.contrast.headline import LABELS
 from experiments.output.netcdf import findings_of
 from experiments.output.style import COLOURS, THEORY, Legend, band, literal, people_ticks, time_label
 from experiments.persistence.figures import survival_line
 from experiments.places.drawing import PatchMap
-from experiments.sweeping.estimates import OUTCOMES
 from experiments.sweeping.figures import one_curve, one_map, varied_parameters
 from experiments.synchrony.figures import spread_line
 from patchmodel import Scenario, ScenarioError
@@ -55,7 +53,7 @@ def _drawing(source: Scenario | xr.Dataset, what: str | None, patch: str | None)
         shown: list[str] = names if _chosen("what", what, names) is None else [str(what)]
         return lambda ax: _over_time(ax, runs, ode, shown, time_label(source["time"].attrs.get("unit", "")))
     _chosen("patch", patch, [])
-    _chosen("what", what, list({"sweep": OUTCOMES, "compare": LABELS}.get(study or "", {})))
+    _chosen("what", what, _outcomes(source, study))
     if isinstance(source, Scenario):
         return lambda ax: _graph(ax, source)
     if study == "sweep" and 0 < len(varied := varied_parameters(source)) <= 2:
@@ -73,6 +71,12 @@ def _drawing(source: Scenario | xr.Dataset, what: str | None, patch: str | None)
     if study == "sync" and "spread" in source:
         return lambda ax: spread_line(ax, source["spread"], findings_of(source))
     raise ScenarioError("plot: there is no single figure of this. Give a Scenario or a whole result; see help(plot).")
+
+
+def _outcomes(source: Scenario | xr.Dataset, study: str | None) -> list[str]:
+    if not isinstance(source, xr.Dataset) or study not in ("sweep", "compare"):
+        return []
+    return source["outcome"].values.tolist() if study == "sweep" else list(findings_of(source)["outcomes"])
 
 
 def _chosen(option: str, name: str | None, known: Sequence[str] | np.ndarray) -> str | None:

@@ -12,6 +12,7 @@ from abm.fates import make_watch
 from abm.following import Follower
 from abm.scheduling import Workers, run_ranges
 from abm.streams import streams
+from experiments.outcomes.labels import group_outcomes
 from experiments.progress import Progress
 from experiments.resuming.chunks import Arrays
 from experiments.resuming.pieces import ROWS
@@ -32,8 +33,14 @@ class Variants:
     in_threads = True
 
     def __init__(
-        self, variant: Callable[[int], Scenario], label: Callable[[int], str], imports: Sequence[bool], engine: str
+        self,
+        variant: Callable[[int], Scenario],
+        label: Callable[[int], str],
+        imports: Sequence[bool],
+        engine: str,
+        by_group: bool = True,
     ) -> None:
+        self._by_group = by_group
         self._variant, self._label, self._imports, self._engine = variant, label, imports, engine
         first = Follower(variant(0), engine)
         self.lanes, self._run_bytes, self._name = first.engine.lanes, first.run_bytes, system_of(variant(0)).name
@@ -71,7 +78,7 @@ class Variants:
                 break
             own = replicates[max(numbers.start - k * each, 0) : numbers.stop - k * each]
             with located(self._label(k)):
-                parts.append(_outcomes(self._follower(k), self._imports[k], seed, own))
+                parts.append(_outcomes(self._follower(k), self._imports[k], self._by_group, seed, own))
         return ROWS.join(parts)
 
     def _follower(self, k: int) -> Follower:
@@ -87,13 +94,17 @@ def require_room(scenario: Scenario, runs: int) -> None:
     require_memory(runs * _BYTES_PER_RUN, what, "Ask for fewer replicates.")
 
 
-def _outcomes(follower: Follower, imports: bool, seed: int, replicates: range) -> Arrays:
+def _outcomes(follower: Follower, imports: bool, by_group: bool, seed: int, replicates: range) -> Arrays:
     system = follower.system
     fates = follower.follow(streams(seed, replicates), make_watch(system, low=-1 if imports else 0))
     arrival = np.nan_to_num(fates.arrival, nan=np.inf)
+    sizes = fates.infections + np.bincount(system.group_of_states, follower.initial * system.infected_states).astype(
+        int
+    )
     return {
+        **{name: sizes[:, k] for name, k in group_outcomes(system).items() if by_group},
         "died_out": fates.infected == 0,
-        "final_size": follower.initial[system.infected_states].sum() + fates.infections,
+        "final_size": sizes.sum(axis=1),
         "peak": fates.peak,
         "peak_time": fates.peak_time,
         "patches_reached": np.isfinite(arrival).sum(axis=1).astype(np.int32),

@@ -8,7 +8,7 @@ import numpy as np
 
 import ode_reference
 from abm.fates import NEVER
-from experiments.cautions import collected_cautions
+from experiments.cautions import caution, collected_cautions
 from experiments.persistence.forecast import Forecast
 from ode_reference.threshold.branching import by_first_case, survival
 from ode_reference.threshold.invasion import has_imports, invasion
@@ -16,6 +16,7 @@ from patchmodel import Scenario, ScenarioError
 from patchmodel.scenario import system_of
 
 _AT: tuple[Literal["initial", "equilibrium"], ...] = "initial", "equilibrium"
+_SURE_OUTBREAK = 50
 
 
 class Expectation(NamedTuple):
@@ -43,6 +44,18 @@ def expectation(scenario: Scenario, stepped: bool, threshold: int | None) -> Exp
         for at in _AT
     )
     return Expectation(r0, initial, settled, threshold, has_imports(system, scenario.times[-1]))
+
+
+def check_threshold(scenario: Scenario, peak: np.ndarray, threshold: np.ndarray | int) -> None:
+    """Warn if runs have outbreaks where the ODE has none."""
+    system = system_of(scenario)
+    large = max(_SURE_OUTBREAK, 10 * system.initial[system.infected_states].sum())
+    if (((peak >= large) & (threshold == NEVER)).mean(axis=1) > 0.01).any():
+        caution(
+            scenario,
+            f"some runs have {large:,.0f} or more infected at once where the ODE has no outbreak, and count as "
+            "dying out early when they end. Give a --threshold to keep them apart.",
+        )
 
 
 def early_die_out(died_out: np.ndarray, peak: np.ndarray, threshold: np.ndarray | int) -> np.ndarray:

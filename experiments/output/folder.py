@@ -17,7 +17,7 @@ from patchmodel import ScenarioError
 
 MANIFEST, CHUNKS = "study.json", "chunks"
 UNFINISHED = f"{CHUNKS}/unfinished.json"  # the manifest of a study that is under way
-_LOCK, _SCRATCH = ".lock", ".writing-"
+_LOCK, _SCRATCH = ".epipatch-lock", ".epipatch-writing-"
 Destination = str | os.PathLike[str]
 
 

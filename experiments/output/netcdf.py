@@ -5,6 +5,7 @@ import os
 import platform
 import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -89,10 +90,7 @@ def write_results(results: xr.Dataset, path: Path) -> None:
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result that epipatch stored, such as runs.nc. Trajectories over 100 MB are read as they are used."""
     try:
-        with xr.open_dataset(Path(path), engine="h5netcdf") as results:
-            for name, variable in results.variables.items():
-                if name not in ("people", "incidence") or variable.nbytes <= _LOADED_BYTES:
-                    variable.load()
+        results = _opened(Path(path))
     except FileNotFoundError:
         raise ScenarioError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError, KeyError, RuntimeError):
@@ -104,3 +102,15 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path}: its format, {results.attrs.get('format')}, is newer than this release. Upgrade epipatch."
         )
     return displayed(results)
+
+
+def _opened(path: Path) -> xr.Dataset:
+    """What is read later comes from the open file, since by then its name may belong to another study."""
+    with ExitStack() as stack:
+        results = stack.enter_context(xr.open_dataset(stack.enter_context(path.open("rb")), engine="h5netcdf"))
+        large = [name for name in ("people", "incidence") if name in results and results[name].nbytes > _LOADED_BYTES]
+        for name in results.variables.keys() - set(large):
+            results.variables[name].load()
+        if large:
+            stack.pop_all()
+    return results

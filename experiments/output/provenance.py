@@ -20,10 +20,8 @@ def title_of(scenario: Scenario) -> str:
 def outline(scenario: Scenario) -> str:
     time, people = spec_of(scenario).time, system_of(scenario).initial.sum()
     patches = counted(len(scenario.patches), "patch", "patches")
-    return (
-        f"{number(people)} {'person' if people == 1 else 'people'} in {patches}, "
-        f"to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}"
-    )
+    kind = "person" if people == 1 else "people" if len(system_of(scenario).groups) == 1 else "individuals"
+    return f"{number(people)} {kind} in {patches}, to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}"
 
 
 def write_study_report(

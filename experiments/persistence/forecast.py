@@ -36,6 +36,7 @@ class Forecast:
             self.explodes = True
         self._times, self._infected, self._safety, self._events = np.array(rows).T
         self._has_traits = system.infectiousness is not None
+        self._has_pulses = bool(system.schedule and system.schedule.every_pulse)
         self._first, self._peak = round(self._infected[0]), int(self._infected.argmax())
 
     @property
@@ -56,7 +57,8 @@ class Forecast:
             if peak < 2 * max(self._first, 1):
                 return None
             safe = max(_FEWEST, 10 * self._first)
-        if safe <= self._first or self._still_growing:
+        # Taking three cases away can end the ODE's outbreak, and yet leave many of the runs' alive.
+        if safe <= self._first or self._still_growing or (self._has_pulses and peak < _LEAST_PEAK):
             return safe
         return min(safe, max(math.ceil(peak / 2), self._first + 1)) if peak >= _LEAST_PEAK else None
 

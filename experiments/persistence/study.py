@@ -14,7 +14,6 @@ from experiments.output.netcdf import pinned, write_results
 from experiments.persistence.agreement import agreement
 from experiments.persistence.estimates import early_findings, late_findings, run_tables
 from experiments.persistence.exact import exact_answers
-from experiments.persistence.first_case import with_first_case
 from experiments.persistence.forecast import Forecast
 from experiments.persistence.rare import rare_event
 from experiments.persistence.runs import UNDECIDED, Runs
@@ -24,6 +23,7 @@ from experiments.progress import Progress, silent
 from experiments.resuming.workplace import workplace
 from ode_reference.threshold.invasion import has_imports, held_at, require_infected
 from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.first_case import with_first_case
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
 
@@ -57,7 +57,7 @@ def extinction(
     `scheduler` is a Dask address or Client. Returns what extinction.nc holds, and writes files only with `out`.
     """
     require_infected(system_of(scenario))
-    scenario = scenario if first_case is None else with_first_case(scenario, first_case)
+    scenario = with_first_case(scenario, first_case)
     system = system_of(scenario)
     if not whole_people(system)[system.infected_states].any():
         raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case, or give --first-case PATCH.")

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.streams import release
+from experiments.cautions import Notice
 from experiments.output.folder import CHUNKS, StudyFolder
-from patchmodel import ScenarioWarning
 
 _NAME = re.compile(r"(?P<stage>.+)\.(?P<start>\d+)-(?P<stop>\d+)\.(?P<checksum>[0-9a-f]{16})\.npz")
-_LAYOUT = 1  # part of every checksum: raise it when chunks change, and older ones are redone
+_LAYOUT = 2  # part of every checksum: raise it when chunks change, and older ones are redone
 _PARTIAL = "chunk.partial"
 Arrays = Mapping[str, np.ndarray]
 
@@ -42,7 +43,9 @@ class Chunks:
             if chunk.path == self._name(chunk.stage, chunk.numbers, chunk.path):
                 with np.load(chunk.path) as arrays:
                     return dict(arrays)
-        warnings.warn(f"{chunk.path} is damaged, so its runs are done again.", ScenarioWarning, stacklevel=2)
+        warnings.warn(
+            f"{chunk.path} is damaged or from another release, so its runs are done again.", Notice, stacklevel=2
+        )
         self.remove([chunk])
         return None
 
@@ -70,7 +73,7 @@ class Chunks:
     def _name(self, stage: str, numbers: range, content: Path) -> Path:
         """The checksum covers the study and the name, so that a chunk from elsewhere does not pass either."""
         stem = f"{stage}.{numbers.start}-{numbers.stop}"
-        label = f"{_LAYOUT} {self._folder.record['fingerprint']} {stem}".encode()
+        label = f"{_LAYOUT} {release()} {self._folder.record['fingerprint']} {stem}".encode()
         with content.open("rb") as file:
             checksum = hashlib.file_digest(file, lambda: hashlib.sha256(label)).hexdigest()
         return self._path / f"{stem}.{checksum[:16]}.npz"

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.options import numbers, whole
-from experiments.persistence.first_case import with_first_case
 from experiments.spacing import is_logarithmic
 from patchmodel import Scenario, ScenarioError, limits
 from patchmodel.arrays import Floats
 from patchmodel.editing.dials import Dial, dial_named, turned
+from patchmodel.editing.first_case import with_first_case
 from patchmodel.errors import located, quoted
 from patchmodel.inputs.set_table import parameter_sets
 from patchmodel.scenario import spec_of, system_of
@@ -40,7 +40,7 @@ class Sets:
     def __call__(self, k: int) -> Scenario:
         with located(self.place(k)):
             varied = turned(self.scenario, dict(zip(self.design.dials, self.design.values[k], strict=True)))
-            return varied if self.first_case is None else with_first_case(varied, self.first_case)
+            return with_first_case(varied, self.first_case)
 
     def place(self, k: int) -> str:
         return f"parameter set {k + 1} ({self.design.describe(k)})"
@@ -95,7 +95,8 @@ def _check_count(sets: int) -> None:
 
 def _range(name: str, ends: Any) -> list[Any]:
     is_log = isinstance(ends, list | tuple) and len(ends) == 3 and ends[2] == "log"
-    found = sorted(numbers(f"vary: {name}", ends[:2] if is_log else ends, least=2))
+    is_pair = is_log or (isinstance(ends, list | tuple | np.ndarray) and len(ends) == 2)
+    found = sorted(numbers(f"vary: {name}", ends[:2], least=2)) if is_pair else []
     if len(found) != 2 or (is_log and found[0] <= 0):
         raise ScenarioError(
             f"vary: {name}: a Sobol design takes two ends, as in LOW:HIGH, or LOW:HIGH:log if both are above 0."

@@ -5,20 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from experiments.intervals import BOUND, as_row, mean_estimate, share_estimate
+from experiments.outcomes.labels import by_group
 from experiments.outcomes.theory import early_die_out
 from patchmodel.arrays import Floats
 
-OUTCOMES = {
-    "died_out_early": "Died out early",
-    "died_out": "Died out by the end",
-    "final_size": "Final size",
-    "peak": "Most infected at once",
-    "peak_time": "Time of the peak",
-    "patches_reached": "Patches reached",
-    "outbreak_size": "Final size of outbreaks",
-    "outbreak_peak_time": "Time of outbreaks' peak",
-    "outbreak_spread": "Outbreaks that spread",
-}
+_OUTCOMES = ("died_out_early", "died_out", "final_size", "peak", "peak_time", "patches_reached")
+_AMONG_OUTBREAKS = {"outbreak_size": "final_size", "outbreak_peak_time": "peak_time", "outbreak_spread": "spread"}
 SHARES = {"died_out_early", "died_out", "outbreak_spread"}
 
 
@@ -26,15 +18,15 @@ def estimates(runs: xr.Dataset, thresholds: np.ndarray) -> xr.Dataset:
     tables = {str(name): table.values for name, table in runs.items()}
     outbreak = tables["peak"] >= thresholds[:, None]
     tables["died_out_early"] = early_die_out(tables["died_out"], tables["peak"], thresholds[:, None])
-    among_outbreaks = {"outbreak_size": "final_size", "outbreak_peak_time": "peak_time", "outbreak_spread": "spread"}
+    outcomes = [*_OUTCOMES, *_AMONG_OUTBREAKS, *by_group(runs)]
 
     def row(name: str, k: int) -> Floats:
-        sample = tables[among_outbreaks[name]][k, outbreak[k]] if name in among_outbreaks else tables[name][k]
+        sample = tables[_AMONG_OUTBREAKS[name]][k, outbreak[k]] if name in _AMONG_OUTBREAKS else tables[name][k]
         return as_row(share_estimate(int(sample.sum()), sample.size) if name in SHARES else mean_estimate(1.0 * sample))
 
-    values = np.array([[row(name, k) for name in OUTCOMES] for k in range(thresholds.size)])
+    values = np.array([[row(name, k) for name in outcomes] for k in range(thresholds.size)])
     variables = {"estimate": (("set", "outcome", "bound"), values), "outbreaks": ("set", outbreak.sum(axis=1))}
-    return xr.Dataset(variables, {"outcome": list(OUTCOMES)} | BOUND)
+    return xr.Dataset(variables, {"outcome": outcomes} | BOUND)
 
 
 def as_table(results: xr.Dataset) -> pd.DataFrame:
@@ -42,7 +34,7 @@ def as_table(results: xr.Dataset) -> pd.DataFrame:
     columns = {
         name: results[name].values for name in ("r0", "branching", "branching_settled", "threshold", "outbreaks")
     }
-    for name in OUTCOMES:
+    for name in results["outcome"].values.tolist():
         bounds = results["estimate"].sel(outcome=name).values.T
         columns |= dict(zip([name, f"{name}_low", f"{name}_high"], bounds, strict=True))
     names = results["parameter"].values.tolist()

@@ -9,10 +9,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from experiments.outcomes.labels import label_of
 from experiments.output.style import COLOURS, THEORY, Legend, legend_above, literal, panels, people_ticks
-from experiments.sweeping.estimates import OUTCOMES, SHARES
+from experiments.sweeping.estimates import SHARES
 from experiments.sweeping.headline import branching_labels
 from patchmodel.arrays import Floats
 
@@ -49,7 +52,12 @@ def one_curve(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: st
         legend[label] = line
     for crossing in _crossings(x, results["r0"].values, _scale(results, parameter) == "log"):
         legend["R0 = 1"] = ax.axvline(crossing, color=COLOURS[1], linewidth=0.9)
-    ax.set(title=OUTCOMES[name], xlabel=_label(results, parameter), xscale=_scale(results, parameter), xlim=x[[0, -1]])
+    ax.set(
+        title=literal(label_of(name)),
+        xlabel=_label(results, parameter),
+        xscale=_scale(results, parameter),
+        xlim=x[[0, -1]],
+    )
     _outcome_axis(ax, name)
     return legend
 
@@ -62,6 +70,8 @@ def maps(results: xr.Dataset, parameters: Sequence[str], outcomes: Sequence[str]
         ax.set(xlabel="", ylabel="")
     figure.supxlabel(_label(results, parameters[0]))
     figure.supylabel(_label(results, parameters[1]))
+    legend = {"R0 = 1": Line2D([], [], color=COLOURS[1])} if _crosses_one(results["r0"].values) else {}
+    legend_above(figure, legend | {"Nothing to show": Patch(color="0.85")})
     return figure
 
 
@@ -69,10 +79,11 @@ def one_map(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: str)
     """Cells for a grid, and dots for any other design."""
     x, y = results["value"].sel(parameter=list(parameters)).values.T
     (xs, column), (ys, row) = (np.unique(values, return_inverse=True) for values in (x, y))
-    values = (results["estimate"].sel(outcome=name, bound="estimate") if name in OUTCOMES else results[name]).values
+    theories = {"r0": "R0"} | _theories(results)
+    values = (results[name] if name in theories else results["estimate"].sel(outcome=name, bound="estimate")).values
     scales, is_share = [_scale(results, one) for one in parameters], name in SHARES or name.startswith("branching")
     look: dict[str, Any] = {"cmap": "YlGnBu", "clim": (0, 1) if is_share else (None, None)}
-    ax.set(title=({"r0": "R0"} | _theories(results) | OUTCOMES)[name], xscale=scales[0], yscale=scales[1])
+    ax.set(title=theories.get(name) or literal(label_of(name)), xscale=scales[0], yscale=scales[1])
     ax.set(xlabel=_label(results, parameters[0]), ylabel=_label(results, parameters[1]), facecolor="0.85")
     drawn: Collection
     if len(set(zip(column, row, strict=True))) == xs.size * ys.size == x.size:
@@ -98,7 +109,7 @@ def scatters(results: xr.Dataset, parameters: Sequence[str], outcome: str) -> Fi
             [legend[label]] = ax.plot(x[chosen], values[chosen], ".", color=colour, markersize=3, rasterized=True)
         ax.set(xlabel=_label(results, name), xscale=_scale(results, name), xmargin=0.03)
         _outcome_axis(ax, outcome)
-    figure.supylabel(OUTCOMES[outcome])
+    figure.supylabel(label_of(outcome))
     legend_above(figure, legend)
     return figure
 

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from experiments.outcomes.labels import by_group, label_of
 from experiments.output.document import MOST_ROWS, Section, Table, counted, folded, number, percent, with_interval
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
     sets, names = findings["sets"], findings["parameters"]
     theories = list(branching_labels(*[[row[name] for row in sets] for name in ("branching", "branching_settled")]))
+    sizes = [name for name in by_group(sets[0]) if f"{name}_low" in sets[0]] or ["final_size"]
     rows = [
         [
             *map(number, list(row.values())[1 : 1 + len(names)]),
@@ -17,7 +19,7 @@ def headline_sections(findings: dict[str, Any]) -> list[Section]:
             *[percent(row[name]) for name in theories],
             _with_interval(row, "died_out_early"),
             percent(row["died_out"]),
-            *[number(row[name], 3) for name in ("final_size", "peak", "patches_reached")],
+            *[number(row[name], 3) for name in (*sizes, "peak", "patches_reached")],
         ]
         for row in sets[:MOST_ROWS]
     ]
@@ -27,14 +29,15 @@ def headline_sections(findings: dict[str, Any]) -> list[Section]:
         *["Branching", "Settled"][: len(theories)],
         "Died out early",
         "By the end",
-        "Final size",
+        *map(label_of, sizes),
         "Peak",
         "Patches",
     ]
     meaning = (
         f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without an outbreak, "
-        "which is what the branching process predicts. Intervals are 95%, and the last three columns are means."
+        "which is what the branching process predicts. Intervals are 95%, and sizes, peaks and patches are means."
     )
+    meaning += " The peak counts all groups together." * (len(sizes) > 1)
     if len(theories) > 1:
         meaning += (
             " The theory is given for the uninfected people as they start, and as they would settle; the latter fits "

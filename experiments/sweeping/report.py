@@ -9,7 +9,6 @@ from experiments.output.netcdf import findings_of
 from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
 from experiments.sweeping import figures
-from experiments.sweeping.estimates import OUTCOMES
 from experiments.sweeping.headline import headline_sections
 from patchmodel import Scenario
 
@@ -38,7 +37,11 @@ def write_sweep_report(folder: Path, scenario: Scenario, results: xr.Dataset) ->
 def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
     varied = figures.varied_parameters(results)
     known = results["estimate"].sel(bound="estimate").notnull().any("set")
-    names = [name for name in OUTCOMES if known.sel(outcome=name) and (name not in _BY_PATCH or scenario.patches[1:])]
+    names = [
+        name
+        for name in results["outcome"].values.tolist()
+        if known.sel(outcome=name) and (name not in _BY_PATCH or scenario.patches[1:])
+    ]
     meaning = (
         "Sizes, peaks and times are means. The final size counts the initial cases and every infection up to the "
         "end. An outbreak is a run with at least the threshold in sweep.csv infected at once, and it spreads if "
@@ -47,7 +50,6 @@ def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
     if len(varied) == 1:
         return [Picture("outcomes", figures.curves(results, varied, names), meaning)]
     if len(varied) == 2:
-        meaning += " A red line is where R0 is 1, and grey is where there is nothing to show."
         return [Picture("outcomes", figures.maps(results, varied, names), meaning)]
     caption = "Each dot is a parameter set, so all other parameters vary too."
     return [

@@ -1,5 +1,6 @@
 """Runs every parameter set beside its theory, and stores the outcomes."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from abm.following import Follower
 from abm.options import chosen_workers, whole
 from experiments.cautions import caution, collected_cautions
 from experiments.outcomes.runs import Variants, require_room
+from experiments.outcomes.theory import check_threshold
 from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination
 from experiments.output.netcdf import pinned, write_results
@@ -24,7 +26,7 @@ from experiments.sweeping.design import Design, Sets, make_design
 from experiments.sweeping.estimates import as_table, estimates
 from experiments.sweeping.theory import steps_of, theory_of
 from ode_reference.threshold.invasion import held_at, require_infected
-from patchmodel import Scenario
+from patchmodel import Scenario, ScenarioWarning
 from patchmodel.editing.dials import without_step
 from patchmodel.inputs.objects import plain
 from patchmodel.scenario import retimed, system_of
@@ -70,12 +72,13 @@ def sweep(
         if stepped:  # one for all, so that no change of step shows as a change in the outcomes
             scenario = retimed(scenario, step=min(scenario.step, float(steps.min())))
             sets = Sets(scenario, design, first_case)
-        identity = {"sweep": [pinned(scenario).to_toml(), options]}
+        identity = {"sweep": [pinned(scenario).to_toml(), options, list(map(str, design.dials))]}  # in their order
         with workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place:
             with collected_cautions() as cautions:
                 theory = theory_of(sets, stepped, threshold, pool, place.chunks, progress)
                 _cautions(sets, theory)
                 runs = Variants(sets, sets.place, theory["imports"].tolist(), engine).outcomes(place, pool, progress)
+                check_threshold(scenario, runs["peak"].values, theory["threshold"][:, None])
             results = _labelled(runs, design, theory)
             results.attrs = {"replicates": replicates, "seed": place.seed, "engine": engine}
             findings = results.attrs | {"step": scenario.step if stepped else 0.0, "warnings": cautions}
@@ -89,6 +92,8 @@ def _cautions(sets: Sets, theory: Arrays) -> None:
     scenario, system = sets.scenario, system_of(sets.scenario)
     if system.uses_time:
         caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+    for text in theory["warning"][theory["warning"] != ""][:1]:
+        warnings.warn(str(text), ScenarioWarning, stacklevel=2)
     if theory["imports"].any():
         caution(scenario, "cases also come from outside. The runs have them, and the theory leaves them out.")
     for k in np.flatnonzero(np.isnan(theory["r0"]))[:1]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from abm.scheduling import Workers, run_ranges
+from experiments.cautions import collected_cautions
 from experiments.outcomes.theory import expectation
 from experiments.progress import Progress
 from experiments.resuming.chunks import Arrays, Chunks
@@ -16,7 +17,7 @@ from experiments.resuming.stage import Stage
 from experiments.sweeping.design import Sets
 from patchmodel import Scenario
 from patchmodel.errors import located
-from patchmodel.scenario import system_of
+from patchmodel.scenario import clock_of, system_of
 from patchmodel.whole_people import whole_people
 
 _FEW_SETS = 40  # for which starting processes would take longer than the work
@@ -51,7 +52,10 @@ def _step(stepped: bool, scenario: Scenario) -> dict[str, Any]:
 
 
 def _theory(stepped: bool, threshold: int | None, scenario: Scenario) -> dict[str, Any]:
-    return expectation(scenario, stepped, threshold)._asdict()
+    with collected_cautions() as noted:  # kept, since a warning would not come back from a worker or a chunk
+        if stepped:
+            clock_of(scenario)
+    return expectation(scenario, stepped, threshold)._asdict() | {"warning": noted[0] if noted else ""}
 
 
 def _for_each(

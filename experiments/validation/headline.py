@@ -138,7 +138,13 @@ def _variance(variance: Findings) -> list[Block]:
         [name, number(found["predicted"]), f"{found['time']:g}", with_interval(found["ratio"], "{:.3g}".format)]
         for name, found in variance["compartments"].items()
     ]
-    return [Table(["", "Largest by linear noise", "at time", "The runs' over that (95% interval)"], rows)] * bool(rows)
+    table = Table(["", "Largest by linear noise", "at time", "The runs' over that (95% interval)"], rows)
+    is_far = any(
+        high < 0.5 or low > 2
+        for low, high in (found["ratio"]["interval"] for found in variance["compartments"].values())
+    )
+    why = "The approximation fails here. It needs fluctuations that are small beside the counts, from the start."
+    return [table, *[why] * is_far] if rows else []
 
 
 def _convergence(convergence: Findings) -> list[Block]:
@@ -169,6 +175,7 @@ def _r0(findings: Findings) -> list[Block]:
     blocks: list[Block] = [Table(["", "R0", "In the count's 95% interval"], [counted, *rows])]
     if r0["engine"] == "binomial":
         blocks.append("The count is made in steps, so the last row is the value that it estimates.")
+    blocks.append("By chance, one interval in twenty misses.")
     if alive := findings["alive_at_end"].get("full"):
         pooled = r0["theory"]["single_patch"]
         stops = pooled is not None and high is not None and high < 1 < pooled

@@ -1,5 +1,6 @@
 """Runs the ensemble, explains its gap to the ODE, and stores the result."""
 
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from experiments.validation.references import aggregated_course, checked_referen
 from experiments.validation.variance import variances
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
+from patchmodel.editing.first_case import with_first_case
 from patchmodel.labels import coordinates
 from patchmodel.scenario import revised, spec_of, system_of
 
@@ -33,6 +35,7 @@ _FILES = ("validation.nc", "gaps.csv", "report.html", "figures")
 def validate(
     scenario: Scenario,
     *,
+    first_case: str | tuple[str, str] | None = None,
     engine: str | type | None = None,
     replicates: int = 1000,
     tolerance: float = 0.05,
@@ -50,6 +53,8 @@ def validate(
     or "aggregated". The attribute `verdict` is "pass", "fail" or "inconclusive". Returns what validation.nc
     holds, and writes files only with `out`.
     """
+    scenario = with_first_case(scenario, first_case)
+    against = with_first_case(against, first_case) if isinstance(against, Scenario) else against
     usual = usual_engine(system_of(scenario))
     engine = usual if engine is None else engine
     replicates, seed, workers = checked_options(whole("replicates", replicates, 2), seed, workers)
@@ -64,6 +69,8 @@ def validate(
     }
     other = {"reference": pinned(against).to_toml()} if isinstance(against, Scenario) else {}
     identity = {"validate": [pinned(scenario).to_toml(), other, options, STREAM_VERSION]}
+    if not isinstance(engine, str):  # its code may have changed
+        identity["code"] = [uuid.uuid4().hex]
     folder = None if out is None else StudyFolder(out, identity, _FILES, overwrite)
     with collected_cautions() as cautions:
         findings, results = _investigate(scenario, engine, reference, options, workers, progress)

@@ -81,6 +81,10 @@ class Synchronous:
         """What is left of it is the solver's noise, in which any cycle could be found."""
         span, step = (time, time + self._times[-1]), np.diff(self._times).max()
         course = solve_ivp(self._drift, span, state, "LSODA", dense_output=True, rtol=1e-8, max_step=step)
+        if not course.success:
+            raise ScenarioError(
+                f"{self._system.name}: the synchronous solution cannot be followed past {course.t[-1]:g}."
+            )
         return Orbit("extinct", course.t, lambda time: self.spread @ course.sol(time).clip(0))
 
     def _drift(self, time: float, state: Floats) -> Floats:

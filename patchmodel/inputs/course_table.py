@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from patchmodel.errors import ScenarioError, listed, located
-from patchmodel.inputs.tables import Table
+from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
+from patchmodel.inputs.tables import Table, folded
 from patchmodel.schema import CourseFile, Spec
 
 
@@ -19,6 +19,14 @@ def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str
             f"no column has a parameter's name, such as {listed(spec.parameters, 3)}. "
             'Say which to use, as in columns = { beta = "Transmission" }.'
         )
+    for k, (header, *_) in enumerate([] if options.columns else table.headers):
+        if k != key and k not in columns.values() and any(row[k] for row in table.rows):
+            if folded(header) == "patch":
+                raise ScenarioError("a table holds for all of its block's patches. Use a block and a table for each.")
+            table.warn(
+                f"the column {quoted(header)} is no parameter and is left out. {suggestion(header, spec.parameters)} "
+                "To leave it out quietly, name the others under columns."
+            )
     rows = table.numbers([key, *columns.values()])
     if not rows:
         raise ScenarioError("there are no times below the header. Add one line for each.")

@@ -32,7 +32,9 @@ def edge_table(place: str, graph: Any, weight: str | int | None, patches: Collec
         if key != "id" and any(isinstance(value, int | float) for *_, value in graph.edges(data=key))
     ]
     if key is None and numeric and "edge_default" in graph.graph:  # in Python, networkx's own rule of 1 holds
-        raise ScenarioError(f"add weight to the network, to say which of {listed(numeric)} holds the weights.")
+        raise ScenarioError(
+            f'add weight to the network, to say which of {listed(numeric)} holds the weights, as in weight = "flow".'
+        )
     weights: dict[tuple[str, str], float] = {}
     for origin, destination, data in graph.to_directed(as_view=True).edges(data=True):
         pair, value = (

@@ -79,7 +79,9 @@ def _listed_edges(
     if amount is None and any(
         any(row[k] for k in range(len(row)) if k not in ends and (k or table.headers[0][0])) for row in table.rows
     ):
-        raise ScenarioError(f"add weight to the network, to say which of {listed(others)} holds the weights.")
+        raise ScenarioError(
+            f'add weight to the network, to say which of {listed(others)} holds the weights, as in weight = "flow".'
+        )
     if not table.rows and len(labels.patches) > 1 and options.file:
         raise ScenarioError("there are no flows below the header. Add them, or remove this network.")
     labels.require((line, row[k]) for row, line in zip(table.rows, table.lines, strict=True) for k in ends)

@@ -19,7 +19,8 @@ def patches_from_table(table: Table, options: PatchFile, spec: Spec) -> tuple[li
     fullest = max(range(min(len(table.rows), 10)), key=lambda k: sum(map(bool, table.rows[k])))
     if options.id is None:
         raise ScenarioError(
-            f"add id beside the file's name, to say which of {listed(table.rows[fullest])} holds the names."
+            f"add id beside the file's name, to say which of {listed(table.rows[fullest])} holds the names, "
+            'as in id = "name".'
         )
     header = table.header_row(options.id) if isinstance(options.id, str) else None
     if isinstance(options.id, int) and options.header is None and any(map(is_number, table.rows[fullest])):

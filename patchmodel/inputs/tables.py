@@ -139,7 +139,7 @@ class Table:
             if None in cells:
                 k = columns[cells.index(None)]
                 remedy = (
-                    "Write 0 for none; in a network, missing = 0 does so"
+                    "Fill it in; in a network, missing = 0 reads it as no flow"
                     if row[k] in MISSING
                     else f"Write it like 1234{decimal}5"
                 )

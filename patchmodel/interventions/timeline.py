@@ -62,7 +62,8 @@ class Timeline:
             for k in np.flatnonzero(met.any(axis=1)).tolist():
                 for owner in np.unique(switches.owner[met[k]]).tolist():
                     own = switches.owner == owner
-                    end = min(tidy_time(time[k] + switches.duration[own][0]), switches.closes[own][0])
+                    duration, closes = switches.duration[own][0], switches.closes[own][0]
+                    end = closes if duration == np.inf else tidy_time(time[k] + duration)
                     self._ends[runs[k], own & met[k]] = end
                     for pulse in switches.pulses[owner]:
                         yield int(runs[k]), pulse, self._everywhere & met[k, own]

@@ -75,7 +75,8 @@ class Scope:
                 )
             if name in self._pending:
                 circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
-                raise ScenarioError(f"{circle} is circular. Give one of them a value of its own.")
+                factor = f" To multiply it, use --set '{name}*=FACTOR'." * (self._pending[-1] == name)
+                raise ScenarioError(f"{circle} is circular. Give one of them a value of its own.{factor}")
             self._pending.append(name)
             self._terms[name] = self._define(name)
             self._pending.pop()

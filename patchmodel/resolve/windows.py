@@ -44,7 +44,9 @@ def _check_keys(block: Intervention) -> None:
         raise ScenarioError("it does nothing. Give it parameters, travel, table, move, add or set.")
     if block.when is None and block.end is not None and block.duration is not None:
         raise ScenarioError("give end or duration, not both.")
-    if block.every is not None and (block.changes_rates or block.when is not None):
+    if block.every is not None and block.when is not None:
+        raise ScenarioError("what starts on a condition cannot be repeated with every. Let it turn on a rate instead.")
+    if block.every is not None and block.changes_rates:
         raise ScenarioError("every repeats a move, add or set at fixed times. Give the rest a block of its own.")
     if block.table is not None and block.when is not None:
         raise ScenarioError("a table has its own times. Remove when, or give it a block of its own.")

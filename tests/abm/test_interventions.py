@@ -181,7 +181,9 @@ def test_a_followed_run_takes_the_same_course_and_counts_its_cases(engine):
     fates = Follower(scenario, engine).follow(streams(1, range(70)), make_watch(system_of(scenario), low=-1))
     infected = runs["people"].sel(compartment=["E", "I"]).sum(["patch", "compartment"]).values
     np.testing.assert_array_equal(fates.infected, infected[:, -1])
-    np.testing.assert_array_equal(fates.infections, runs["incidence"].sel(transition="S to E").sum(["time", "patch"]))
+    np.testing.assert_array_equal(
+        fates.infections[:, 0], runs["incidence"].sel(transition="S to E").sum(["time", "patch"])
+    )
     assert (fates.peak >= infected.max(axis=1)).all()
     if engine != "gillespie":
         np.testing.assert_array_equal(

@@ -1,6 +1,7 @@
 """The Mesa model, as a Mesa user meets it."""
 
 import gc
+import importlib
 import weakref
 
 import mesa
@@ -109,3 +110,15 @@ def test_a_patch_assigned_while_choosing_is_kept():
 
     scenario = sir(1, {"S": [9, 0]}, patches={"names": ["town", "ward"]})
     assert abm.simulate(scenario, engine=Hospital)["people"].values[0, 1].tolist() == [[0, 0, 0], [0, 9, 0]]
+
+
+def test_workers_see_a_class_that_was_edited_and_reloaded(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    recovered = []
+    for body in ("pass", "def infection_phase(self): pass"):
+        (tmp_path / "edited.py").write_text(f"import abm\nclass Mine(abm.PatchModel):\n    {body}\n")
+        importlib.invalidate_caches()
+        module = importlib.reload(importlib.import_module("edited"))
+        runs = abm.simulate(sir(initial={"I": 50}), engine=module.Mine, replicates=2, seed=1, workers=2)
+        recovered.append(bool(runs["people"].sel(compartment="R").any()))
+    assert recovered == [True, False]

@@ -79,7 +79,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(start, tmp_
         same(experiments.run, patchmodel.load("two-patch"), replicates=8000, progress=killing(workers[0], 600))
         assert (workers[0].poll(), len(client.nthreads())) == (-9, 1)
         with monkeypatch.context() as patch, pytest.raises(ScenarioError, match="Install the same everywhere"):
-            patch.setattr("abm.cluster.STREAM_VERSION", 0)
+            patch.setattr("abm.cluster.release", lambda: "another release")
             experiments.run(sir(), scheduler=client)
     epipatch("run", "s.toml", "--seed", "1", "--scheduler", address, "--out", "there")
     epipatch("run", "s.toml", "--seed", "1", "--out", "here")

@@ -8,13 +8,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import abm
 import experiments
 import ode_reference
 from experiments.contrast.differences import difference, share_averted
 from experiments.output.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
-from tests.support.models import sir, ten_people
+from tests.support.models import host_vector, sir, ten_people
 from tests.support.statistics import ALPHA, interval_agrees
 
 TIME = {"end": 100, "step": 0.5, "record": 5}
@@ -85,3 +86,33 @@ def test_what_cannot_be_compared_is_refused():
     assert "has no interventions" in epipatch("compare", "two-towns", status=2).stderr
     Path("s.toml").write_text(sir(interventions=[{"add": {"I": 1}}]).to_toml())
     assert "bring in cases" in epipatch("compare", "s.toml", status=2).stderr
+
+
+@pytest.mark.parametrize("engine", ["binomial", "gillespie", "agents"])
+def test_hosts_cases_are_kept_apart_from_their_vectors(engine):
+    a = host_vector(time={"end": 10, "step": 0.5})
+    b, few = a.with_parameters({"c": 0.1}), {"engine": engine, "replicates": 30, "seed": 1}
+    results = experiments.compare(a, b, **few)
+    for variant, scenario in zip("AB", (a, b), strict=True):
+        new = abm.simulate(scenario, **few)["incidence"].sum(["time", "patch"])
+        assert (results["final_size_Ih"].sel(variant=variant) == 10 + new.sel(transition="Sh to Ih")).all()
+        assert (results["final_size_Iv"].sel(variant=variant) == 20 + new.sel(transition="Sv to Iv")).all()
+    hosts = results["final_size_Ih"].mean("replicate").values
+    assert findings_of(results)["by_group"]["final_size_Ih"]["cases_averted"]["estimate"] == pytest.approx(
+        -np.diff(hosts)
+    )
+    assert "averted by B in the group of Ih" in results._repr_html_()
+    swept = experiments.sweep(a, vary={"c": [0.4, 0.1]}, **few)
+    assert swept["estimate"].sel(outcome="final_size_Ih", bound="estimate").values == pytest.approx(hosts)
+    assert "Final size, group of Iv" in swept._repr_html_()
+
+
+def test_pairs_stay_together_when_only_b_has_the_parameters_of_its_intervention():
+    late = [{"start": "late", "parameters": {"beta": "beta * 1"}}]
+    b = sir(time=TIME, parameters={"beta": 0.3, "gamma": 0.1, "late": 99.999}, interventions=late)
+    assert (
+        findings_of(experiments.compare(sir(time=TIME), b, engine="gillespie", replicates=50, seed=1))[
+            "identical_pairs"
+        ]
+        == 50
+    )

@@ -191,3 +191,46 @@ def test_any_replicate_runs_again_alone():
     fates = experiments.extinction(sir(time={"end": 200}), replicates=9, exact=False, seed=1)
     infected = experiments.replay(fates, 8)["people"].sel(compartment="I", patch="1")
     np.testing.assert_array_equal(infected > 0, infected["time"] < fates["duration"].values[8])
+
+
+def test_a_sweep_with_its_axes_swapped_is_another_study():
+    axes = {"beta": [0.2, 0.3], "gamma": [0.05, 0.1]}
+    experiments.sweep(SCENARIO, vary=axes, replicates=2, seed=1, out="a")
+    with pytest.raises(ScenarioError, match="a different study"):
+        experiments.sweep(SCENARIO, vary=dict(reversed(axes.items())), replicates=4, seed=1, out="a")
+
+
+def test_a_sweep_that_is_repeated_has_the_same_warnings():
+    lockdown = [{"start": "day", "parameters": {"beta": 0}}]
+    scenario = sir(time={"end": 9, "step": 1}, parameters={"beta": 0.3, "gamma": 0.1, "day": 2}, interventions=lockdown)
+    for _ in range(2):
+        with pytest.warns(ScenarioWarning):
+            results = experiments.sweep(scenario, vary={"day": [2, 2.5]}, replicates=2, seed=1, out="a")
+        assert "2.5 falls between steps" in results.attrs["findings"]
+
+
+def test_runs_of_another_numpy_are_redone_and_leave_no_mark(monkeypatch, runs_done):
+    first = experiments.run(SCENARIO, replicates=9, seed=1, out="a")
+    monkeypatch.setattr("experiments.resuming.chunks.release", lambda: "another")
+    with pytest.warns(ScenarioWarning, match="another release"):
+        again = experiments.run(SCENARIO, replicates=9, seed=1, out="a")
+    assert (sum(runs_done), findings_of(again)) == (18, findings_of(first))
+
+
+def test_a_result_keeps_its_own_trajectories_when_its_folder_is_reused(monkeypatch):
+    monkeypatch.setattr("experiments.comparison.trajectories.SMALL_BYTES", 0)
+    monkeypatch.setattr("experiments.output.netcdf._LOADED_BYTES", 0)
+    first, _ = (experiments.run(SCENARIO, seed=seed, trajectories=True, out="a", overwrite=True) for seed in (1, 2))
+    assert (first["people"][0] == abm.simulate(SCENARIO, replicates=100, seed=1)["people"]).all()
+
+
+def test_neither_a_replay_nor_a_class_that_may_have_changed_replaces_a_study():
+    class Mine(abm.PatchModel):
+        pass
+
+    options = {"replicates": 2, "seed": 1, "workers": 1}
+    experiments.run(sir(), engines=[Mine], out="a", **options)
+    with pytest.raises(ScenarioError, match="a different study"):
+        experiments.run(sir(), engines=[Mine], out="a", **options)
+    experiments.run(sir(), out="b", **options)
+    assert "the study itself" in epipatch("replay", "b/runs.nc", 0, "--out", "b", "--overwrite", status=2).stderr

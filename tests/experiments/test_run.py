@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,12 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
+from experiments.cli.options import load_source
 from experiments.intervals import share_interval
-from experiments.output.netcdf import findings_of
+from experiments.output.netcdf import findings_of, stored_scenario
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
-from tests.support.models import model, sir
+from tests.support.models import host_vector, model, sir
 
 SHORT = ("two-patch", "--set", "time.end=60", "--replicates", "12")
 
@@ -164,3 +166,30 @@ def test_foreign_and_newer_files_are_refused(tmp_path):
     for name, message in {"text.nc": "not NetCDF", "newer.nc": "Upgrade"}.items():
         with pytest.raises(ScenarioError, match=message):
             experiments.open_results(name)
+
+
+def test_set_takes_one_patch_or_a_factor_and_change_goes_on_top():
+    def beta(settings, changes=None):
+        return np.broadcast_to(
+            load_source("two-towns", settings, None, changes=changes)[0].parameters["beta"], 2
+        ).tolist()
+
+    assert beta(["beta[Birch]=0.1"]) == [0.4, 0.1]
+    assert beta(["beta*=0.5"], ["beta*=0.5"]) == [0.1, 0.1]
+    assert beta(["beta[Birch]=0.1"], ["beta=0.3"]) == [0.3, 0.3]
+    assert "is not a number" in epipatch("check", "two-towns", "--set", "beta*=gamma", status=2).stderr
+
+
+@pytest.mark.parametrize("study", [experiments.run, partial(experiments.validate, convergence=False)])
+def test_a_study_can_start_from_another_first_case(study):
+    results = study(patchmodel.load("two-towns", time={"end": 4}), first_case="Birch", replicates=5, seed=1)
+    start = ode_reference.solve(stored_scenario(results, "stored"))["people"][0]
+    assert start.values.tolist() == [[1000, 0, 0], [999, 1, 0]]
+
+
+def test_check_minds_the_vectors(tmp_path):
+    travel = {"patches": {"count": 2}, "migration": [{"network": "chain", "who": ["Sh", "Ih"], "rate": 0.01}]}
+    (tmp_path / "s.toml").write_text(host_vector(**travel).to_toml())
+    assert json.loads(epipatch("check", "s.toml", "--json").stdout)["largest_flows"][0]["rate"] == pytest.approx(0.01)
+    (tmp_path / "s.toml").write_text(host_vector(groups=None, **travel).to_toml())
+    assert "disease.groups" in epipatch("check", "s.toml").stderr

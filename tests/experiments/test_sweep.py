@@ -13,6 +13,8 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
+from abm.fates import NEVER
+from experiments.outcomes.theory import check_threshold
 from patchmodel import ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import FINAL_SIZES, sir, ten_people
@@ -121,3 +123,18 @@ def test_a_table_of_sets_may_move_an_intervention():
 def test_bad_input_is_refused_before_any_run(tmp_path, arguments, message):
     assert message in epipatch("sweep", "two-towns", *arguments, status=2).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_outbreaks_count_though_a_pulse_has_ended_the_odes():
+    isolation = [{"start": 2, "move": {"from": "I", "to": "R", "number": 2}}]
+    scenario = sir(initial={"S": 999, "I": 1}, time={"end": 400, "step": 0.5}, interventions=isolation)
+    with pytest.warns(ScenarioWarning):
+        results = experiments.sweep(scenario, vary={"beta": [0.3]}, replicates=400, seed=1)
+    small = (results["final_size"] < 300).mean().item()
+    assert results["estimate"].sel(outcome="died_out_early", bound="estimate").item() == small < 0.95
+
+
+def test_outbreaks_that_the_ode_lacks_are_warned_of():
+    check_threshold(sir(), np.array([[1, 80]]), 20)
+    with pytest.warns(ScenarioWarning, match="Give a --threshold"):
+        check_threshold(sir(), np.array([[1, 80]]), NEVER)

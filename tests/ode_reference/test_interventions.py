@@ -72,3 +72,9 @@ def test_theory_says_which_time_it_speaks_of():
     linked = sir(patches={"count": 2}, migration=[{"network": "ring", "rate": 0.1}], interventions=[{"travel": 0}])
     with pytest.raises(ScenarioError, match="cannot honour interventions"):
         ode_reference.aggregate(linked)
+
+
+def test_end_cuts_a_condition_short_only_without_a_duration():
+    pause = {"when": "A < 0.5", "end": 2, "parameters": {"k": 0}}
+    assert left([pause | {"duration": 3}], 1, 10) == pytest.approx(math.exp(-7))
+    assert left([pause], 1, 10) == pytest.approx(0.5 * math.exp(-8))

@@ -55,7 +55,8 @@ def test_they_are_written_out_and_read_back():
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        ("time,beta,note\n0,0.5,a\n7,0.25,b\n", {}),
+        ("time,beta\n0,0.5\n7,0.25\n", {}),
+        ("time,beta,note\n0,0.5,a\n7,0.25,b\n", {"columns": {"beta": "beta"}}),
         ("\ufeffMeasured contacts\n\nDay ; BETA\r\n7;0,25\r\n0;0,5\r\n", {"time": "day"}),
         ("0\t0.5\n7\t0.25\n", {"time": 1, "header": False, "columns": {"beta": 2}}),
     ],
@@ -81,3 +82,24 @@ def test_a_bad_table_is_named(tmp_path, text, message):
     (tmp_path / "beta.csv").write_text(text)
     with pytest.raises(ScenarioError, match=message):
         sir(interventions=[{"table": {"file": tmp_path / "beta.csv"}}])
+
+
+@pytest.mark.parametrize(
+    ("blocks", "message"),
+    [
+        ([CHANGE | {"start": 1e6}], "after time.end"),
+        ([{"patches": ["1"], "add": {"I": {"2": 5}}}], "amount for '2' does nothing"),
+        ([CHANGE | {"when": "I == 50"}], "Compare with <= or >="),
+        ([CHANGE, {"start": 1, "move": MOVE | {"share": "beta"}}], "take 'beta' from"),
+        ([{"table": {"file": pd.DataFrame({"time": [0], "beta": [1], "gama": [1]})}}], "Did you mean 'gamma'"),
+    ],
+)
+def test_what_is_unlikely_to_be_meant_is_warned_of(blocks, message):
+    with pytest.warns(patchmodel.ScenarioWarning, match=message):
+        sir(patches={"count": 2}, interventions=blocks)
+
+
+def test_a_table_by_patch_is_refused():
+    table = pd.DataFrame({"time": [0, 1], "Patch": ["1", "2"], "beta": [1, 0]})
+    with pytest.raises(ScenarioError, match="a table for each"):
+        sir(patches={"count": 2}, interventions=[{"table": {"file": table}}])

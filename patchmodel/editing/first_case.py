@@ -1,13 +1,16 @@
 """Starts a scenario from a single case."""
 
-from patchmodel import Scenario, ScenarioError
-from patchmodel.errors import quoted, suggestion
-from patchmodel.scenario import system_of
+from patchmodel.errors import ScenarioError, quoted, suggestion
+from patchmodel.scenario import Scenario, system_of
 
 
-def with_first_case(scenario: Scenario, where: str | tuple[str, str]) -> Scenario:
+def with_first_case(scenario: Scenario, where: str | tuple[str, str] | None) -> Scenario:
     """Everyone infected becomes susceptible, and then one susceptible in this patch is the case."""
+    if where is None:
+        return scenario
     system = system_of(scenario)
+    if not scenario.infected:
+        raise ScenarioError("first case: no compartment is infected. Name one in disease.infected.")
     patch, compartment = _patch_and_compartment(scenario, where)
     people = system.tally(system.initial)
     for susceptible, *rest in system.groups:
