@@ -1,38 +1,59 @@
+import inspect
 import re
-import tomllib
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
 import abm
 import experiments
 import ode_reference
 import patchmodel
-from patchmodel.loading import catalog_text
+from experiments.cli import app
+from tests.support.manual import ROOT, blocks_of, follow
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCKS = [
-    pytest.param(language, code, id=f"{page.name}-{k}")
-    for page in PAGES
-    for k, (language, code) in enumerate(re.findall(r"```(python|toml)\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
-]
+PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+# The files that a page leaves to the reader.
+PLACES = {"code": ["Ash", "Birch"], "population": [1000, 1000], "latitude": [50, 50.1], "longitude": [4, 4]}
+FLOWS = "home,work,people\nAsh,Birch,30\n"
 
 
-@pytest.mark.parametrize(("language", "code"), BLOCKS)
-def test_examples_work(language, code, tmp_path, monkeypatch, capsys):
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if language == "toml":
-        code = code if "format" in code else catalog_text("two-towns") + code
-        assert ode_reference.r0(patchmodel.load(tomllib.loads(code)), time=0) > 1
-    else:
-        exec(code, {"__name__": "__main__"})
-        assert capsys.readouterr().out
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if "```" in page])
+def test_a_page_can_be_followed(name):
+    assert 2 * sum(1 + bool(block.output) for block in blocks_of(PAGES[name])) == PAGES[name].count("```")
+    if name == "tables.md":
+        pd.DataFrame(PLACES).to_excel("places.xlsx", index=False)
+        Path("flows.csv").write_text(FLOWS)
+    follow(PAGES[name])
+
+
+@pytest.mark.parametrize(
+    "page", ["```python\nprint(1.25)\n```\n\n```output\n1.2\n```\n", "```sh\nepipatch run nothing.toml\n```\n"]
+)
+def test_a_wrong_page_cannot(page):
+    with pytest.raises(AssertionError):
+        follow(page)
 
 
 @pytest.mark.parametrize("package", [patchmodel, abm, ode_reference, experiments])
-def test_every_public_name_exists_and_is_documented(package):
-    page = (ROOT / "docs/python.md").read_text("utf-8")
+def test_every_public_name_and_option_is_documented(package):
+    shared = {"seed", "workers", "out", "overwrite", "progress", "scheduler"} if package is experiments else set()
+    entries = [line.split(" | ")[0] for line in PAGES["python.md"].splitlines() if line.startswith("| `")]
     for name in package.__all__:
-        assert getattr(package, name)
-        assert f"`{name}" in page
+        [entry, *_] = [entry for entry in entries if re.search(rf"`{name}\b", entry)]
+        if inspect.isfunction(function := getattr(package, name)):
+            assert not [key for key in inspect.signature(function).parameters.keys() - shared if key not in entry]
+
+
+def test_every_command_is_documented():
+    for command in app.registered_commands:
+        assert any(f"`{start}{command.name}" in PAGES["commands.md"] for start in ("", "epipatch "))
