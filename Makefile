@@ -24,6 +24,7 @@ benchmark: .venv/installed .venv/peers
 	$(BIN)/python benchmarks/events.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/command.py
+	$(BIN)/python benchmarks/app.py
 
 .venv/peers:
 	$(PYTHON) -m venv $@

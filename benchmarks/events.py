@@ -1,6 +1,9 @@
-"""The cost of one gillespie event as the patches multiply, and the time that splitting takes."""
+"""For gillespie: the cost of an event as the patches multiply, of an intervention, and of splitting."""
 
 import time
+import timeit
+import tomllib
+from functools import partial
 
 import abm
 import experiments
@@ -30,6 +33,16 @@ def seconds_per_event(patches: int, infection: str) -> float:
     return (min(seconds[1::2]) - min(seconds[::2])) / 2 / EVENTS
 
 
+def cost_of_an_intervention() -> None:
+    """It changes nothing, but takes a small model from side-by-side runs to the sum trees."""
+    document, seconds = tomllib.loads(patchmodel.load("two-patch").to_toml()), []
+    for interventions in ([], [{"start": 1000, "parameters": {"beta": "beta"}}]):
+        scenario = patchmodel.load(document | {"interventions": interventions})
+        run = partial(abm.simulate, scenario, engine="gillespie", replicates=128, seed=1, workers=1)
+        seconds.append(min(timeit.repeat(run, number=1, repeat=3)))
+    print(f"two-patch with an intervention takes {seconds[1] / seconds[0]:.0f} x as long")
+
+
 def splitting() -> None:
     transitions = [{"to": "I", "rate": "0.8 * I"}, {"from": "I", "rate": 1}]
     disease = {"compartments": ["I"], "infected": ["I"], "transitions": transitions}
@@ -45,6 +58,7 @@ def main() -> None:
         costs = {patches: seconds_per_event(patches, infection) for patches in (100, 1000, 10_000)}
         print(f"{infection}: " + ", ".join(f"{cost * 1e9:.0f} ns in {patches:,}" for patches, cost in costs.items()))
         print(f"  100 times the patches cost {costs[10_000] / costs[100]:.1f} x")
+    cost_of_an_intervention()
     splitting()
 
 
