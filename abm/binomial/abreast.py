@@ -13,7 +13,8 @@ from abm.compiled.laws import draw
 from patchmodel.arrays import Floats, Ints
 
 
-@helper
+# Both are inlined: a call copies all of `plan` and `lanes`, which in a small model costs as much as the draws.
+@inlined
 def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
     stop, leaving = 0, lanes.leaving
     while stop < plan.varying.size:
@@ -38,7 +39,7 @@ def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
     return True
 
 
-@helper
+@inlined
 def draw_fixed(plan: Plan, lanes: Lanes) -> None:
     leaving, pending = lanes.leaving, lanes.pending
     for k in range(plan.fixed.size):
