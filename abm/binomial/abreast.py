@@ -30,7 +30,7 @@ def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
                 return False
         rates_to_chances(chances, plan.step, plan.exponential, lanes.floats[0], lanes.floats[1], lanes.capped)
         for k in range(first, stop):
-            small_binomials(lanes.streams, people, chances[k - first], leaving)
+            small_binomials(lanes.streams, people, chances[k - first], leaving, lanes.floats[0])
             if _extremes(leaving)[0] == UNDECIDED:
                 for lane in range(people.size):
                     if leaving[lane] == UNDECIDED:
@@ -76,7 +76,7 @@ def _draw_all(plan: Plan, lanes: Lanes, law: np.record, people: Ints) -> bool:
             return True
     elif fewest < SMALL_N and not law.rest.rows:
         lanes.chances[0, :] = law.chance
-        small_binomials(lanes.streams, people, lanes.chances[0], leaving)
+        small_binomials(lanes.streams, people, lanes.chances[0], leaving, lanes.floats[0])
     else:
         leaving[:] = UNDECIDED
     for lane in range(people.size):

@@ -31,8 +31,10 @@ def width_for(n: int, p: float) -> int:
 def tabled_binomial(streams: Words, lane: int, entries: Streams, table: np.record, row: int, n: int, p: float) -> int:
     """Nobody takes no random number."""
     scaled = _scale(peek(streams, lane), n, table.width)
-    advance(streams, lane, n > 0)
-    return _window(n, p, table.width) + _choose(scaled, entries[_position(scaled, table.start, row, table.width)])
+    if n > 0:
+        advance(streams, lane, True)
+    entry = entries[_position(scaled, table.start, row, table.width)]
+    return _window(n, int(n * p), table.width) + _choose(scaled, entry)
 
 
 @inlined
@@ -59,14 +61,15 @@ def tabled_binomials(
     for lane in range(n.size):
         found[lane] = entries[found[lane]]
     for lane in range(n.size):
-        count = _window(n[lane], p, width) + _choose(scaled[lane], found[lane])
+        mean = np.int32(np.int32(min(n[lane], rows)) * p)  # before AVX-512, vectors convert 32-bit integers only
+        count = _window(n[lane], int(mean), width) + _choose(scaled[lane], found[lane])
         counts[lane] = count if n[lane] < rows else UNDECIDED
 
 
 @inlined
-def _window(n: int, p: float, width: int) -> int:
+def _window(n: int, mean: int, width: int) -> int:
     """The least count that it covers."""
-    return max(min(int(n * p) - (width >> 1), n + 1 - width), 0)
+    return max(min(mean - (width >> 1), n + 1 - width), 0)
 
 
 @inlined
@@ -120,7 +123,7 @@ def pair_up(height: Floats, other: Ints, waiting: Ints) -> None:
 def _fill_alias_table(table: Streams, p: float, stride: int, height: Floats, other: Ints, waiting: Ints) -> None:
     for row in range(len(table)):
         n = row * stride
-        columns, least = min(n + 1, table.shape[1]), _window(n, p, table.shape[1])
+        columns, least = min(n + 1, table.shape[1]), _window(n, int(n * p), table.shape[1])
         middle, total = int(n * p) - least, 1.0
         height[middle] = 1
         # Outwards from the middle, by the ratio of neighbouring masses.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abm.compiled.factorials import log_factorial_ratio
-from abm.compiled.generator import Words, advance, peek, to_uniform, uniform
+from abm.compiled.generator import Words, advance, peek, to_uniform_abreast, uniform
 from abm.compiled.jit import helper, inlined
 from patchmodel.arrays import Floats, Ints
 
@@ -36,14 +36,17 @@ def binomial_given(streams: Words, lane: int, n: int, p: float, log_none: float)
 
 
 @inlined
-def small_binomials(streams: Words, n: Ints, p: Floats, counts: Ints) -> None:
+def small_binomials(streams: Words, n: Ints, p: Floats, counts: Ints, none: Floats) -> None:
     """`binomial` on every stream, with the same results, in a loop without branches.
 
     Where the count may be large it gives UNDECIDED and leaves the stream alone. So does n = 0, but gives 0.
+    `none` is scratch space: the processor overlaps the turns of two short loops, but not those of one long one.
     """
     for lane in range(n.size):
-        people, chance = n[lane], p[lane]
-        u, mass, odds = to_uniform(peek(streams, lane)), _small_none(people, chance, True), chance / (1 - chance)
+        none[lane] = _small_none(n[lane], p[lane], True)
+    for lane in range(n.size):
+        people, chance = int(np.int32(min(n[lane], SMALL_N))), p[lane]  # 32 bits convert to a float in vectors
+        u, mass, odds = to_uniform_abreast(peek(streams, lane)), none[lane], chance / (1 - chance)
         going = u >= max(1 - people * chance, mass)
         count = 0
         for k in range(1, _SMALL_COUNT + 1):

@@ -28,12 +28,13 @@ def peek(streams: Words, lane: int) -> np.uint64:
 
 @inlined
 def advance(streams: Words, lane: int, really: bool) -> None:
-    """Move on, or not, without a branch, so that a loop over streams can use vector instructions."""
+    """Move on, or not, by a mask. From an `if`, LLVM makes conditional stores, which are slow before AVX-512."""
+    mask = np.uint64(-np.int64(really))
     a, b, c, d = streams[0][lane], streams[1][lane], streams[2][lane], streams[3][lane]
-    streams[0][lane] = a ^ d ^ b if really else a
-    streams[1][lane] = b ^ c ^ a if really else b
-    streams[2][lane] = c ^ a ^ (b << np.uint64(17)) if really else c
-    streams[3][lane] = _rotate(d ^ b, 45) if really else d
+    streams[0][lane] = a ^ (d ^ b) & mask
+    streams[1][lane] = b ^ (c ^ a) & mask
+    streams[2][lane] = c ^ (a ^ b << np.uint64(17)) & mask
+    streams[3][lane] = d ^ (d ^ _rotate(d ^ b, 45)) & mask
 
 
 @inlined
@@ -43,7 +44,20 @@ def to_uniform(bits: np.uint64) -> float:
 
 
 @inlined
+def to_uniform_abreast(bits: np.uint64) -> float:
+    """The same number. Before AVX-512, LLVM converts unsigned words in vectors, but signed ones only singly."""
+    return float(bits & ~np.uint64(2**11 - 1)) * 2.0**-64
+
+
+@inlined
 def uniform(streams: Words, lane: int) -> float:
     bits = peek(streams, lane)
     advance(streams, lane, True)
     return to_uniform(bits)
+
+
+@inlined
+def uniform_abreast(streams: Words, lane: int) -> float:
+    bits = peek(streams, lane)
+    advance(streams, lane, True)
+    return to_uniform_abreast(bits)

@@ -7,7 +7,7 @@ import numpy as np
 from abm.compiled.jit import inlined
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_SERIES = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+_SERIES = tuple(2 / (2 * k + 1) for k in range(11))
 
 
 @inlined
@@ -16,7 +16,11 @@ def log(x: float) -> float:
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _ROOT_HALF) >> 52
     m = np.int64(bits - (exponent << 52)).view(np.float64)
-    s, total = (m - 1) / (m + 1), 0.0
-    for coefficient in _SERIES:
-        total = total * (s * s) + coefficient
-    return float(exponent * math.log(2) + s * total)
+    s = (m - 1) / (m + 1)
+    # Estrin's scheme: unlike Horner's, its products do not wait for one another.
+    c, z = _SERIES, s * s
+    z2, z4 = z * z, (z * z) * (z * z)
+    low = (c[0] + c[1] * z) + (c[2] + c[3] * z) * z2
+    middle = (c[4] + c[5] * z) + (c[6] + c[7] * z) * z2
+    high = (c[8] + c[9] * z) + c[10] * z2
+    return float(exponent * math.log(2) + s * (low + (middle + high * z4) * z4))

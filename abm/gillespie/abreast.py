@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.aligned import aligned
-from abm.compiled.generator import Words, uniform
+from abm.compiled.generator import Words, uniform_abreast
 from abm.compiled.interpreter import Code, encode, evaluate
 from abm.compiled.jit import helper, inlined
 from abm.compiled.logarithm import log
@@ -30,13 +30,14 @@ _CHANNEL = np.dtype(
 
 
 class Model(NamedTuple):
-    channels: np.ndarray
+    channels: np.ndarray  # the last changes nothing, for a lane that has no event
     codes: tuple[Code, ...]
     varies: Ints  # by phase
 
 
 class Lanes(NamedTuple):
     people: Floats  # by state, with a spare one for births and deaths that is always 1
+    passed: Ints  # by slot, since the last output
     values: tuple[Floats, ...]  # by phase
     reach: Floats  # by channel: the propensities summed so far, and then three rows of infinity
     streams: Words
@@ -59,20 +60,34 @@ def make_model(system: System, slots: Ints, spare_slot: int) -> Model:
         spare_slot,
         slots,
     )
+    channels = np.append(channels, np.array((system.states, system.states, spare_slot, 0, 0, 0, 0), _CHANNEL))
     codes = tuple(encode(phase.program, system) for phase in system.phases)
     return Model(channels, codes, np.array([not phase.is_constant for phase in system.phases], np.int64))
 
 
-def make_lanes(system: System, channels: int, width: int) -> Lanes:
+def make_lanes(system: System, channels: int, slots: int, width: int) -> Lanes:
     values = tuple(
         aligned((phase.program.template.size, width), fill=phase.program.template[:, None]) for phase in system.phases
     )
     a, b, c, d = (aligned((width,), np.uint64) for _ in range(4))
     time, before, due, point = (aligned((width,)) for _ in range(4))
     chosen, run, output = (aligned((width,), np.int64) for _ in range(3))
-    people, reach = aligned((system.states + 1, width)), aligned((channels + 4, width), fill=np.inf)
+    people, reach = aligned((system.states + 1, width)), aligned((channels + 3, width), fill=np.inf)
     reach[0] = 0
-    return Lanes(people, values, reach, (a, b, c, d), time, before, due, point, chosen, run, output)
+    return Lanes(
+        people,
+        aligned((slots + 1, width), np.int64),
+        values,
+        reach,
+        (a, b, c, d),
+        time,
+        before,
+        due,
+        point,
+        chosen,
+        run,
+        output,
+    )
 
 
 def run_abreast(
@@ -86,37 +101,37 @@ def run_abreast(
     cancelled: Ints,
 ) -> tuple[int, int, float]:
     """Take each run from its state and time in `fates` to its fate. Returns the first fault, its run and time."""
-    width, watching, total, end = lanes.time.size, watch.patch.size > 0, lanes.reach[-4], times[-1]
-    counted = outputs.incidence.shape[2] if outputs.people.size else 0
+    width, total, end = lanes.time.size, lanes.reach[-4], times[-1]
     waiting, busy, rounds = 0, 0, 0
     for lane in range(width):
-        waiting = _load(lanes, lane, waiting, streams, times, watch, fates)
+        waiting = _load(model, lanes, lane, waiting, streams, times, watch, fates)
         busy += lanes.run[lane] != _IDLE
     while busy and not cancelled[0]:
         _add_up(model, lanes)
         _choose(lanes)
         rounds += 1
-        for lane in range(width):
+        for lane in range(width if _any_due(lanes) else 0):
             run, time = lanes.run[lane], lanes.time[lane]
-            if not time < lanes.due[lane]:  # one test finds an output, the end, an idle lane and NaN
-                if run == _IDLE:
-                    continue
-                if time != time:
-                    _unload(lanes, lane, fates, 0.0)
-                    return IMPOSSIBLE, run, lanes.before[lane]
-                _record(lanes, lane, times, outputs)
-            going = time < end
-            if going:
-                way = model.channels[np.uint64(lanes.chosen[lane])]
-                lanes.people[way.source, lane] -= 1
-                lanes.people[way.target, lane] += 1
-                if way.slot < counted:
-                    outputs.incidence[run, lanes.output[lane], way.slot] += 1
-                if watching and watch.patch[way.source] != watch.patch[way.target]:
-                    going = note_infected(watch, fates, run, way.source, way.target, time)
-            if not going:
-                _unload(lanes, lane, fates, min(time, end))
-                waiting = _load(lanes, lane, waiting, streams, times, watch, fates)
+            if time < lanes.due[lane]:
+                continue
+            if run == _IDLE:
+                lanes.chosen[lane] = model.channels.size - 1
+                continue
+            if time != time:
+                _unload(lanes, lane, fates, 0.0)
+                return IMPOSSIBLE, run, lanes.before[lane]
+            _record(lanes, lane, times, outputs)
+            if time >= end:
+                _unload(lanes, lane, fates, end)
+                waiting = _load(model, lanes, lane, waiting, streams, times, watch, fates)
+                busy, rounds = busy - (lanes.run[lane] == _IDLE), 0
+        _fire(model.channels, lanes.chosen, lanes.people, lanes.passed)
+        for lane in range(width if watch.patch.size else 0):
+            way, run, time = model.channels[np.uint64(lanes.chosen[lane])], lanes.run[lane], lanes.time[lane]
+            moved = watch.patch[way.source] != watch.patch[way.target]
+            if moved and not note_infected(watch, fates, run, way.source, way.target, time):
+                _unload(lanes, lane, fates, time)
+                waiting = _load(model, lanes, lane, waiting, streams, times, watch, fates)
                 busy, rounds = busy - (lanes.run[lane] == _IDLE), 0
         for lane in range(width if rounds % _PATIENCE == _PATIENCE - 1 else 0):
             if lanes.run[lane] != _IDLE and total[lane] * (end - lanes.time[lane]) > MOST_EVENTS:
@@ -127,14 +142,14 @@ def run_abreast(
 
 @inlined
 def _add_up(model: Model, lanes: Lanes) -> None:
-    """An impossible rate to which someone is exposed makes the sum NaN."""
+    """An impossible rate to which someone is exposed makes the sum NaN or infinite, and then the time NaN."""
     spare = lanes.people[-1]
     for lane in range(spare.size):
         spare[lane] = 1
     for phase in range(2):
         if model.varies[phase]:
             evaluate(model.codes[phase], lanes.values[phase], lanes.people, 0.0)
-    for k in range(model.channels.size):
+    for k in range(model.channels.size - 1):
         way = model.channels[k]
         weight, people, before, after = way.weight, lanes.people[way.source], lanes.reach[k], lanes.reach[k + 1]
         if way.first == way.second == 0:
@@ -144,7 +159,7 @@ def _add_up(model: Model, lanes: Lanes) -> None:
         first, second = lanes.values[way.phase][way.first], lanes.values[way.phase][way.second]
         for lane in range(people.size):
             rate = weight * first[lane] * second[lane]
-            propensity = rate * people[lane] if (rate >= 0) & (rate < np.inf) else np.nan
+            propensity = rate * people[lane] if rate >= 0 else np.nan
             after[lane] = before[lane] + (propensity if people[lane] else 0.0)
 
 
@@ -153,16 +168,36 @@ def _choose(lanes: Lanes) -> None:
     """The next event's time, and its channel: the number of partial sums below a random point."""
     total, time, point, chosen = lanes.reach[-4], lanes.time, lanes.point, lanes.chosen
     for lane in range(time.size):
-        point[lane], lanes.before[lane] = 1 - uniform(lanes.streams, lane), time[lane]
+        point[lane], lanes.before[lane] = 1 - uniform_abreast(lanes.streams, lane), time[lane]
     for lane in range(time.size):
-        time[lane] += (1e-300 - log(point[lane])) / total[lane]  # never 0 / 0
+        time[lane] += (1e-300 - log(point[lane])) / total[lane] + 0 * total[lane]  # never 0 / 0; 0 * inf is NaN
     for lane in range(time.size):
-        point[lane], chosen[lane] = uniform(lanes.streams, lane) * total[lane], 0
+        point[lane], chosen[lane] = uniform_abreast(lanes.streams, lane) * total[lane], 0
     for k in range(1, len(lanes.reach) - 4, 4):  # four at once, since starting a loop costs as much as running it
         a, b, c, d = lanes.reach[k], lanes.reach[k + 1], lanes.reach[k + 2], lanes.reach[k + 3]
         for lane in range(time.size):
             at = point[lane]
             chosen[lane] += (a[lane] <= at) + (b[lane] <= at) + (c[lane] <= at) + (d[lane] <= at)
+
+
+@inlined
+def _any_due(lanes: Lanes) -> bool:
+    """One test finds an output, the end, an idle lane and NaN."""
+    early = 0
+    for lane in range(lanes.time.size):
+        early += lanes.time[lane] < lanes.due[lane]
+    return early < lanes.time.size
+
+
+@helper
+def _fire(channels: np.ndarray, chosen: Ints, people: Floats, passed: Ints) -> None:
+    """A function of its own, without branches, so that all it needs stays in registers."""
+    for lane in range(chosen.size):
+        way = channels[np.uint64(chosen[lane])]
+        source, target, slot = way.source, way.target, way.slot
+        people[source, lane] -= 1
+        people[target, lane] += 1
+        passed[slot, lane] += 1
 
 
 @helper
@@ -171,12 +206,16 @@ def _record(lanes: Lanes, lane: int, times: Floats, outputs: Outputs) -> None:
     while output < times.size and times[output] <= lanes.time[lane]:
         for state in range(outputs.column.size if outputs.people.size else 0):
             outputs.people[run, output, outputs.column[state]] += np.int64(lanes.people[state, lane])
+        for slot in range(outputs.incidence.shape[2] if outputs.people.size else 0):
+            outputs.incidence[run, output, slot], lanes.passed[slot, lane] = lanes.passed[slot, lane], 0
         output += 1
     lanes.output[lane], lanes.due[lane] = output, times[min(output, times.size - 1)]
 
 
 @helper
-def _load(lanes: Lanes, lane: int, run: int, streams: Streams, times: Floats, watch: Watch, fates: Fates) -> int:
+def _load(
+    model: Model, lanes: Lanes, lane: int, run: int, streams: Streams, times: Floats, watch: Watch, fates: Fates
+) -> int:
     """Start this run, or the first after it whose fate is still open. Returns the next that is waiting."""
     while (
         run < len(streams)
@@ -185,6 +224,7 @@ def _load(lanes: Lanes, lane: int, run: int, streams: Streams, times: Floats, wa
     ):
         run += 1
     lanes.run[lane], lanes.due[lane], lanes.output[lane] = _IDLE, -np.inf, 0
+    lanes.chosen[lane] = model.channels.size - 1
     if run == len(streams):
         return run
     lanes.run[lane], lanes.time[lane], lanes.due[lane] = run, fates.time[run], times[0]

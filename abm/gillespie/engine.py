@@ -61,7 +61,9 @@ class GillespieEngine:
         fates.people[:, -1] = 1
         timeline = Intervening(system, streams) if system.schedule else None
         if self._is_small:
-            lanes = abreast.make_lanes(system, self._model.channels.size, min(len(streams), abreast.LANES))
+            lanes = abreast.make_lanes(
+                system, self._model.channels.size, self._recorder.spare_slot, min(len(streams), abreast.LANES)
+            )
             fault, run, time = call_kernel(
                 abreast.run_abreast, self._model, lanes, np.ascontiguousarray(streams), *rest, self._cancelled
             )

@@ -122,6 +122,15 @@ def test_a_rate_with_a_pole_is_refused():
         runs(model("A", "", [(None, "A", "1e-20 / abs(t - 3.01)")], {}), 1)
 
 
+@pytest.mark.parametrize(
+    ("rate", "shown"), [("1 - 2 * (I > 3)", "-1"), ("1 + log(I < 4)^2", "inf"), ("sqrt(1 - 2 * (I > 3))", "nan")]
+)
+def test_a_rate_that_turns_impossible_in_runs_side_by_side(rate, shown):
+    with pytest.raises(ScenarioError, match=rf"transitions\[1\].* is {shown} at time .* for S"):
+        runs(sir(rate, {"S": 20, "I": 1}), 200)
+    assert runs(sir(rate, {"S": 0, "I": 9}), 200)[:, -1].sum() == 200 * 9  # nobody is exposed to it
+
+
 def test_bounds_hold_every_value():
     compiled, rng = numba.njit(lambda op, a, A, b, B: bounds(op, a, A, b, B)), np.random.default_rng(1)
     for op, function in ELEMENTWISE.items():

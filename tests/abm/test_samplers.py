@@ -8,7 +8,7 @@ from scipy import stats
 from abm.compiled.alias import alias_table, tabled_binomial, tabled_binomials
 from abm.compiled.binomial import UNDECIDED, binomial, small_binomials
 from abm.compiled.factorials import log_factorial_ratio
-from abm.compiled.generator import advance, as_words, peek
+from abm.compiled.generator import advance, as_words, peek, to_uniform, to_uniform_abreast
 from abm.compiled.laws import BLOCK, draw, make_laws
 from abm.compiled.logarithm import log
 from abm.compiled.poisson import poisson
@@ -107,7 +107,7 @@ def test_alias_tables_hold_the_exact_probabilities(p, rows, stride):
 def test_vector_samplers_give_what_the_plain_ones_do():
     @numba.njit
     def draw(together, singly, laws, table, n, p, counts, scratch):
-        small_binomials(together, n, p, counts[0])
+        small_binomials(together, n, p, counts[0], np.empty(n.size))
         tabled_binomials(together, table, laws[0].rest, n, 0.3, counts[1], scratch)
         for lane in range(n.size):
             if n[lane] and counts[0, lane] != UNDECIDED:
@@ -139,6 +139,12 @@ def test_a_law_that_never_changes(n, p):
     _by_law(as_words(streams(1, range(1))), laws, tables, n, counts)
     assert follows_distribution(counts, stats.binom(n, p))
     assert not follows_distribution(counts, stats.binom(n, p - 0.05 * np.sqrt(p * (1 - p) / n)))
+
+
+def test_both_conversions_to_a_uniform_number_agree():
+    both = numba.njit(lambda bits: (to_uniform(bits), to_uniform_abreast(bits)))
+    for bits in [0, 2**11 - 1, 2**11, 2**63, 2**64 - 1, *words(1000)[0].tolist()]:
+        assert both(np.uint64(bits)) == ((bits >> 11) / 2**53,) * 2
 
 
 def test_the_inlined_logarithm():
