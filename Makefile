@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint docs benchmark
 
 demo: .venv/installed
-	$(BIN)/epipatch run two-patch --engine binomial --engine mesa --replicates 50 --seed 1 --out results/demo --overwrite
+	$(BIN)/epipatch run two-patch --engine binomial --engine mesa --replicates 20 --seed 1 --out results/demo --overwrite
 
 test: .venv/installed
 	$(BIN)/pytest -q -n auto --dist worksteal
