@@ -12,7 +12,7 @@ from abm.compiled.aligned import aligned
 from abm.compiled.generator import Words, uniform_abreast
 from abm.compiled.interpreter import Code, encode, evaluate
 from abm.compiled.jit import helper, inlined
-from abm.compiled.logarithm import log
+from abm.compiled.logarithm import take_logs
 from abm.compiled.watching import note_infected, note_state
 from abm.engine import Outputs
 from abm.fates import Fates, Watch
@@ -168,9 +168,11 @@ def _choose(lanes: Lanes) -> None:
     """The next event's time, and its channel: the number of partial sums below a random point."""
     total, time, point, chosen = lanes.reach[-4], lanes.time, lanes.point, lanes.chosen
     for lane in range(time.size):
-        point[lane], lanes.before[lane] = 1 - uniform_abreast(lanes.streams, lane), time[lane]
+        point[lane] = 1 - uniform_abreast(lanes.streams, lane)
+    take_logs(point, lanes.before)
     for lane in range(time.size):
-        time[lane] += (1e-300 - log(point[lane])) / total[lane] + 0 * total[lane]  # never 0 / 0; 0 * inf is NaN
+        lanes.before[lane] = time[lane]
+        time[lane] += (1e-300 - point[lane]) / total[lane] + 0 * total[lane]  # never 0 / 0; 0 * inf is NaN
     for lane in range(time.size):
         point[lane], chosen[lane] = uniform_abreast(lanes.streams, lane) * total[lane], 0
     for k in range(1, len(lanes.reach) - 4, 4):  # four at once, since starting a loop costs as much as running it

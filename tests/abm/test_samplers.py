@@ -10,7 +10,7 @@ from abm.compiled.binomial import UNDECIDED, binomial, small_binomials
 from abm.compiled.factorials import log_factorial_ratio
 from abm.compiled.generator import advance, as_words, peek, to_uniform, to_uniform_abreast
 from abm.compiled.laws import BLOCK, draw, make_laws
-from abm.compiled.logarithm import log
+from abm.compiled.logarithm import take_logs
 from abm.compiled.poisson import poisson
 from abm.streams import streams
 from tests.support.statistics import follows_distribution
@@ -148,6 +148,8 @@ def test_both_conversions_to_a_uniform_number_agree():
 
 
 def test_the_inlined_logarithm():
-    compiled, points = numba.njit(lambda x: log(x)), 1 - np.random.default_rng(1).random(5000) ** 9
+    points = 1 - np.random.default_rng(1).random(5000) ** 9
     points = np.concatenate([points, 1 - points + 2.0**-53, [1, 0.5**0.5]])
-    np.testing.assert_allclose([compiled(x) for x in points], np.log(points), rtol=5e-16)
+    logs = points.copy()
+    numba.njit(lambda x, scratch: take_logs(x, scratch))(logs, np.empty(logs.size))
+    np.testing.assert_allclose(logs, np.log(points), rtol=5e-16)
