@@ -34,7 +34,6 @@ class Infectors:
         self._system, spec = system_of(scenario), spec_of(scenario)
         scope, assembler = ChangingScope(spec, scenario.patches), Assembler(self._system.inputs)
         patches, self._sources = np.arange(len(scenario.patches)), {}
-        self._lands_at_source = [transition.lands == "source" for transition in spec.disease.transitions]
         for k in np.unique(self._system.disease.block[self._system.new_infections]).tolist():
             transition = spec.disease.transitions[k]
             with located(f"{self._system.name}: disease.transitions[{k + 1}]"):
