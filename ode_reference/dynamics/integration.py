@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.integrate import BDF, DOP853, LSODA, OdeSolver
 
 from ode_reference.dynamics.equations import Equations
+from ode_reference.reachability import reachable
 from patchmodel import ScenarioError, limits
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Floats, Mask, Sparse
 
 _DENSE_STATES = 200
 _EXPLICIT_STEPS = 2_000  # the most that stability alone may force on an explicit method
 _STIFF_RTOL = 1e-8  # any tighter, and BDF's Newton iteration would have to converge below rounding
+_RESTING_STEPS = 200
 _MOST_STEPS = 2_000_000
 
 
@@ -44,16 +47,27 @@ def integrate(
 
     def jacobian(time: float, people: Floats, *, dense: bool) -> Floats:
         matrix = equations.jacobian(clock(time), people, exact=dense)
+        if not people.all():
+            matrix = _without_the_empty(matrix, (people != 0) | (drift(time, people) != 0))
         return matrix.toarray() if dense else matrix.tocsc()
 
     options = {"t_bound": stop, "rtol": rtol, "atol": atol, "max_step": max_step}
     if people.size <= _DENSE_STATES:
-        stiff = equations.fastest_rate(clock(start), people) * (stop - start) > 1e5
-        solver = LSODA(partial(drift, stiff=stiff), start, people.copy(), jac=partial(jacobian, dense=True), **options)
+        fastest = equations.fastest_rate(clock(start), people)
+        stiff = fastest * (stop - start) > 1e5
+        slopes = partial(jacobian, dense=True)
+        rate = fastest or np.abs(slopes(start, people)).max()  # births alone may regulate a population
+        first = _first_step(drift(start, people) / (rtol * np.abs(people) + atol), rate, stop - start, rtol)
+        solver = LSODA(partial(drift, stiff=stiff), start, people.copy(), jac=slopes, first_step=first, **options)
     else:
         solver = DOP853(drift, start, people.copy(), **options)
+    earlier = people.copy()
     for count in range(_MOST_STEPS):
-        if isinstance(solver, DOP853) and count % 20 == 0:
+        held_back = isinstance(solver, DOP853) and count % 20 == 0
+        if isinstance(solver, LSODA) and count % _RESTING_STEPS == _RESTING_STEPS - 1:
+            # At rest, it has no errors from which to notice stiffness, and may keep its explicit method for ever.
+            held_back, earlier = np.allclose(solver.y, earlier, 100 * rtol, 100 * atol), solver.y.copy()
+        if held_back:
             stable_step = 6 / max(2 * equations.fastest_rate(clock(solver.t), solver.y), 1e-300)
             if stable_step < max_step and stop - solver.t > _EXPLICIT_STEPS * stable_step:
                 solver = BDF(
@@ -76,6 +90,18 @@ def integrate(
         f"{equations.system.name}: the ODE cannot be solved past time {solver.t:g}. Look for a rate that "
         "grows without bound, or one that switches back and forth at a threshold, and smooth it."
     )
+
+
+def _without_the_empty(jacobian: Sparse, active: Mask) -> Sparse:
+    """Cut loose the states that nothing fills. Pivoting would put rounding errors there, and so seed an epidemic."""
+    filled = reachable(jacobian.T, active)
+    return jacobian if filled.all() else jacobian @ sparse.diags_array(1.0 * filled)
+
+
+def _first_step(drift_in_tolerances: Floats, rate: float, span: float, rtol: float) -> float | None:
+    """None leaves it to LSODA, whose own step near an equilibrium is so long that it gives up."""
+    own_inverse = max(np.sqrt(rtol) * np.abs(drift_in_tolerances).max(), 1 / (np.sqrt(rtol) * span))
+    return 1 / rate if own_inverse < rate < np.inf else None
 
 
 class Explosion(ScenarioError):

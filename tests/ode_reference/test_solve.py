@@ -118,3 +118,25 @@ def test_a_negative_rate_and_an_explosion_are_refused():
         solve(sir("0.1 - 0.2 * (t > 3)"))
     with pytest.raises(ScenarioError, match="explodes"):
         solve(model("X", "", [(None, "X", "X^2")], {"X": 1}))
+
+
+@pytest.mark.parametrize("seeded", [0, 1])
+def test_rounding_starts_no_epidemic_where_no_case_can_come(seeded):
+    patches = 80
+    rng, crowding = np.random.default_rng(patches), "0.3 + 0.5 * N / K"
+    links = np.triu(rng.integers(1, 7, (patches, patches)) * (rng.random((patches, patches)) < 3 / patches), 1)
+    links[0], capacity = 0, rng.integers(20, 300, patches)
+    rows = [(None, "S", "0.8 * N"), *[(name, None, crowding) for name in "SEI"]]
+    woods = model(
+        "S E I",
+        "E I",
+        [*rows, ("S", "E", "4.8 * I / K"), ("E", "I", 2)],
+        {"S": "K", "I": {"1": seeded}},
+        time={"end": 1e9, "step": 1e7, "rule": "exponential"},
+        patches={"count": patches},
+        parameters={"K": capacity},
+        migration=[{"network": (links + links.T).tolist(), "rate": "1 / K"}],
+    )
+    people = solve(woods)["people"].values
+    assert not people[:, 1:, 1:].any()
+    assert (people[-1, 0, 2] > 1) == seeded
