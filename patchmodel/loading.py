@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from patchmodel.doubts import doubts
 from patchmodel.errors import ScenarioError, ScenarioWarning, located, quoted, suggestion
 from patchmodel.inputs.inlining import self_contained
 from patchmodel.inputs.objects import plain
 from patchmodel.inputs.text import read_text
-from patchmodel.interventions.doubts import doubts
+from patchmodel.interventions.doubts import intervention_doubts
 from patchmodel.scenario import Scenario, replaced_parameters
 from patchmodel.schema import FORMAT
 from patchmodel.validation import validate
@@ -63,7 +64,7 @@ def from_document(
             changed["time"] |= plain(time or {})
             spec = validate(changed)
     scenario = Scenario(spec, name, readings)
-    for doubt in doubts(spec, scenario.patches):
+    for doubt in (*doubts(spec), *intervention_doubts(spec, scenario.patches)):
         warnings.warn(f"{name}: {doubt}", ScenarioWarning, stacklevel=3)
     return scenario
 

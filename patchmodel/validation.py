@@ -65,5 +65,7 @@ def _complaint(fault: Any) -> str:
         return f"unknown key. {suggestion(keys[-1], known)}"
     if kind == "list_type" and keys in (["migration"], ["commuting"], ["interventions"]):
         return f"write the heading with double brackets: [[{keys[0]}]]."
+    if kind == "string_type" and keys[-1:] == ["from"] and isinstance(fault["input"], list):
+        return "found a list, but it must be one compartment. Write one entry for each."
     expected = _KINDS.get(kind, fault["msg"].removeprefix("Input should be "))
     return f"found {quoted(fault['input'])}, but it must be {expected}."

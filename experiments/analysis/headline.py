@@ -40,7 +40,7 @@ def _r0(findings: Findings) -> list[Block]:
         blocks += [Table(["Model", "R0"], rows), f"R0 is taken {state_in_words(findings['options']['at'])}."]
     if growth is not None:
         pace = (
-            f": they {'double' if growth > 0 else 'halve'} every {number(math.log(2) / abs(growth))}"
+            f": they {'double' if growth > 0 else 'halve'} every {number(math.log(2) / abs(growth))} units"
             if abs(growth) > 1e-14
             else ""
         )
@@ -77,10 +77,10 @@ def _equilibria(found: Findings, said: str | None) -> list[Block]:
             for name in states[0]["people"]
         ]
         rows.append(["Stability", *[state["stability"] or "unknown" for state in states]])
-        rows.append(["Departures grow at", *[number(state["growth_rate"]) for state in states]])
+        rows.append(["Growth rate of departures", *[number(state["growth_rate"]) for state in states]])
         if any(state["period"] for state in states):
             rows.append(
-                ["and swing with period", *[number(state["period"]) if state["period"] else "" for state in states]]
+                ["Period of their swings", *[number(state["period"]) if state["period"] else "" for state in states]]
             )
         blocks.append(Table(["", *present], rows))
     blocks += [sentence(found[kind]["missing"]) for kind in _KINDS if found[kind].get("missing", said) != said]
@@ -108,9 +108,10 @@ def _critical(found: Findings) -> str:
     if low is None:
         return f"{label}: no value that was tried gives an R0."
     if not found["crossings"]:
+        least, most = f"{low:.4g}", "infinity" if high is None else f"{high:.4g}"
         return (
             f"{label}: there is no critical value. From {found['searched'][0]:.3g} to {found['searched'][1]:.3g}, "
-            f"R0 stays between {low:.4g} and {'infinity' if high is None else f'{high:.4g}'}."
+            f"R0 stays {f'at {least}' if least == most else f'between {least} and {most}'}."
         )
     texts = []
     for crossing in found["crossings"]:

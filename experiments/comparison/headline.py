@@ -29,6 +29,8 @@ def _reproduction_numbers(findings: dict[str, Any]) -> list[Block]:
     rows = [
         [label, f"{findings['r0'][kind]:.6g}"] for kind, label in labels.items() if findings["r0"][kind] is not None
     ]
+    if "r0_initial" in findings:
+        rows.append(["Full model, among the uninfected as they start", number(findings["r0_initial"], 6)])
     rows += [[f"Full model at time {at['time']:g}", number(at["r0"], 6)] for at in findings.get("r0_later", ())]
     missing = findings["r0_missing"]
     reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))

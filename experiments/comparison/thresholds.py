@@ -18,21 +18,40 @@ from patchmodel.scenario import system_of
 
 _STEP_TOLERANCE = 0.05
 _MOST_TIMES = 8
+_SAME_R0 = 0.01
+
+
+def immunity_matters(scenario: Scenario, r0: float | None) -> bool:
+    """Whether some start outside their susceptible class, such as the vaccinated, whom R0 would not show."""
+    system = system_of(scenario)
+    protected = system.tally(system.initial).any(axis=0) & ~system.infected
+    protected[[group[0] for group in system.groups]] = False
+    started = r0_as_started(scenario) if protected.any() else None
+    return started is not None and (r0 is None or not math.isclose(started, r0, rel_tol=_SAME_R0))
+
+
+def r0_as_started(scenario: Scenario) -> float | None:
+    try:
+        return finite(ode_reference.r0(scenario, at="initial", time=0))
+    except ScenarioError:
+        return None
 
 
 def r0_findings(scenario: Scenario) -> dict[str, Any]:
     """With interventions they are those of time 0, and the full model's follows for the first few changes."""
     system = system_of(scenario)
+    values, reasons = reproduction_numbers(scenario, time=0 if system.schedule else None)
+    found: dict[str, Any] = {"r0": values, "r0_missing": reasons}
+    if immunity_matters(scenario, values["full"]):
+        found["r0_initial"] = r0_as_started(scenario)
     if not system.schedule:
-        values, reasons = reproduction_numbers(scenario)
-        return {"r0": values, "r0_missing": reasons}
-    values, reasons = reproduction_numbers(scenario, time=0)
+        return found
     changes = system.schedule.changes_of_rates()
     later = [time for time in changes.tolist() if 0 < time < scenario.times[-1] and values["full"] is not None]
     shown = later[:: math.ceil(len(later) / _MOST_TIMES) or 1]
     by_time = [{"time": time, "r0": finite(Response(scenario, time=time).r0({}))} for time in shown]
     holds = "Each holds the rates as they are at time 0" + ", or at the time in its row" * bool(by_time) + "."
-    return {"r0": values, "r0_missing": reasons, "r0_later": by_time, "r0_holds": holds + left_out(system)}
+    return found | {"r0_later": by_time, "r0_holds": holds + left_out(system)}
 
 
 def reproduction_numbers(

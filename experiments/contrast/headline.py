@@ -14,6 +14,8 @@ def headline_sections(findings: dict[str, Any]) -> list[Section]:
 
 def _differences(findings: dict[str, Any]) -> list[Block]:
     rows = [["R0" + " at time 0" * findings["r0_at_time_0"], *map(number, findings["r0"]), "", ""]]
+    if "r0_initial" in findings:
+        rows.append(["R0 among the uninfected as they start", *map(number, findings["r0_initial"]), "", ""])
     for name, found in findings["outcomes"].items():
         is_share = name.startswith("died")
         level: Callable[[float], str] = percent if is_share else number

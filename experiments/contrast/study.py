@@ -11,6 +11,7 @@ from abm.fates import NEVER
 from abm.following import Follower
 from abm.options import chosen_workers, whole
 from experiments.cautions import caution, collected_cautions
+from experiments.comparison.thresholds import immunity_matters, r0_as_started
 from experiments.contrast.differences import difference, share_averted
 from experiments.contrast.pairing import on_one_clock, paired
 from experiments.intervals import finite
@@ -94,6 +95,8 @@ def compare(
             "threshold": None if outbreak == NEVER else outbreak,
             "options": options | {"replicates": replicates, "seed": place.seed},
         }
+        if any(map(immunity_matters, (a, b), [finite(one.r0) for one in theory])):
+            findings["r0_initial"] = [r0_as_started(a), r0_as_started(b)]
         return conclude("compare", a, results, findings, place.folder, _write, progress)
 
 

@@ -16,6 +16,7 @@ from experiments.cautions import caution, collected_cautions
 from experiments.outcomes.runs import Variants, require_room
 from experiments.outcomes.theory import check_threshold
 from experiments.output.conclusion import conclude
+from experiments.output.document import counted
 from experiments.output.folder import Destination
 from experiments.output.netcdf import pinned, write_results
 from experiments.output.spreadsheet import write_csv
@@ -97,8 +98,8 @@ def _cautions(sets: Sets, theory: Arrays) -> None:
     if theory["imports"].any():
         caution(scenario, "cases also come from outside. The runs have them, and the theory leaves them out.")
     for k in np.flatnonzero(np.isnan(theory["r0"]))[:1]:
-        count = np.isnan(theory["r0"]).sum()
-        caution(scenario, f"{count:,} sets have no R0, such as {sets.design.describe(k)}. `epipatch analyze` says why.")
+        count = counted(int(np.isnan(theory["r0"]).sum()), "set has", "sets have")
+        caution(scenario, f"{count} no R0, such as {sets.design.describe(k)}. `epipatch analyze` says why.")
 
 
 def _labelled(runs: xr.Dataset, design: Design, theory: Arrays) -> xr.Dataset:

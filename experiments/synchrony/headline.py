@@ -41,7 +41,7 @@ def _exponents(found: Findings) -> list[Block]:
         "extinct": ("loses the disease", f"Lyapunov exponents over a time of {number(found['span'], 3)}"),
     }[found["solution"]]
     along, across = (number(found[key] * (abs(found[key]) > found["resolution"])) for key in ("along", "transverse"))
-    pace = number(math.log(2) / max(abs(found["transverse"]), 1e-300), 3)
+    pace = number(math.log(2) / max(abs(found["transverse"]), 1e-300), 3) + " units of time"
     verdict = {
         "stable": f"Small differences between the patches halve every {pace}, so they synchronize locally.",
         "unstable": f"Small differences between the patches double every {pace}, so they do not stay in step.",

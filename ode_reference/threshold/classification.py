@@ -10,7 +10,7 @@ from ode_reference.reachability import reachable
 from patchmodel import Scenario, ScenarioError, ScenarioWarning
 from patchmodel.arrays import Floats, Mask
 from patchmodel.errors import listed, quoted
-from patchmodel.expressions.infectors import parts_of
+from patchmodel.expressions.infectors import infectors_among, parts_of
 from patchmodel.expressions.uses import names_behind, sources_of
 from patchmodel.scenario import spec_of, system_of
 from patchmodel.schema import Spec
@@ -27,20 +27,21 @@ class Classification:
                 change = index(transition.source), index(transition.target)
                 self._links[change] = True
                 self._contacts[change] |= not names_behind(spec, sources_of(transition)).isdisjoint(scenario.infected)
-        self._shed = [name for name in system.compartments if _is_shed(name, spec)]
+        self._touched = reachable(sparse.csr_array(self._links), system.infected | self._contacts.any(axis=0))
+        self._touched[[group[0] for group in system.groups]] = False  # their cases with no contact are imported
+        suspects = [name for k, name in enumerate(system.compartments) if self._touched[k] or _is_shed(name, spec)]
+        self._unlisted = _infectious(suspects, [system.compartments[group[0]] for group in system.groups], spec)
         self._at_risk = self._links[:, system.infected].any(axis=1) & ~system.infected
 
     def check_infected(self) -> None:
-        """Refuse an uninfected class that infection fills and that falls ill with no further contact."""
+        """Refuse an uninfected class that infection fills, and that infects or falls ill with no further contact."""
         system = self._system
-        if self._shed:
+        if self._unlisted:
             raise ScenarioError(
-                f"{system.name}: disease.infected: {listed(self._shed)} comes only from the infected, and infects. "
+                f"{system.name}: disease.infected: {listed(self._unlisted)} is filled by infection, and infects. "
                 "Add it to the list of infected compartments."
             )
-        touched = reachable(sparse.csr_array(self._links), system.infected | self._contacts.any(axis=0))
-        hidden = self._at_risk & touched & ~self._contacts.any(axis=1)
-        hidden[[group[0] for group in system.groups]] = False  # these are imported cases
+        hidden = self._at_risk & self._touched & ~self._contacts.any(axis=1)
         if hidden.any():
             raise ScenarioError(
                 f"{system.name}: disease.infected: people in {self._names(hidden)} become infected with no "
@@ -84,13 +85,23 @@ class Classification:
 
 
 def _is_shed(name: str, spec: Spec) -> bool:
-    """Such as a pathogen in water that is not listed as infected."""
-    disease = spec.disease
-    inflows = [transition for transition in disease.transitions if transition.target == name]
-    if name in disease.infected or not inflows or any(transition.source for transition in inflows):
-        return False
-    as_infected = spec.model_copy(update={"disease": disease.model_copy(update={"infected": [name]})})
-    infections = [t for t in disease.transitions if t.target in disease.infected and t.source not in disease.infected]
-    return all(part.infector for t in inflows for part in parts_of(t.rate, spec)) and any(
-        part.infector for t in infections if t.source != name for part in parts_of(t.rate, as_infected)
+    """Such as a pathogen in water."""
+    inflows = [transition for transition in spec.disease.transitions if transition.target == name]
+    return bool(inflows) and all(
+        not inflow.source and all(part.infector for part in parts_of(inflow.rate, spec)) for inflow in inflows
     )
+
+
+def _infectious(suspects: list[str], susceptible: list[str], spec: Spec) -> list[str]:
+    """Those that cause cases while nobody is in the infected compartments."""
+    infected, found = spec.disease.infected, set()
+    suspects, susceptible = ([name for name in names if name not in infected] for names in (suspects, susceptible))
+    for transition in spec.disease.transitions:
+        if transition.target not in infected or transition.source in infected:
+            continue
+        others = {*susceptible} - {*suspects, transition.source}
+        for term in [part.rate for part in parts_of(transition.rate, spec) if not part.infector]:
+            causes = infectors_among([*suspects, *others], term, spec)
+            if causes.isdisjoint(others):  # or it is a spillover that grows with a whole population
+                found |= causes - {transition.source}
+    return [name for name in suspects if name in found]

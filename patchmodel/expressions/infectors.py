@@ -26,6 +26,13 @@ def parts_of(rate: float | str, spec: Spec, weighted: bool = False) -> list[Part
     return _Splitter(spec).parts(with_strengths(rate, spec) if weighted else parse(rate))
 
 
+def infectors_among(names: list[str], term: Node, spec: Spec) -> set[str]:
+    """Those of these compartments that would be infectors in the term, if they too were listed as infected."""
+    disease = spec.disease.model_copy(update={"infected": [*spec.disease.infected, *names]})
+    parts = _Splitter(spec.model_copy(update={"disease": disease})).parts(term)
+    return {name for name in names if any(part.infector == name for part in parts)}
+
+
 def with_strengths(rate: float | str, spec: Spec) -> Node:
     """Each infector multiplied by its mean infectiousness, under a name that no user can write."""
     return _Splitter(spec).weighted(parse(rate))

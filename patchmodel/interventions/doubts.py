@@ -9,7 +9,7 @@ from patchmodel.resolve.windows import windows_of
 from patchmodel.schema import Course, Intervention, Spec
 
 
-def doubts(spec: Spec, patches: tuple[str, ...]) -> Iterator[str]:
+def intervention_doubts(spec: Spec, patches: tuple[str, ...]) -> Iterator[str]:
     windows = windows_of(Scope(spec, patches)) if spec.interventions else []
     changed = list(map(_changed, spec.interventions))
     for k, (block, window) in enumerate(zip(spec.interventions, windows, strict=True)):

@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ import experiments
 import ode_reference
 import patchmodel
 from abm.engine import ENGINES
+from experiments.output.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
 from tests.support.models import model, sir
@@ -174,3 +177,19 @@ def test_monsters_are_refused_under_a_memory_cap(tmp_path, old, new, message):
     )
     assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
     assert message in done.stderr
+
+
+@pytest.mark.parametrize("rate", ["beta * S * I / N", "S * (beta * I)", "beta / N * I * S"])
+def test_a_flow_given_for_a_rate_gets_a_warning(rate):
+    with pytest.warns(patchmodel.ScenarioWarning, match=r"transitions\[1\]: a rate is per person in 'S'"):
+        sir(rate)
+    assert ode_reference.r0(sir("beta * S^1 * I / N / (S + I)")) == pytest.approx(3)
+
+
+def test_immunity_at_the_start_shows_beside_r0():
+    naive, immune = sir(initial={"S": 1000, "I": 1}), sir(initial={"S": 200, "R": 800, "I": 1})
+    assert "r0_initial" not in findings_of(experiments.run(naive, replicates=2, seed=1))
+    both = findings_of(experiments.compare(naive, immune, replicates=20, seed=1))
+    assert (both["r0"], both["r0_initial"]) == (pytest.approx([3, 3]), pytest.approx([3, 0.6]))
+    Path("immune.toml").write_text(immune.to_toml())
+    assert re.search(r"as they start +0\.6\n", epipatch("run", "immune.toml", "--replicates", 2, "--seed", 1).stdout)

@@ -162,5 +162,54 @@ def test_a_rate_that_cancels_at_a_trace():
 
 def test_a_shed_pathogen_must_be_listed_as_infected():
     rows = [("S", "I", "1e-5 * W"), (None, "W", "2 * I"), ("W", None, 1), ("I", "R", 0.1)]
-    with pytest.raises(ScenarioError, match="'W' comes only from the infected"):
+    with pytest.raises(ScenarioError, match="'W' is filled by infection"):
         r0(model("S I R W", "I", rows, {"S": 10_000}, groups=[["S", "I", "R"], ["W"]]))
+
+
+@pytest.mark.parametrize(
+    ("compartments", "infected", "rows", "unlisted"),
+    [
+        ("S E I", "E", [("S", "E", "0.3 * I / N"), ("E", "I", 1), ("I", "S", 0.1)], "I"),
+        (
+            "S I A",
+            "I",
+            [("S", "I", "(I + A / 2) / N"), ("S", "A", "(I + A / 2) / N"), ("A", "S", 1), ("I", "S", 1)],
+            "A",
+        ),
+        ("S I D", "I", [("S", "I", "1 - exp(-(I + D) / N)"), ("I", "D", 1), ("D", None, 1)], "D"),
+    ],
+)
+def test_whoever_infects_must_be_listed_as_infected(compartments, infected, rows, unlisted):
+    with pytest.raises(ScenarioError, match=f"'{unlisted}' is filled by infection, and infects"):
+        r0(model(compartments, infected, rows, {"S": 100}))
+    assert r0(model(compartments, f"{infected} {unlisted}", rows, {"S": 100})) > 1
+
+
+@pytest.mark.parametrize("rate", ["0.3 * I / N * (1 + R / N)", "0.3 * I / N + 1e-9 * (Z + Y + R)"])
+def test_the_recovered_may_be_in_a_rate_without_infecting(rate):
+    rows = [("S", "I", rate), ("I", "R", 0.1), ("Z", "Y", "I / N")]
+    assert r0(model("S I R Z Y", "I", rows, {"S": 99}, groups=[["S", "I", "R"], ["Z", "Y"]])) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-13, 1e-11, 1e-9])
+@pytest.mark.parametrize("speed", [1, 1e6])
+def test_a_population_that_starts_within_rounding_of_its_equilibrium(offset, speed):
+    crowding, capacity = "0.3 + 0.5 * N / K", [120, 80, 200, 40, 60, 25]
+    rows = [(None, "S", "0.8 * N"), ("S", None, crowding), ("I", None, crowding), ("S", "I", "2 * I / K")]
+    woods = model(
+        "S I",
+        "I",
+        rows,
+        {"S": f"K + {offset}"},
+        time={"end": 1e9, "step": 1e7, "rule": "exponential"},
+        patches={"count": 6},
+        parameters={"K": capacity},
+        migration=[{"network": "ring", "rate": f"{speed} / K"}],
+    )
+    assert r0(woods) == pytest.approx(2 / 0.8)
+    np.testing.assert_allclose(solve(woods)["people"][-1, :, 0], capacity)
+
+
+def test_so_does_one_that_births_alone_regulate():
+    rows = [(None, "S", "max(0, 100 - S)"), ("S", "I", "0.003 * I"), ("I", None, 0.1)]
+    assert r0(model("S I", "I", rows, {"S": 100 - 1e-11})) == pytest.approx(3)
