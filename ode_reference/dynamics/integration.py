@@ -1,8 +1,9 @@
 """Steps an ODE with the SciPy solver that suits its size and stiffness."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,13 @@ _RESTING_STEPS = 200
 _MOST_STEPS = 2_000_000
 
 
+class Step(NamedTuple):
+    since: float
+    time: float
+    people: Floats
+    interpolate: Callable[[], Callable[[float], Floats]]  # gives the course in between, until the next step is taken
+
+
 def integrate(
     equations: Equations,
     people: Floats,
@@ -29,18 +37,20 @@ def integrate(
     atol: Floats | float,
     max_step: float = np.inf,
     frozen_time: float | None = None,
-) -> Iterator[OdeSolver]:
-    """Yields the solver after each of its steps.
+) -> Iterator[Step]:
+    """Yields each of the solver's steps.
 
     A small system goes to LSODA. A large one starts with an explicit method, which needs no
     factorisation, and changes to BDF with a sparse Jacobian once that is the shorter way.
     """
+    # The solver counts from `start`: after a first case its steps can be too short to add to a later time.
     start, stop = span
+    length = stop - start
     # A rate may jump at `stop`, and its value on the far side belongs to the next span.
     latest = np.nextafter(stop, start)
 
     def clock(time: float) -> float:
-        return min(time, latest) if frozen_time is None else frozen_time
+        return min(start + time, latest) if frozen_time is None else frozen_time
 
     def drift(time: float, people: Floats, *, stiff: bool = False) -> Floats:
         return equations.drift(clock(time), people, stiff=stiff)
@@ -51,16 +61,16 @@ def integrate(
             matrix = _without_the_empty(matrix, (people != 0) | (drift(time, people) != 0))
         return matrix.toarray() if dense else matrix.tocsc()
 
-    options = {"t_bound": stop, "rtol": rtol, "atol": atol, "max_step": max_step}
+    options = {"t_bound": length, "rtol": rtol, "atol": atol, "max_step": max_step}
     if people.size <= _DENSE_STATES:
-        fastest = equations.fastest_rate(clock(start), people)
-        stiff = fastest * (stop - start) > 1e5
+        fastest = equations.fastest_rate(clock(0), people)
+        stiff = fastest * length > 1e5
         slopes = partial(jacobian, dense=True)
-        rate = fastest or np.abs(slopes(start, people)).max()  # births alone may regulate a population
-        first = _first_step(drift(start, people) / (rtol * np.abs(people) + atol), rate, stop - start, rtol)
-        solver = LSODA(partial(drift, stiff=stiff), start, people.copy(), jac=slopes, first_step=first, **options)
+        rate = fastest or np.abs(slopes(0, people)).max()  # births alone may regulate a population
+        first = _first_step(drift(0, people) / (rtol * np.abs(people) + atol), rate, length, rtol)
+        solver = LSODA(partial(drift, stiff=stiff), 0, people.copy(), jac=slopes, first_step=first, **options)
     else:
-        solver = DOP853(drift, start, people.copy(), **options)
+        solver = DOP853(drift, 0, people.copy(), **options)
     earlier = people.copy()
     for count in range(_MOST_STEPS):
         held_back = isinstance(solver, DOP853) and count % 20 == 0
@@ -69,7 +79,7 @@ def integrate(
             held_back, earlier = np.allclose(solver.y, earlier, 100 * rtol, 100 * atol), solver.y.copy()
         if held_back:
             stable_step = 6 / max(2 * equations.fastest_rate(clock(solver.t), solver.y), 1e-300)
-            if stable_step < max_step and stop - solver.t > _EXPLICIT_STEPS * stable_step:
+            if stable_step < max_step and length - solver.t > _EXPLICIT_STEPS * stable_step:
                 solver = BDF(
                     partial(drift, stiff=True),
                     solver.t,
@@ -80,16 +90,23 @@ def integrate(
         with warnings.catch_warnings(action="ignore"):  # a failure is reported below
             solver.step()
         if not solver.y.max() <= limits.PEOPLE:
-            raise Explosion(equations.system.explosion(solver.y.argmax(), solver.t))
+            raise Explosion(equations.system.explosion(solver.y.argmax(), start + solver.t))
         if solver.status == "failed":
             break
-        yield solver
-        if solver.status == "finished":
+        finished = solver.status == "finished"
+        since, time = (min(start + time, stop) for time in (solver.t_old, solver.t))
+        yield Step(since, stop if finished else time, solver.y, partial(_course, solver, start))
+        if finished:
             return
     raise ScenarioError(
-        f"{equations.system.name}: the ODE cannot be solved past time {solver.t:g}. Look for a rate that "
+        f"{equations.system.name}: the ODE cannot be solved past time {start + solver.t:g}. Look for a rate that "
         "grows without bound, or one that switches back and forth at a threshold, and smooth it."
     )
+
+
+def _course(solver: OdeSolver, start: float) -> Callable[[float], Floats]:
+    polynomial, low, high = solver.dense_output(), solver.t_old, solver.t
+    return lambda time: polynomial(min(max(time - start, low), high))
 
 
 def _without_the_empty(jacobian: Sparse, active: Mask) -> Sparse:

@@ -77,10 +77,10 @@ def continuous_states(system: System, times: Floats, passed: Floats | None = Non
         start, time = time, min(expected.until, edges[np.searchsorted(edges, time, side="right")])
         if time - start <= 1e-13 * time:  # jumps a rounding error apart count once
             continue
-        for solver in integrate(equations, people, (start, time), rtol=_RTOL, atol=atol, max_step=max_step):
-            people, since, reached, alarm = solver.y, solver.t_old, solver.t, None
+        for step in integrate(equations, people, (start, time), rtol=_RTOL, atol=atol, max_step=max_step):
+            people, since, reached, alarm = step.people, step.since, step.time, None
             if passed is not None or expected.listening or times[output] <= reached:
-                course = solver.dense_output()
+                course = step.interpolate()
                 if expected.listening and (alarm := expected.alarm_time(course, since, reached)):
                     people, time, reached = course(alarm), alarm, alarm
                 while times[output] <= reached and times[output] < time:

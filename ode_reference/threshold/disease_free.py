@@ -66,14 +66,14 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
         return _with_survivors(system, start, np.where(settled > 100 * atol, settled, 0))
     checked, previous = 1 / _slowest_rate(equations, people, time), None
     try:
-        solvers = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
-        for _, solver in zip(range(_MOST_STEPS), solvers, strict=False):
-            if solver.t < checked:
+        steps = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
+        for _, reached in zip(range(_MOST_STEPS), steps, strict=False):
+            if reached.time < checked:
                 continue
-            people = solver.y.copy()
+            people = reached.people.copy()
             if previous is not None and np.allclose(people, previous, rtol=1e-9, atol=atol):
                 return _with_survivors(system, start, np.where(people > 100 * atol, people, 0))
-            checked, previous = 4 * solver.t, people
+            checked, previous = 4 * reached.time, people
         fate = "keeps changing"
     except Explosion:
         fate = "grows without bound"

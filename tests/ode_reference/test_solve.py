@@ -140,3 +140,17 @@ def test_rounding_starts_no_epidemic_where_no_case_can_come(seeded):
     people = solve(woods)["people"].values
     assert not people[:, 1:, 1:].any()
     assert (people[-1, 0, 2] > 1) == seeded
+
+
+def test_a_late_first_case_in_a_large_stiff_system_only_shifts_the_epidemic():
+    def course(start):
+        seeding = [{"start": start, "add": {"I": {"1": 1}}}]
+        time = {"end": start + 100, "record": 10, "step": 1, "rule": "exponential"}
+        fast = [{"network": "ring", "rate": 1000}]
+        scenario = sir(initial={"S": 100}, time=time, patches={"count": 80}, migration=fast, interventions=seeding)
+        return solve(scenario).sel(time=slice(start, None))
+
+    early, late = course(0), course(500)
+    for name in ("people", "incidence"):
+        np.testing.assert_allclose(late[name], early[name], rtol=1e-5, atol=1e-6)
+    assert late["people"][-1, :, 2].sum() > 7000
