@@ -42,11 +42,20 @@ class StudyFolder:
 
     def check(self) -> None:
         held = read_record(self.path / UNFINISHED) or read_record(self.path / MANIFEST)
-        if self._overwrite or held.get("fingerprint") == self.record["fingerprint"]:
-            return
-        taken = [name for name in self._names if os.path.lexists(self.path / name)]
-        if held or taken:
-            what = "a different study (another scenario, seed or option)" if held else ", ".join(taken)
+        if held and held["fingerprint"] != self.record["fingerprint"]:
+            self._refuse("a different study (another scenario, seed or option)")
+        self._keep_others_files(self._names)
+
+    def _keep_others_files(self, names: Sequence[str]) -> None:
+        """Refuses those of the names that are taken by something that no study wrote."""
+        records = [record for name in (MANIFEST, UNFINISHED) if (record := read_record(self.path / name))]
+        written = {name for record in records for name in (MANIFEST, *record["files"])}
+        written |= {name.partition("/")[0] for name in written}
+        if taken := [name for name in names if name not in written and os.path.lexists(self.path / name)]:
+            self._refuse(", ".join(taken))
+
+    def _refuse(self, what: str) -> None:
+        if not self._overwrite:
             raise ScenarioError(
                 f"{self.path}: this folder already holds {what}. Choose another with --out, or add --overwrite."
             )
@@ -84,7 +93,10 @@ class StudyFolder:
 
     def _replace_with(self, scratch: Path) -> None:
         files = sorted(file.relative_to(scratch).as_posix() for file in scratch.rglob("*") if file.is_file())
+        self._keep_others_files(files)
         stale = set(read_record(self.path / MANIFEST).get("files", ())) - set(files)
+        if (self.path / UNFINISHED).exists():  # so that a study killed just below knows its own files
+            write_record(self.path / UNFINISHED, self.record | {"files": files})
         write_record(scratch / MANIFEST, self.record | {"files": files})
         for file in list(self.path.rglob("*")) if stale else ():
             if file.relative_to(self.path).as_posix() in stale and file.is_file():

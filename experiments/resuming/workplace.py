@@ -90,5 +90,5 @@ def _begin(folder: StudyFolder, chunks: Chunks, replicates: int, overwrite: bool
         chunks.remove(chunks.listed())
     with folder.explained():
         (folder.path / CHUNKS).mkdir(exist_ok=True)
-        write_record(folder.path / UNFINISHED, folder.record)
+        write_record(folder.path / UNFINISHED, folder.record | {"files": unfinished.get("files", [])})
     return milestones

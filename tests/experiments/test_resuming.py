@@ -14,6 +14,7 @@ import xarray as xr
 
 import abm
 import experiments
+from experiments.output.folder import StudyFolder
 from experiments.output.netcdf import findings_of
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
@@ -234,3 +235,49 @@ def test_neither_a_replay_nor_a_class_that_may_have_changed_replaces_a_study():
         experiments.run(sir(), engines=[Mine], out="a", **options)
     experiments.run(sir(), out="b", **options)
     assert "the study itself" in epipatch("replay", "b/runs.nc", 0, "--out", "b", "--overwrite", status=2).stderr
+
+
+def stop_while_placing(monkeypatch, name, **options):
+    def replace(self, target, original=Path.replace):
+        if Path(target).name == name:
+            raise KeyboardInterrupt
+        return original(self, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", replace)
+        experiments.run(SCENARIO, **options)
+
+
+def test_a_study_that_is_stopped_while_its_files_take_their_places_goes_on(monkeypatch):
+    options = {"replicates": 9, "seed": 1}
+    for name in ("totals.csv", "runs.nc"):
+        stop_while_placing(monkeypatch, name, out="stopped", **options)
+    assert Path("stopped/summary.csv").exists()
+    for out in ("stopped", "fresh"):
+        experiments.run(SCENARIO, out=out, **options)
+    assert same("stopped", "fresh", "totals.csv")
+
+
+def test_a_file_that_was_put_in_a_stopped_study_is_kept(monkeypatch, runs_done):
+    def stop(*arguments, **options):
+        raise KeyboardInterrupt
+
+    options = {"replicates": 9, "seed": 1, "out": "a"}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("experiments.output.folder.StudyFolder.writing", stop)
+        experiments.run(SCENARIO, **options)
+    Path("a/summary.csv").write_text("mine")
+    with pytest.raises(ScenarioError, match=r"already holds summary\.csv"):
+        experiments.run(SCENARIO, **options)
+    assert Path("a/summary.csv").read_text() == "mine"
+    experiments.run(SCENARIO, overwrite=True, **options)
+    assert (Path("a/summary.csv").read_text()[:4] != "mine", sum(runs_done)) == (True, 9)
+
+
+def test_a_file_that_appears_while_a_study_is_written_is_kept():
+    study = StudyFolder("a", {}, ["figures"], overwrite=False)
+    with pytest.raises(ScenarioError, match=r"already holds figures/map\.png"), study.writing() as scratch:
+        for folder, text in ((scratch, "the study's"), (Path("a"), "mine")):
+            (folder / "figures").mkdir()
+            (folder / "figures/map.png").write_text(text)
+    assert Path("a/figures/map.png").read_text() == "mine"
