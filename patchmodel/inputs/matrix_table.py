@@ -28,7 +28,8 @@ def matrix_edges(table: Table, labels: Labels, missing: float | None, transposed
     for row, origin in zip(body, origins, strict=True):
         if origin in column_of and row[column_of[origin]] in MISSING:  # the diagonal
             row[column_of[origin]] = "0"
-    weights = replace(table, rows=body, lines=lines[top:]).numbers(list(column_of.values()), range(left), missing)
+    cells = replace(table, rows=body, lines=lines[top:])
+    weights = cells.numbers(list(column_of.values()), range(left), missing, flows=True)
     table.notes.append(f"a matrix from row to column, labelled {_SIDES[2 * top + left]}")
     return [
         (origin, destination, weight)

@@ -85,7 +85,9 @@ def _listed_edges(
     if not table.rows and len(labels.patches) > 1 and options.file:
         raise ScenarioError("there are no flows below the header. Add them, or remove this network.")
     labels.require((line, row[k]) for row, line in zip(table.rows, table.lines, strict=True) for k in ends)
-    weights = [[1.0]] * len(table.rows) if amount is None else table.numbers([amount], ends, options.missing)
+    weights = (
+        [[1.0]] * len(table.rows) if amount is None else table.numbers([amount], ends, options.missing, flows=True)
+    )
     found: dict[tuple[str, str], float] = {}
     lines: dict[tuple[str, str], int] = {}
     for row, line, [value] in zip(table.rows, table.lines, weights, strict=True):

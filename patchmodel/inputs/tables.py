@@ -127,7 +127,7 @@ class Table:
         return found
 
     def numbers(
-        self, columns: Sequence[int], labels: Sequence[int] = (), missing: float | None = None
+        self, columns: Sequence[int], labels: Sequence[int] = (), missing: float | None = None, *, flows: bool = False
     ) -> list[list[float]]:
         """By row. All share a decimal mark, which the columns other than `labels` may tell."""
         texts = {row[k] for row in self.rows for k in columns if not isinstance(row[k], Exact)}
@@ -138,11 +138,8 @@ class Table:
             cells = [number(row[k], ".") if isinstance(row[k], Exact) else values[row[k]] for k in columns]
             if None in cells:
                 k = columns[cells.index(None)]
-                remedy = (
-                    "Fill it in; in a network, missing = 0 reads it as no flow"
-                    if row[k] in MISSING
-                    else f"Write it like 1234{decimal}5"
-                )
+                fill = "Fill it in" + ", or add missing = 0 to read it as no flow" * flows
+                remedy = fill if row[k] in MISSING else f"Write it like 1234{decimal}5"
                 raise ScenarioError(f"line {line}, column {k + 1}: {quoted(row[k])} is not a number. {remedy}.")
             found.append(cells)
         if decimal == "," and "decimal commas" not in self.notes:

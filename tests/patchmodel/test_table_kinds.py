@@ -170,7 +170,8 @@ def test_code_pages(tmp_path):
         ({"flows": xlsx([*EDGES, ["NA", "1001", "#REF!"]]), "missing": 0}, "line 6, column 4: 'an error"),
         ({"flows": xlsx([*EDGES, ["NA", "1001", "=1+2"]]), "missing": 0}, "never worked out"),
         ({"places": b"id,name,population\n00,Total,3\n01,A,1\n02,B,2\n"}, "looks like a sum"),
-        ({"places": b"id,population\nMadrid,5\nFuente el Saz,\n"}, "line 3, column 2"),
+        ({"places": b"id,population\nMadrid,5\nFuente el Saz,\n"}, r"line 3, column 2.*Fill it in\."),
+        ({"flows": b"from,to,weight\nNA,1001,\n"}, "line 2, column 3.*add missing = 0"),
         ({"places": b"id,area\ncode,hectares\nA,1\nB,2\n"}, "second header"),
         ({"places": b"id,2021\nA,1\n", "patches": {"id": 1, "columns": {"population": 2}}}, "header = true"),
         (
