@@ -37,7 +37,7 @@ def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine:
         ode = results["ode"].sel(compartment=list(scenario.infected)).sum(["patch", "compartment"])
         legend = bands(right, results["infected_total"], ode)
         [course] = right.plot(times, infected, color=COLOURS[1])
-        right.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected people", xlim=(0, times[last]))
+        right.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected", xlim=(0, times[last]))
         shown = patches.legend if patches.has_pies else {}
         legend_above(figure, shown | {f"Run {replicate}": course} | legend, columns=6)
         clock, frames = left.set_title("Time 0"), []

@@ -19,7 +19,7 @@ def totals(results: xr.Dataset) -> Figure:
     for name, ax in zip(names, axes, strict=True):
         legend = bands(ax, results["total"].sel(compartment=name), results["ode"].sel(compartment=name).sum("patch"))
         ax.set_title(literal(name))
-    return over_time(figure, results, "People in all patches", legend)
+    return over_time(figure, results, "Number in all patches", legend)
 
 
 def incidence(results: xr.Dataset) -> Figure:
@@ -30,7 +30,7 @@ def incidence(results: xr.Dataset) -> Figure:
         one = whole.sel(transition=name)
         legend = bands(ax, one["incidence_total"], one["ode_incidence"].sum("patch"))
         ax.set_title(literal(name))
-    return over_time(figure, results, "People per interval", legend)
+    return over_time(figure, results, "Number per interval", legend)
 
 
 def every_patch(results: xr.Dataset) -> Figure:
@@ -41,7 +41,7 @@ def every_patch(results: xr.Dataset) -> Figure:
         cell = {"patch": row, "compartment": column}
         legend = bands(ax, results["summary"][cell], results["ode"][cell])
         ax.set_title(f"{literal(names[column], 12)} in {_patch_title(patches[row])}")
-    return over_time(figure, results, "People present", legend)
+    return over_time(figure, results, "Number present", legend)
 
 
 def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.ndarray) -> Figure:
@@ -49,7 +49,7 @@ def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.n
     for patch, ax in zip(chosen, axes, strict=True):
         legend = bands(ax, results["infected"].isel(patch=patch), ode_infected.isel(patch=patch))
         ax.set_title(_patch_title(results["patch"].values[patch]))
-    return over_time(figure, results, "Infected people present", legend)
+    return over_time(figure, results, "Infected present", legend)
 
 
 def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
@@ -99,7 +99,7 @@ def gaps(results: xr.Dataset) -> Figure:
         ax.axhline(0, **THEORY)
         ax.set_title(literal(name))
         ax.yaxis.set_major_formatter(people_ticks())
-    return over_time(figure, results, "Mean minus ODE (people)", legend)
+    return over_time(figure, results, "Mean minus ODE", legend)
 
 
 def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
@@ -112,7 +112,7 @@ def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
         share = runs["died_out"].values / results.attrs["replicates"]
         [legend[engine]] = right.plot(times, share, color=colour, drawstyle="steps-post", clip_on=False)
     [legend["ODE"]] = left.plot(times, ode_infected.sum("patch"), **THEORY)
-    left.set(ylabel="Infected people in all patches", ylim=(0, None))
+    left.set(ylabel="Infected in all patches", ylim=(0, None))
     left.yaxis.set_major_formatter(people_ticks())
     right.set(ylabel="Runs that have died out", ylim=(-0.02, 1))
     right.yaxis.set_major_formatter(PercentFormatter(1))

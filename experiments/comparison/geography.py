@@ -70,6 +70,6 @@ def arrivals(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     reached.plot(times, np.searchsorted(np.sort(ode), times, "right"), label="ODE, with one infected", **THEORY)
     reached.set(xlabel=unit, ylabel="Patches reached", ylim=(0, 1.03 * people.size))
     sizes.set(ylabel=f"Median arrival {unit.lower()}", xmargin=0.03, ylim=(0, None))
-    sizes.set(**{"xscale": "log", "xlabel": "People"} if across is people else {"xlabel": "Patch, in their order"})
+    sizes.set(**{"xscale": "log", "xlabel": "Population"} if across is people else {"xlabel": "Patch, in their order"})
     figure.legend(loc="outside upper center", ncols=3)
     return figure

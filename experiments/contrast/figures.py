@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from experiments.cautions import collected_cautions
 from experiments.outcomes.labels import label_of
+from experiments.output.netcdf import findings_of
 from experiments.output.style import COLOURS, THEORY, Legend, legend_above, panels, people_ticks, time_label
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
@@ -22,14 +23,17 @@ def overview(a: Scenario, b: Scenario, results: xr.Dataset) -> Figure:
     for scenario, colour in zip((a, b), COLOURS, strict=False):
         _ode(course, scenario, colour)
     distributions(sizes, results, "final_size")
-    legend_above(figure, distributions(peaks, results, "peak"))
+    legend = distributions(peaks, results, "peak")
+    legend_above(figure, legend, columns=2 if sum(map(len, legend)) < 80 else 1)
     return figure
 
 
 def distributions(ax: Axes, results: xr.Dataset, outcome: str) -> Legend:
     legend: Legend = {}
     levels = np.linspace(0, 1, 501)
-    for name, runs, colour in zip("AB", results[outcome].values, COLOURS, strict=False):
+    titles = findings_of(results)["scenarios"]
+    names = [letter + f": {title}" * (titles[0] != titles[1]) for letter, title in zip("AB", titles, strict=True)]
+    for name, runs, colour in zip(names, results[outcome].values, COLOURS, strict=False):
         [legend[name]] = ax.plot(np.quantile(1.0 * runs, levels, method="inverted_cdf"), levels, color=colour)
     ax.set(xlabel=label_of(outcome), ylabel="Runs with at most this", xmargin=0.03)
     ax.xaxis.set_major_formatter(people_ticks())

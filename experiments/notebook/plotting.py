@@ -124,7 +124,7 @@ def _over_time(ax: Axes, runs: xr.DataArray | None, ode: xr.DataArray | None, na
                 legend[name] = line
     if ode is not None and (runs is not None or len(names) == 1):
         legend["ODE"] = line
-    ax.set(xlabel=time, ylabel="People")
+    ax.set(xlabel=time, ylabel="Number")
     ax.yaxis.set_major_formatter(people_ticks())
     return legend
 
@@ -140,5 +140,5 @@ def _before_and_after(ax: Axes, results: xr.Dataset) -> Legend:
 
     infected = list(stored_scenario(results, "results").infected)
     cases = results["ode"].sel(compartment=infected).sum(["patch", "compartment"])
-    ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected people")
+    ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected")
     return {when.capitalize(): ax.plot(cases["time"], cases.sel(control=when))[0] for when in ("before", "after")}

@@ -25,7 +25,7 @@ def courses(results: xr.Dataset) -> Figure:
             [legend["Aggregated ODE"]] = ax.plot(one["time"], one["aggregated_ode"], ":", color=COLOURS[5], zorder=1)
         ax.set(title=literal(one["compartment"].item()), ylim=(0, None))
         ax.yaxis.set_major_formatter(people_ticks())
-    return over_time(figure, results, "People in all patches", legend)
+    return over_time(figure, results, "Number in all patches", legend)
 
 
 def causes(results: xr.Dataset, tolerance: float) -> Figure:
@@ -56,7 +56,7 @@ def spread(results: xr.Dataset) -> Figure:
         [legend["Linear noise approximation"]] = ax.plot(times, np.sqrt(one["linear_noise_variance"]), **THEORY)
         ax.set(title=literal(one["compartment"].item()), ylim=(0, None))
         ax.yaxis.set_major_formatter(people_ticks())
-    return over_time(figure, results, "Standard deviation (people)", legend)
+    return over_time(figure, results, "Standard deviation", legend)
 
 
 def convergence(found: dict[str, Any]) -> Figure:
@@ -99,4 +99,4 @@ def single_patch(results: xr.Dataset, infected: Sequence[str]) -> Figure:
         [ode] = ax.plot(cases["time"], cases[f"{prefix}ode"].sum("compartment"), **THEORY)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(people_ticks())
-    return over_time(figure, results, "Infected people", {**legend, "ODE": ode})
+    return over_time(figure, results, "Infected", {**legend, "ODE": ode})

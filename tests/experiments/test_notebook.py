@@ -21,9 +21,9 @@ from tests.support.models import sir
 TOWNS = patchmodel.load("two-towns", time={"end": 80})
 FEW = {"replicates": 20, "seed": 1}
 STUDIES = {
-    "run": (lambda: experiments.run(TOWNS, **FEW), "People"),
+    "run": (lambda: experiments.run(TOWNS, **FEW), "Number"),
     "extinction": (lambda: experiments.extinction(TOWNS, **FEW), "lives on"),
-    "validate": (lambda: experiments.validate(TOWNS, convergence=False, **FEW), "People"),
+    "validate": (lambda: experiments.validate(TOWNS, convergence=False, **FEW), "Number"),
     "compare": (lambda: experiments.compare(TOWNS, TOWNS.with_parameters({"beta": 0.3}), **FEW), "Runs"),
     "curve": (lambda: experiments.sweep(TOWNS, vary={"beta": [0.1, 0.4]}, **FEW), ""),
     "map": (lambda: experiments.sweep(TOWNS, vary={"beta": [0.1, 0.4], "gamma": [0.2, 0.3]}, **FEW), "gamma"),
@@ -46,6 +46,12 @@ def test_every_study_plots_and_displays_its_findings(name):
     assert "<h4>" in results._repr_html_()
     assert "<h4>" in pickle.loads(pickle.dumps(results))._repr_html_()
     assert "<h4>" not in results.head(1)._repr_html_()
+
+
+@pytest.mark.parametrize(("title", "names"), [("Open", ["A", "B"]), ("Shut for $5", ["A: Open", r"B: Shut for \$5"])])
+def test_a_comparison_names_its_scenarios_where_their_titles_differ(title, names):
+    results = experiments.compare(sir(title="Open"), sir("beta * I / 200", title=title), **FEW)
+    assert [text.get_text() for text in experiments.plot(results, ax=axes()).get_legend().get_texts()] == names
 
 
 def test_the_lines_are_the_results():
