@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/epipatch run two-patch --engine binomial --engine mesa --replicates 20 --seed 1 --out results/demo --overwrite
 
+# Each core has a test process already, which BLAS's own threads would only slow down.
 test: .venv/installed
-	$(BIN)/pytest -q -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/pip install -q -e ".[lint]"
