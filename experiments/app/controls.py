@@ -17,14 +17,15 @@ _MOST_UPLOAD = 20_000_000
 
 
 @solara.component
-def Buttons(player: Player, on_reset: Callable[[], None]) -> None:
+def Buttons(player: Player, is_outdated: bool, on_reset: Callable[[], None]) -> None:
+    """A run that is outdated is about to be replaced, so a step in it would be lost."""
     playing = player.is_playing
     with solara.Column():
         with solara.Row(justify="space-between"):
             for label, action, is_on in (
                 ("Reset", on_reset, True),
                 ("Pause" if playing else "Play", lambda: player.set_playing(not playing), player.can_run or playing),
-                ("Step", player.step, player.can_run and not playing),
+                ("Step", player.step, player.can_run and not playing and not is_outdated),
             ):
                 solara.Button(label, action, color=COLOURS[0], outlined=True, disabled=not is_on)
         solara.SliderInt("Speed", player.speed, min=1, max=5, on_value=player.set_speed, thumb_label=False)

@@ -77,6 +77,7 @@ def Study(name: str, base: Scenario, painter: Painter, choose: Callable[[str, Ca
         lambda stop: None if stop.wait(_SETTLING_SECONDS) else scenario and painter.backdrop(scenario, stop), [scenario]
     )
     live = live if live and (live.scenario is scenario or not live_fault) else None
+    is_outdated = is_thinking or not (live and live.scenario is scenario and live.seed == seed)
 
     player = use_player(live)
 
@@ -87,7 +88,7 @@ def Study(name: str, base: Scenario, painter: Painter, choose: Callable[[str, Ca
     with solara.Row(gap="20px", style={"flex-wrap": "wrap", "align-items": "start"}):
         with solara.Column(gap="10px", style={"flex": "0 0 350px"}):
             with solara.Card(margin=0):
-                Buttons(player, reset)
+                Buttons(player, is_outdated, reset)
             with solara.Card(margin=0), solara.Column():
                 Chooser(name, choose)
                 if scenario:

@@ -24,14 +24,22 @@ from tests.support.models import sir
 from tests.support.programs import program
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# Runs take a moment to build, as large ones do, so that a click can come before the new run.
+APP = """
+import time, abm
+from experiments.cli import main
+build = abm.PatchModel
+abm.PatchModel = lambda *given, **named: time.sleep(1.5) or build(*given, **named)
+main()
+"""
 expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
 def url():
     Path("mine.toml").write_text(sir(title="<b>Mine</b>").to_toml())
-    command = [sys.executable, "-c", "from experiments.cli import main; main()", "app", "two-towns", "--port", "0"]
-    with subprocess.Popen([*command, "--no-browser"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as app:
+    command = [sys.executable, "-c", APP, "app", "two-towns", "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as app:
         try:
             yield re.search(r"http://127.0.0.1:\d+", app.stdout.readline())[0]
         finally:
@@ -76,19 +84,20 @@ def test_a_visit(page, url):
 
     page.locator(".parameter").first.get_by_role("slider").press("End")
     expect(r0).to_have_text("R0 = 8")
-    expect(extinction).to_contain_text("12.5%")
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download").click()
-    scenario = patchmodel.load(tomllib.loads(download.value.path().read_text()))
-    assert scenario.parameters == {"beta": 1.6, "gamma": 0.2, "travel": 0.001}
-
-    model = abm.PatchModel(scenario, rng=1)
+    # At once, while the run with the old value is still shown.
+    model = abm.PatchModel(patchmodel.load("two-towns").with_parameters({"beta": 1.6}), rng=1)
     for _ in range(6):
         page.get_by_role("button", name="Step").click()
         model.step()
         susceptible = sum(person.status == "S" for person in model.agents)
         expect(clock).to_contain_text(f"Time {model.now:g}: S {susceptible:,},")
     assert susceptible < 1999
+    expect(extinction).to_contain_text("12.5%")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download").click()
+    scenario = patchmodel.load(tomllib.loads(download.value.path().read_text()))
+    assert scenario.parameters == {"beta": 1.6, "gamma": 0.2, "travel": 0.001}
+
     page.get_by_role("button", name="Play").click()
     expect(clock).to_contain_text(re.compile(r"Time \d\d"))
     page.get_by_role("button", name="Reset").click()
