@@ -85,7 +85,8 @@ def test_a_visit(page, url):
     page.locator(".parameter").first.get_by_role("slider").press("End")
     expect(r0).to_have_text("R0 = 8")
     # At once, while the run with the old value is still shown.
-    model = abm.PatchModel(patchmodel.load("two-towns").with_parameters({"beta": 1.6}), rng=1)
+    stepped = patchmodel.load("two-towns").with_parameters({"beta": 1.6})
+    model = abm.PatchModel(stepped, rng=1)
     for _ in range(6):
         page.get_by_role("button", name="Step").click()
         model.step()
@@ -97,6 +98,7 @@ def test_a_visit(page, url):
         page.get_by_role("button", name="Download").click()
     scenario = patchmodel.load(tomllib.loads(download.value.path().read_text()))
     assert scenario.parameters == {"beta": 1.6, "gamma": 0.2, "travel": 0.001}
+    assert scenario.to_toml() == stepped.to_toml()
 
     page.get_by_role("button", name="Play").click()
     expect(clock).to_contain_text(re.compile(r"Time \d\d"))
