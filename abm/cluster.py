@@ -4,7 +4,6 @@ import logging
 import pickle
 import sys
 import uuid
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -13,7 +12,8 @@ from typing import Any
 from weakref import WeakSet
 
 from abm.streams import release
-from patchmodel import ScenarioError, ScenarioWarning
+from patchmodel import ScenarioError
+from patchmodel.cautions import library_warning_ignored, warn
 from patchmodel.errors import quoted
 
 _SECONDS_TO_CONNECT = 5
@@ -44,7 +44,7 @@ class Cluster:
 
         try:
             # A task rather than scattered data, so that the scheduler can send it again when a worker is lost.
-            with warnings.catch_warnings(action="ignore"):  # of its size
+            with library_warning_ignored("Sending large graph"):
                 parcel = client.submit(bytes, cloudpickle.dumps(work), key=f"scenario-{uuid.uuid4().hex}")
             yield submit
         except ImportError as error:
@@ -84,7 +84,7 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
             log.setLevel(logging.CRITICAL + 1)  # what goes wrong is reported in one line
             client = _client_at(scheduler)
         if not client.nthreads():
-            warnings.warn("the scheduler has no workers yet, so this waits for some.", ScenarioWarning, stacklevel=2)
+            warn("the scheduler has no workers yet, so this waits for some.")
         yield Cluster(client)
     finally:
         if client is not scheduler:

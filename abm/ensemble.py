@@ -1,6 +1,5 @@
 """Runs many replicates of a scenario and labels the result."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -10,8 +9,9 @@ from abm.engine import Engine, make_engine, replicate_bytes
 from abm.options import checked_options, whole
 from abm.scheduling import run_batches
 from abm.streams import STREAM_VERSION
-from patchmodel import Scenario, ScenarioWarning
+from patchmodel import Scenario
 from patchmodel.arrays import Ints
+from patchmodel.cautions import warn
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
@@ -85,10 +85,9 @@ def capping(capped: Ints) -> Ints:
 
 def warn_of_capping(capping: Ints, runs: int, name: str, engine: Engine) -> None:
     if capping.any():
-        warnings.warn(
+        warn(
             f"{name}: probabilities added up to more than 1 and were scaled back {capping[0]:,} times, in "
             f"{capping[1]:,} of {runs:,} {engine.name} runs. That slows whatever is fastest. "
             f"Use a time.step below {engine.step:g}.",
-            ScenarioWarning,
             stacklevel=3,
         )

@@ -44,7 +44,7 @@ class Fates(NamedTuple):
 
 
 def make_watch(system: System, *, low: int = 0, high: int = NEVER, outbreak: int = NEVER) -> Watch:
-    home = np.where(system.infected_states, np.tile(system.cells.home, system.layers.size), -1)
+    home = np.where(system.infected_states, np.tile(system.cells.home, system.stage_compartment.size), -1)
     return Watch(np.append(home, -1), np.append(system.group_of_states, -1), int(low), int(high), int(outbreak))
 
 

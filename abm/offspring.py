@@ -90,7 +90,10 @@ def _with_waiting_rooms(scenario: Scenario, size: float) -> Scenario:
     """One more compartment for each infected layer, after all others."""
     spec, system = spec_of(scenario), system_of(scenario)
     taken = [*spec.parameters, *spec.variables, *spec.sites, *scenario.compartments]
-    rooms = [f"waiting{k}".ljust(max(map(len, taken)) + 1, "_") for k in range(system.infected[system.layers].sum())]
+    rooms = [
+        f"waiting{k}".ljust(max(map(len, taken)) + 1, "_")
+        for k in range(system.infected[system.stage_compartment].sum())
+    ]
     disease = spec.document()["disease"] | {"compartments": [*scenario.compartments, *rooms]}
     if "groups" in disease:
         disease["groups"] = [*disease["groups"], rooms]

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -81,7 +82,8 @@ def submitting(engine: Worker, work: Callable[..., Any], workers: Workers) -> It
         # Even one worker is a thread: compiled code in the main thread would not notice Ctrl-C.
         with ThreadPoolExecutor(workers) as threads:
             try:
-                yield partial(threads.submit, work)
+                # In a copy of the context, so that its warnings reach whoever collects ours.
+                yield lambda *arguments: threads.submit(copy_context().run, work, *arguments)
             except BaseException:
                 engine.cancel()
                 raise

@@ -1,33 +1,12 @@
-"""Keeps a study's warnings, so that its stored result and its report carry them too."""
+"""Warnings about a scenario, which a study keeps so that its stored result and its report carry them too."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import warn
 from patchmodel.scenario import system_of
 
 
-class Notice(ScenarioWarning):
-    """Of how the work went rather than of its result, so it is not kept."""
-
-
-@contextmanager
-def collected_cautions(cautions: list[str] | None = None) -> Iterator[list[str]]:
-    """The list is filled when the block ends, with each ScenarioWarning once. Other warnings pass."""
-    cautions = [] if cautions is None else cautions
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ScenarioWarning)
-        yield cautions
-    for warning in caught:
-        if warning.category is Notice or not issubclass(warning.category, ScenarioWarning):
-            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-        elif str(warning.message) not in cautions:
-            cautions.append(str(warning.message))
-
-
 def caution(scenario: Scenario, text: str) -> None:
-    warnings.warn(f"{system_of(scenario).name}: {text}", ScenarioWarning, stacklevel=2)
+    warn(f"{system_of(scenario).name}: {text}")
 
 
 def reason_for(error: ScenarioError, scenario: Scenario) -> str:
@@ -40,4 +19,4 @@ def reason_for(error: ScenarioError, scenario: Scenario) -> str:
 
 def warn_of(cautions: list[str]) -> None:
     for text in cautions:
-        warnings.warn(text, ScenarioWarning, stacklevel=5)
+        warn(text, stacklevel=5)

@@ -17,7 +17,7 @@ class Estimate(TypedDict):
     runs: int
 
 
-def share_interval(count: int, trials: int, level: float = 0.95) -> tuple[float, float]:
+def proportion_interval(count: int, trials: int, level: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's interval, which covers at least as often as stated, even near 0 and 1."""
     tail = (1 - level) / 2
     low = betaincinv(count, trials - count + 1, tail) if count else 0.0
@@ -25,8 +25,8 @@ def share_interval(count: int, trials: int, level: float = 0.95) -> tuple[float,
     return float(low), float(high)
 
 
-def share_estimate(count: int, trials: int) -> Estimate:
-    return estimate(count / trials if trials else math.nan, *share_interval(count, trials), runs=trials)
+def proportion_estimate(count: int, trials: int) -> Estimate:
+    return estimate(count / trials if trials else math.nan, *proportion_interval(count, trials), runs=trials)
 
 
 def mean_estimate(sample: Floats) -> Estimate:

@@ -15,7 +15,7 @@ from experiments.contrast.pairing import paired
 from experiments.output.netcdf import findings_of, open_results, stored_scenario
 from experiments.sweeping.design import Sets, make_design
 from patchmodel import Scenario, ScenarioError
-from patchmodel.editing.dials import without_step
+from patchmodel.editing.selectors import without_step
 from patchmodel.errors import listed, located, quoted
 from patchmodel.scenario import system_of
 

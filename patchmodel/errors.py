@@ -34,6 +34,10 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(quoted(name) for name in names[:most]) + rest
 
 
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known names, or lists them if none is near."""
     known = list(known)

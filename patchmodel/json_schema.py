@@ -25,7 +25,7 @@ _MEANINGS = {
     "step": "The stepped engines' step. By default one is chosen.",
     "record": "The time between outputs.",
     "unit": "A label, such as day.",
-    "rule": "The chance of leaving in a step: rate * step, or 1 - exp(-rate * step).",
+    "rule": "The probability of leaving in a step: rate * step, or 1 - exp(-rate * step).",
     "compartments": "Their names.",
     "infected": "The compartments that carry the infection, latent ones included.",
     "groups": "Separate populations, such as hosts and vectors, each with its susceptible class first.",
@@ -83,7 +83,7 @@ _MEANINGS = {
     "Intervention.parameters": "New values. A parameter's own name is its value before.",
     "travel": "A factor on travel to and from its patches.",
     "table": "Parameters' values over time.",
-    "move": "Moves a share or a number of people to another compartment.",
+    "move": "Moves a proportion or a number of people to another compartment.",
     "add": "New people by compartment, in each patch.",
     "set": "Adds or removes people until a compartment has this many.",
     "times": "The rows' times.",
@@ -92,7 +92,7 @@ _MEANINGS = {
     "CourseFile.time": "The column of times.",
     "Move.from": "The compartment that they leave.",
     "Move.to": "Leave it out to remove them.",
-    "share": "Each person's chance of being chosen.",
+    "share": "Each person's probability of being chosen.",
     "number": "This many in each patch, or all if there are fewer.",
 }
 

@@ -2,13 +2,13 @@
 
 import os
 import tomllib
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from patchmodel.cautions import warn
 from patchmodel.doubts import doubts
-from patchmodel.errors import ScenarioError, ScenarioWarning, located, quoted, suggestion
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.inputs.inlining import self_contained
 from patchmodel.inputs.objects import plain
 from patchmodel.inputs.text import read_text
@@ -65,7 +65,7 @@ def from_document(
             spec = validate(changed)
     scenario = Scenario(spec, name, readings)
     for doubt in (*doubts(spec), *intervention_doubts(spec, scenario.patches)):
-        warnings.warn(f"{name}: {doubt}", ScenarioWarning, stacklevel=3)
+        warn(f"{name}: {doubt}", stacklevel=3)
     return scenario
 
 

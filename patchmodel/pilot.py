@@ -1,6 +1,5 @@
 """A rough deterministic run, to see how long a step the rates allow."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,10 +8,11 @@ from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError
 from patchmodel.interventions.expected import Expected
+from patchmodel.solver_steps import take_step
 from patchmodel.system import System, exposed, net_change
 
 _PROBABILITIES = 0.1, 1.0  # the most in one step, for the disease and for movement
-_FORCING = 0.1  # the most that time alone may change a rate in one step, as a share of its peak
+_FORCING = 0.1  # the most that time alone may change a rate in one step, as a proportion of its peak
 _DENSE_STATES = 500
 _MOST_STEPS = 200_000
 
@@ -80,8 +80,7 @@ def _course(expected: Expected, edges: Floats, record: float, scale: float) -> I
         yield start, start, people
         while solver.status == "running":
             before, budget = solver.t, budget - 1
-            with warnings.catch_warnings(action="ignore"):  # a failure is reported below
-                solver.step()
+            take_step(solver)
             people = solver.y
             if people.max() > limits.PEOPLE:
                 raise system.explosion(people.argmax(), solver.t)

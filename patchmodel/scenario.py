@@ -15,7 +15,7 @@ import tomli_w
 
 from patchmodel.arrays import Floats
 from patchmodel.clock import Clock, make_clock, output_interval
-from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
+from patchmodel.errors import ScenarioError, counted, listed, located, quoted, suggestion
 from patchmodel.inputs.objects import plain
 from patchmodel.resolve.build import build_system
 from patchmodel.resolve.changes import ChangingScope
@@ -127,18 +127,16 @@ class Scenario:
         return _PLAIN_LIST.sub(lambda found: "[" + re.sub(",\n +", ", ", found[1]) + "]", text)
 
     def _repr_html_(self) -> str:
-        time, people = self._spec.time, self._system.tally(self._system.initial).sum(axis=0)
+        people = self._system.tally(self._system.initial).sum(axis=0)
         start = ", ".join(f"{name} = {count:,.10g}" for name, count in zip(self.compartments, people, strict=True))
-        outline = (
-            f"Patches: {listed(self.patches)}. From {start} to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}."
-        )
+        outline = f"Patches: {listed(self.patches)}. From {start} to {end_in_words(self)}."
         tables = "".join(html_table(*table) for table in summary_tables(self))
         return f"<h4>{escape(self.title or self._system.name)}</h4><p>{escape(outline)}</p>{tables}"
 
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.title or self._system.name!r}: {' '.join(self.compartments)} in "
-            f"{len(self.patches)} patch{'es' * (len(self.patches) > 1)}, to time {self._spec.time.end:g}>"
+            f"{counted(len(self.patches), 'patch', 'patches')}, to time {self._spec.time.end:g}>"
         )
 
 
@@ -162,6 +160,11 @@ def readings_of(scenario: Scenario) -> Sequence[tuple[str, str]]:
 
 def summary_tables(scenario: Scenario) -> list[Table]:
     return tables_of(scenario._spec, scenario.patches, scenario.parameters)
+
+
+def end_in_words(scenario: Scenario) -> str:
+    time = scenario._spec.time
+    return f"time {time.end:g} ({time.unit})" if time.unit else f"time {time.end:g}"
 
 
 def clock_of(scenario: Scenario) -> Clock:

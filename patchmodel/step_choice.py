@@ -1,13 +1,13 @@
 """Which steps a scenario can take."""
 
 import math
-import warnings
 
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.cautions import warn
 from patchmodel.clock import between_steps, round_step
-from patchmodel.errors import ScenarioError, ScenarioWarning
+from patchmodel.errors import ScenarioError
 from patchmodel.pilot import longest_step
 from patchmodel.system import System
 
@@ -38,12 +38,10 @@ def choose_step(system: System, end: float, record: float) -> float:
 
 def warn_of_late_interventions(system: System, end: float, step: float) -> None:
     times = _intervention_times(system, end)
-    for time in times[between_steps(times, step)][:1]:
-        warnings.warn(
-            f"{system.name}: interventions: the time {time:g} falls between steps of {step:g}. Runs in steps act on "
-            "it when the next step begins, and miss what is over by then. Use a time.step that divides it.",
-            ScenarioWarning,
-            stacklevel=2,
+    if (late := times[between_steps(times, step)]).size:
+        warn(
+            f"{system.name}: interventions: the time {late[0]:g} falls between steps of {step:g}. Runs in steps act on "
+            "it when the next step begins, and miss what is over by then. Use a time.step that divides it."
         )
 
 

@@ -5,6 +5,7 @@ from html import escape
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.errors import counted
 from patchmodel.interventions.summary import intervention_rows
 from patchmodel.schema import EdgeList, Network, SpatialNetwork, Spec, Transition
 
@@ -41,11 +42,11 @@ def html_table(columns: tuple[str, ...], rows: list[list[str]]) -> str:
 
 
 def _rate(transition: Transition) -> str:
-    stages = f", in {transition.stages} stages" * (transition.stages > 1)
+    stages = f", in {transition.stages} stages" if transition.stages > 1 else ""
     if transition.network is None:
         return _text(transition.rate) + stages
     factor = "" if transition.factor is None else f", times {_text(transition.factor)}"
-    lands = "; the case lands in the infector's patch" * (transition.lands == "source")
+    lands = "; the case lands in the infector's patch" if transition.lands == "source" else ""
     return f"{_text(transition.rate)}, summed over {_network(transition.network)}{factor}{lands}{stages}"
 
 
@@ -57,7 +58,7 @@ def _times(rate: float | str, network: Network | None) -> str:
 
 def _network(network: Network) -> str:
     if isinstance(network, EdgeList):
-        return f"a network of {len(network.edges):,} weighted edge{'s' * (len(network.edges) != 1)}"
+        return f"a network of {counted(len(network.edges), 'weighted edge')}"
     if isinstance(network, SpatialNetwork):
         return f"a {network.model} network by {_text(network.mass)}"
     if isinstance(network, list) and len(network) <= 4:

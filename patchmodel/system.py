@@ -1,8 +1,8 @@
 """The explicit form of a scenario, which every engine and every analysis reads.
 
-People are counted in *states*: a *layer* in a *cell*. A layer is a compartment, or one of its stages.
- A cell is a patch's residents at home, or
-those of them who are away in one place on one kind of trip. *Channels* carry people between states.
+People are counted in *states*: a *stage* in a *cell*. A compartment has one stage, or several if its waiting time is
+Erlang. A cell is a patch's residents at home, or those of them who are away in one place on one kind of trip.
+*Channels* (the reactions of a stochastic simulation algorithm) carry people between states.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.program import ONE, PEOPLE, Program
 from patchmodel.infectiousness import Infectiousness
-from patchmodel.interventions.pulses import OUTSIDE
+from patchmodel.interventions.pulses import OUTSIDE, Pulse
 from patchmodel.interventions.schedule import Schedule
 
 AT_HOME = -1  # the trip of a home cell
@@ -91,12 +91,12 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """State `layer * len(cells) + cell` counts that layer's people in that cell."""
+    """State `stage * len(cells) + cell` counts that stage's people in that cell."""
 
     name: str  # the file or catalog entry, for messages
     patches: tuple[str, ...]
     compartments: tuple[str, ...]
-    layers: Ints  # by layer, its compartment
+    stage_compartment: Ints  # by stage
     infected: Mask  # by compartment
     groups: tuple[tuple[int, ...], ...]  # compartments, each group's susceptible class first
     cells: Cells
@@ -131,6 +131,11 @@ class System:
         return any(phase.program.uses_time for phase in self.phases)
 
     @property
+    def pulses(self) -> list[Pulse]:
+        """Every change to people that an intervention can make."""
+        return self.schedule.every_pulse if self.schedule else []
+
+    @property
     def programs(self) -> list[Program]:
         """The phases', and then the conditions' if there are any."""
         switches = self.schedule and self.schedule.switches
@@ -142,12 +147,12 @@ class System:
 
     @cached_property
     def compartment_of_states(self) -> Ints:
-        return np.repeat(self.layers, len(self.cells))
+        return np.repeat(self.stage_compartment, len(self.cells))
 
     @cached_property
     def group_of_states(self) -> Ints:
         groups = {compartment: k for k, members in enumerate(self.groups) for compartment in members}
-        return np.repeat([groups[compartment] for compartment in self.layers.tolist()], len(self.cells))
+        return np.repeat([groups[compartment] for compartment in self.stage_compartment.tolist()], len(self.cells))
 
     @cached_property
     def transitions(self) -> tuple[str, ...]:
@@ -163,7 +168,7 @@ class System:
     @cached_property
     def presence(self) -> Ints:
         """For each state, `compartment * len(patches) + place`: which of a program's inputs it adds to."""
-        return (self.layers[:, None] * len(self.patches) + self.cells.place).ravel()
+        return (self.stage_compartment[:, None] * len(self.patches) + self.cells.place).ravel()
 
     @cached_property
     def compartments_read(self) -> Mask:
@@ -187,30 +192,41 @@ class System:
             return present / self.size
         return np.bincount(self.presence, people, self.inputs) / self.size
 
-    def mean_strengths(self, people: Floats, strengths: Floats) -> Floats:
+    def mean_infectiousness(self, people: Floats, sums: Floats) -> Floats:
         """By compartment and patch, from the people and the sum of their infectiousness by state."""
         present = self.present(people)
-        return (self.present(strengths) / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
+        return (self.present(sums) / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
 
     def settings(self, time: float) -> Floats:
         return np.append(self.switched, self.schedule.levels_at(time)) if self.schedule else self.switched
 
     def values(
-        self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None, settings: Floats | None = None
+        self,
+        phase: Phase,
+        people: Floats,
+        time: float,
+        infectiousness: Floats | None = None,
+        settings: Floats | None = None,
     ) -> Floats:
         settings = self.settings(time) if settings is None and self.schedule else settings
-        return phase.program.run(self.present(people), time, strengths, settings)
+        return phase.program.run(self.present(people), time, infectiousness, settings)
 
     def rates(
-        self, phase: Phase, people: Floats, time: float, strengths: Floats | None = None, settings: Floats | None = None
+        self,
+        phase: Phase,
+        people: Floats,
+        time: float,
+        infectiousness: Floats | None = None,
+        settings: Floats | None = None,
     ) -> Floats:
         """Each channel's rate. An impossible rate is refused if anyone is exposed to it, else it is 0."""
         if phase.is_constant:
             return phase.weight
-        rates = phase.rates(self.values(phase, people, time, strengths, settings))
+        rates = phase.rates(self.values(phase, people, time, infectiousness, settings))
         if not (rates.min() >= 0 and rates.max() < np.inf):
             impossible = ~(np.isfinite(rates) & (rates >= 0))
-            for channel in np.flatnonzero(impossible & (exposed(phase, people) > 0))[:1]:
+            if (faulty := impossible & (exposed(phase, people) > 0)).any():
+                channel = int(faulty.argmax())
                 raise self.impossible_rate(phase, channel, rates[channel], time)
             rates[impossible] = 0
         return rates
@@ -238,10 +254,12 @@ class System:
         )
 
     def describe(self, state: int | np.integer) -> str:
-        layer, cell = divmod(int(state), len(self.cells))
-        stages = np.flatnonzero(self.layers == self.layers[layer])
-        stage = f" (stage {layer - stages[0] + 1})" * (stages.size > 1)
-        text = f"{self.compartments[self.layers[layer]]}{stage} in patch {quoted(self.patches[self.cells.place[cell]])}"
+        stage, cell = divmod(int(state), len(self.cells))
+        compartment = self.stage_compartment[stage]
+        text, stages = self.compartments[compartment], np.flatnonzero(self.stage_compartment == compartment)
+        if stages.size > 1:
+            text += f" (stage {stage - stages[0] + 1})"
+        text += f" in patch {quoted(self.patches[self.cells.place[cell]])}"
         if self.cells.trip[cell] != AT_HOME:
             text += f" (visiting from {quoted(self.patches[self.cells.home[cell]])})"
         return text
@@ -253,7 +271,7 @@ class System:
 
     def columns(self, by: By) -> Ints:
         """For each state, its place among the counts by patch and compartment."""
-        return (self.patch_of_cells(by) * len(self.compartments) + self.layers[:, None]).ravel()
+        return (self.patch_of_cells(by) * len(self.compartments) + self.stage_compartment[:, None]).ravel()
 
     def slots(self, by: By) -> Ints:
         """For each of the disease's channels, its place among the counts by patch and transition.

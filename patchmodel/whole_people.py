@@ -8,8 +8,8 @@ from patchmodel.system import System
 
 
 def whole_people(system: System) -> Ints:
-    fractional = _fractional(system.initial)
-    for state in np.flatnonzero(fractional)[:1]:
+    if (fractional := is_fractional(system.initial)).any():
+        state = fractional.argmax()
         size = size_for_whole_people(system)
         remedy = (
             f"Make the population {size} times as large, with --size {size} times any --size already given "
@@ -21,10 +21,11 @@ def whole_people(system: System) -> Ints:
             f"{system.name}: initial: {system.describe(state)} has {system.initial[state]:.12g} people, "
             f"and a stochastic model needs whole people. {remedy}."
         )
-    for pulse in system.schedule.every_pulse if system.schedule else ():
-        for amount in pulse.amount[_fractional(pulse.amount) & pulse.where & (pulse.kind != "share")][:1]:
+    for pulse in system.pulses:
+        broken = pulse.amount[is_fractional(pulse.amount) & pulse.where]
+        if broken.size and pulse.kind != "share":
             raise ScenarioError(
-                f"{system.name}: {pulse.entry}: {amount:.12g} people are not whole, as a stochastic model needs "
+                f"{system.name}: {pulse.entry}: {broken[0]:.12g} people are not whole, as a stochastic model needs "
                 "them to be. Round them with floor(...), or use a share."
             )
     return np.rint(system.initial).astype(np.int64)
@@ -33,8 +34,8 @@ def whole_people(system: System) -> Ints:
 def size_for_whole_people(system: System) -> int | None:
     """The least power of ten that makes everyone whole, within reason."""
     sizes = (10**k for k in range(13) if k == 0 or system.initial.sum() * 10**k < 1e12)
-    return next((size for size in sizes if not _fractional(system.initial * size).any()), None)
+    return next((size for size in sizes if not is_fractional(system.initial * size).any()), None)
 
 
-def _fractional(people: np.ndarray) -> np.ndarray:
+def is_fractional(people: np.ndarray) -> np.ndarray:
     return np.abs(people - np.rint(people)) > 1e-9

@@ -99,8 +99,8 @@ class Run:
         for stretch in self._setup.stretches:
             for step in range(stretch.first_step, stretch.stop_step):
                 before, sources = self._crowd.buckets["people"].astype(float), None
-                means = system.mean_strengths(before, strengths.by_state(self._crowd)) if strengths else None
-                disease.program.set_strengths(self._values[0][:, 0], means)
+                means = system.mean_infectiousness(before, strengths.by_state(self._crowd)) if strengths else None
+                disease.program.set_infectiousness(self._values[0][:, 0], means)
                 if not self._tick(stretch, TICKS * step, TICKS * step + 1):
                     return
                 passed = self._lanes.passed[: disease.source.size, 0].copy()

@@ -44,7 +44,7 @@ def encode(program: Program, system: System) -> Code:
         np.concatenate(column),
         np.concatenate(entry),
         np.flatnonzero(system.compartments_read),
-        np.searchsorted(system.layers, np.arange(len(system.compartments) + 1)),
+        np.searchsorted(system.stage_compartment, np.arange(len(system.compartments) + 1)),
         system.cells.place.copy(),
         len(system.patches),
         system.size,

@@ -43,7 +43,7 @@ class Situations:
         ]
         self.by_state = [
             Situation(patch, system.compartments[compartment], trip, state)
-            for state, (compartment, (patch, trip)) in enumerate(product(system.layers.tolist(), places))
+            for state, (compartment, (patch, trip)) in enumerate(product(system.stage_compartment.tolist(), places))
         ]
         self._first_stage = {situation[:3]: situation.state for situation in reversed(self.by_state)}
 

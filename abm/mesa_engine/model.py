@@ -160,7 +160,7 @@ class PatchModel(mesa.Model):
         people, strengths = self._census(), None
         if self._system.infectiousness:
             sums = self._census([person.infectiousness for person in self._people])
-            strengths = self._system.mean_strengths(people, sums)
+            strengths = self._system.mean_infectiousness(people, sums)
         return people, strengths, self._timeline.settings[0] if self._timeline else None
 
 

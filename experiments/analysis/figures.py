@@ -73,7 +73,7 @@ def _levels(low: float, high: float) -> np.ndarray:
         levels = np.outer(10.0 ** np.arange(np.floor(np.log10(least)), np.log10(high) + 1), steps).ravel()
         levels = levels[np.searchsorted(levels, least, "right") - 1 : np.searchsorted(levels, high) + 1]
         levels = np.append([0.0] * int(low < levels[0]), levels)
-    return np.union1d(levels.round(12), [1.0] * (low < 1 < high))
+    return np.union1d(levels.round(12), ([1.0] if low < 1 < high else []))
 
 
 def threshold_contour(ax: Axes, r0: xr.DataArray) -> bool:

@@ -34,7 +34,8 @@ def _r0(findings: Findings) -> list[Block]:
     blocks: list[Block] = []
     if reason := findings["r0_missing"].get("full"):
         blocks.append(
-            sentence(reason) + " --at initial takes the population as it starts." * ("no disease-free" in reason)
+            sentence(reason)
+            + (" --at initial takes the population as it starts." if "no disease-free" in reason else "")
         )
     else:
         blocks += [Table(["Model", "R0"], rows), f"R0 is taken {state_in_words(findings['options']['at'])}."]
@@ -100,7 +101,7 @@ def _sensitivity(elasticities: Findings) -> list[Block]:
             ["Parameter", "% change in R0 for 1% more"], rows[:MOST_ROWS], folded=folded(len(rows), "sensitivity.csv")
         )
     ]
-    return blocks * bool(rows) + [f"A small change in proportion does nothing for {', '.join(idle)}."] * bool(idle)
+    return blocks * bool(rows) + ([f"A small change in proportion does nothing for {', '.join(idle)}."] if idle else [])
 
 
 def _critical(found: Findings) -> str:

@@ -24,7 +24,7 @@ def write_analysis_report(folder: Path, scenario: Scenario, results: xr.Dataset)
                 Picture("sensitivity", figures.elasticities(results["elasticity"]), caption)
             )
         if "r0" in results:
-            gaps = " Grey or missing parts have no finite R0." * (not np.isfinite(results["r0"]).all())
+            gaps = " Grey or missing parts have no finite R0." if not np.isfinite(results["r0"]).all() else ""
             varied = [
                 Picture("r0", figures.r0_figure(results["r0"]), f"The full model's R0. r0.csv has the values.{gaps}")
             ]

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 import ode_reference
-from experiments.cautions import collected_cautions, reason_for
+from experiments.cautions import reason_for
 from experiments.progress import Progress
 from ode_reference.threshold.disease_free import At
 from patchmodel import Scenario, ScenarioError
-from patchmodel.editing.dials import Dial, before_interventions, turned, without_step
+from patchmodel.cautions import collected_warnings
+from patchmodel.editing.selectors import Selector, before_interventions, with_values, without_step
 
 _NUDGE = 1e-3  # small enough for six digits, and large beside R0's own error of 1e-9
 
@@ -22,32 +23,32 @@ class Response:
         self._scenario, self._at, self._time, self._aggregated = without_step(scenario), at, time, aggregated
         self.refusal: str | None = None  # why R0 was first found not to exist
 
-    def r0(self, settings: Mapping[Dial, float]) -> float:
+    def r0(self, settings: Mapping[Selector, float]) -> float:
         """NaN where the scenario is not valid or has no R0."""
         try:
-            with collected_cautions():  # of scenarios that are not the user's
-                return self._r0(turned(self._scenario, settings))
+            with collected_warnings():  # of scenarios that are not the user's
+                return self._r0(with_values(self._scenario, settings))
         except ScenarioError as error:
             self.refusal = self.refusal or reason_for(error, self._scenario)
             return math.nan
 
     def elasticity(self, parameter: str, r0: float) -> float:
         """d log R0 / d log parameter, with all patches in proportion. One-sided at the edge of what is valid."""
-        dial = Dial(parameter, relative=True)
-        up, down = (self.r0({dial: math.exp(sign * _NUDGE)}) for sign in (1, -1))
+        selector = Selector(parameter, relative=True)
+        up, down = (self.r0({selector: math.exp(sign * _NUDGE)}) for sign in (1, -1))
         slopes = [slope for slope in (up / r0 - 1, 1 - down / r0) if math.isfinite(slope)]
         return round(sum(slopes) / len(slopes) / _NUDGE, 6) + 0.0 if slopes else math.nan
 
-    def grid(self, axes: Mapping[Dial, Sequence[float]], progress: Progress) -> xr.DataArray:
-        """By `x`, and by `y` if there are two dials. Their attributes `parameter` and `label` say which."""
+    def grid(self, axes: Mapping[Selector, Sequence[float]], progress: Progress) -> xr.DataArray:
+        """By `x`, and by `y` if there are two selectors. Their attributes `parameter` and `label` say which."""
         shape = [len(values) for values in axes.values()]
         advance, found = progress("R0", math.prod(shape)), []
         for point in product(*axes.values()):
             found.append(self.r0(dict(zip(axes, point, strict=True))))
             advance(1)
         coords = {
-            dim: (dim, sorted(values), {"parameter": str(dial), "label": dial.label})
-            for dim, (dial, values) in zip("xy", axes.items(), strict=False)
+            dim: (dim, sorted(values), {"parameter": str(selector), "label": selector.label})
+            for dim, (selector, values) in zip("xy", axes.items(), strict=False)
         }
         order = np.ix_(*[np.argsort(values) for values in axes.values()])
         return xr.DataArray(np.reshape(found, shape)[order], coords, dims=list(coords))

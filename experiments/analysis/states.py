@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from experiments.cautions import collected_cautions, reason_for
+from experiments.cautions import reason_for
 from experiments.intervals import finite
 from ode_reference.endemic.equilibrium import MOST_STATES, can_persist, endemic_equilibrium
 from ode_reference.threshold.disease_free import At, uninfected_state
@@ -13,6 +13,7 @@ from ode_reference.threshold.invasion import has_imports, invasion
 from ode_reference.threshold.local import local_numbers
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
+from patchmodel.cautions import collected_warnings
 from patchmodel.editing.links import isolated
 from patchmodel.scenario import system_of
 
@@ -49,6 +50,6 @@ def equilibria(scenario: Scenario, time: float) -> tuple[dict[str, Any], xr.Data
 
 def patches_alone(scenario: Scenario, at: At, time: float) -> Floats:
     """Each patch's R0 with its own residents and no links. Raises ScenarioError if there is none."""
-    with collected_cautions():  # of a scenario that is not the user's
+    with collected_warnings():  # of a scenario that is not the user's
         alone = isolated(scenario)
         return local_numbers(system_of(alone), invasion(alone, at, False, time))

@@ -12,7 +12,7 @@ from abm.options import names, numbers
 from experiments.analysis.critical import Search
 from experiments.analysis.response import Response
 from experiments.analysis.states import equilibria, patches_alone
-from experiments.cautions import caution, collected_cautions, reason_for
+from experiments.cautions import caution, reason_for
 from experiments.comparison.thresholds import reproduction_numbers
 from experiments.intervals import finite
 from experiments.output.conclusion import conclude
@@ -24,7 +24,8 @@ from ode_reference.threshold.disease_free import At, given_state
 from ode_reference.threshold.growth import growth_rate
 from ode_reference.threshold.invasion import has_imports, held_at, invasion, require_infected
 from patchmodel import Scenario, ScenarioError
-from patchmodel.editing.dials import Dial, dial_named, turned, without_step
+from patchmodel.cautions import collected_warnings
+from patchmodel.editing.selectors import Selector, selector_named, with_values, without_step
 from patchmodel.errors import located
 from patchmodel.inputs.objects import plain
 from patchmodel.scenario import system_of
@@ -53,42 +54,49 @@ def analyze(
     require_infected(system)
     given_state(scenario, at)  # refuses a bad one before any time is spent
     with located("critical"):
-        dials = [dial_named(scenario, name).keeping_differences(scenario) for name in names("critical", critical)]
+        selectors = [
+            selector_named(scenario, name).keeping_differences(scenario) for name in names("critical", critical)
+        ]
     axes = _axes(scenario, vary or {})
     options = {
         "at": plain(at),
         "time": None if time is None else numbers("time", [time])[0],
-        "critical": list(map(str, dials)),
-        "vary": {str(dial): values for dial, values in axes.items()},
+        "critical": list(map(str, selectors)),
+        "vary": {str(selector): values for selector, values in axes.items()},
     }
     folder = (
         None if out is None else StudyFolder(out, {"analyze": [pinned(scenario).to_toml(), options]}, _FILES, overwrite)
     )
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         if system.uses_time and (time is None or (system.schedule and system.schedule.depends_on_history)):
-            caution(scenario, held_at(system, options["time"] or 0) + " See --time." * (time is None))
+            caution(scenario, held_at(system, options["time"] or 0) + (" See --time." if time is None else ""))
         if has_imports(system, scenario.times[-1]):
             caution(scenario, "cases also come from outside. R0 and the disease-free state leave them out.")
-        findings, results = _investigate(scenario, at, options["time"] or 0.0, dials, axes, progress)
+        findings, results = _investigate(scenario, at, options["time"] or 0.0, selectors, axes, progress)
     results = results.assign_coords(patch=list(scenario.patches), compartment=list(scenario.compartments))
     findings |= {"options": options, "warnings": cautions}
     return conclude("analyze", scenario, results, findings, folder, _write, progress)
 
 
-def _axes(scenario: Scenario, vary: Mapping[str, Sequence[float]]) -> dict[Dial, list[float]]:
+def _axes(scenario: Scenario, vary: Mapping[str, Sequence[float]]) -> dict[Selector, list[float]]:
     with located("vary"):
         if not isinstance(vary, Mapping) or len(vary) > 2:
             raise ScenarioError('give one or two parameters, as in {"beta": [0.1, 0.2]}.')
-        axes = {dial_named(scenario, name): numbers(name, values, 2) for name, values in vary.items()}
+        axes = {selector_named(scenario, name): numbers(name, values, 2) for name, values in vary.items()}
         if len(vary) == 2:
-            one, other = (dial_named(scenario, name) for name in vary)
+            one, other = (selector_named(scenario, name) for name in vary)
             if one.parameter == other.parameter and (one.patch == other.patch or None in (one.patch, other.patch)):
                 raise ScenarioError(f"{one} and {other} change the same value. Vary two different ones.")
     return axes
 
 
 def _investigate(
-    scenario: Scenario, at: At, time: float, dials: list[Dial], axes: dict[Dial, list[float]], progress: Progress
+    scenario: Scenario,
+    at: At,
+    time: float,
+    selectors: list[Selector],
+    axes: dict[Selector, list[float]],
+    progress: Progress,
 ) -> tuple[dict[str, Any], xr.Dataset]:
     progress("R0 and equilibria", None)
     values, reasons = reproduction_numbers(scenario, at=at, time=time, stepped=False)
@@ -111,7 +119,7 @@ def _investigate(
     if ranked:
         results["elasticity"] = xr.DataArray([elasticities[name] for name in ranked], {"parameter": ranked})
     progress("Critical values", None)
-    findings["critical"] = {str(dial): critical_values(scenario, response, dial) for dial in dials}
+    findings["critical"] = {str(selector): critical_values(scenario, response, selector) for selector in selectors}
     if axes:
         response = Response(scenario, at, time)
         results["r0"] = response.grid(axes, progress)
@@ -120,16 +128,16 @@ def _investigate(
     return findings, results
 
 
-def critical_values(scenario: Scenario, response: Response, dial: Dial) -> dict[str, Any]:
-    search = Search(lambda value: response.r0({dial: value}), dial.setting(scenario) or 0.0)
+def critical_values(scenario: Scenario, response: Response, selector: Selector) -> dict[str, Any]:
+    search = Search(lambda value: response.r0({selector: value}), selector.value_in(scenario) or 0.0)
     crossings = [crossing._asdict() for crossing in search.crossings()]
-    for crossing in crossings if dial.relative else ():
-        there = turned(without_step(scenario), {dial: crossing["value"]})
-        crossing["parameter"] = plain(there.parameters[dial.parameter])
+    for crossing in crossings if selector.relative else ():
+        there = with_values(without_step(scenario), {selector: crossing["value"]})
+        crossing["parameter"] = plain(there.parameters[selector.parameter])
     tried, seen = list(search.valid) or [math.nan], list(search.valid.values()) or [math.nan]
     return {
-        "label": dial.label,
-        "now": dial.setting(scenario),
+        "label": selector.label,
+        "now": selector.value_in(scenario),
         "crossings": crossings,
         "searched": [finite(tried[0]), finite(tried[-1])],
         "r0_range": [finite(min(seen)), finite(max(seen))],

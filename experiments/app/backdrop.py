@@ -11,10 +11,10 @@ from loky import ProcessPoolExecutor
 
 from abm.engine import make_engine, replicate_bytes, usual_engine
 from abm.scheduling import run_batches
-from experiments.cautions import collected_cautions
 from experiments.comparison.summary import QUANTILES
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario
+from patchmodel.cautions import collected_warnings
 from patchmodel.labels import coordinates
 from patchmodel.scenario import system_of
 
@@ -57,7 +57,7 @@ class Painter:
 
 def _work_out(scenario: Scenario) -> tuple[xr.DataArray, xr.DataArray, int]:
     system, totals = system_of(scenario), []
-    with collected_cautions():  # `epipatch run` gives them
+    with collected_warnings():  # `epipatch run` gives them
         ode, engine = people_over_time(scenario).sum("patch"), make_engine(usual_engine(system), scenario, "place")
         size, began = replicate_bytes(system, scenario.times.size), None
         for done, batch in run_batches(engine, engine.run, 0, range(_RUNS), 1, size):

@@ -7,10 +7,10 @@ import numpy as np
 import abm
 from abm.engine import usual_engine
 from experiments.app.theory import one_at_a_time
-from experiments.cautions import collected_cautions
 from experiments.places.drawing import MOST_DOTS
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import clock_of, system_of
 
 MOST_AGENTS = 50_000  # beyond which a step of Mesa agents is too slow to watch
@@ -23,7 +23,7 @@ class Live:
         self.scenario, self.seed, self._system = scenario, seed, system_of(scenario)
         self.steps, self.fault, self._busy = 0, "", threading.Lock()
         self._model, self._recording = None, np.empty(0)
-        with one_at_a_time, collected_cautions():  # choosing a step takes a solver
+        with one_at_a_time, collected_warnings():  # choosing a step takes a solver
             clock = clock_of(scenario)
         self.engine = "mesa" if self._system.initial.sum() <= MOST_AGENTS else usual_engine(self._system)
         if self.engine == "mesa":

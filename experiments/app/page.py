@@ -14,11 +14,11 @@ from experiments.app.live import MOST_AGENTS, Live
 from experiments.app.pictures import CoursePicture, MapPicture
 from experiments.app.sliders import sliders_of
 from experiments.app.theory import Theory, work_out
-from experiments.cautions import collected_cautions
 from experiments.cli.options import value_of
 from experiments.output.provenance import outline, title_of
 from experiments.output.style import COLOURS
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import size_for_whole_people
 
@@ -46,7 +46,7 @@ def Page() -> None:
 
     def choose(new: str, read: Callable[[], Scenario]) -> None:
         try:
-            with collected_cautions() as noted:
+            with collected_warnings() as noted:
                 scenario = read()
         except ScenarioError as error:
             set_remarks((str(error), []))

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from patchmodel import Scenario
-from patchmodel.editing.dials import times
+from patchmodel.editing.selectors import times
 from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_intervention
 from patchmodel.scenario import spec_of
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import ode_reference
-from experiments.cautions import collected_cautions, reason_for
+from experiments.cautions import reason_for
 from experiments.output.document import number, percent, sentence
 from ode_reference.threshold.invasion import held_at
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
 # Each page has threads of its own. Neither LSODA, the filters of warnings nor matplotlib's settings can be shared.
@@ -24,7 +25,7 @@ class Theory(NamedTuple):
 
 def work_out(base: Scenario, values: Mapping[str, Any], size: Any) -> Theory:
     """Raises ScenarioError if the values are not valid."""
-    with one_at_a_time, collected_cautions() as notes:
+    with one_at_a_time, collected_warnings() as notes:
         scenario = base.with_parameters(values).scaled(size) if values or size != 1 else base
         system, r0, extinction, reasons = system_of(scenario), "n/a", "n/a", []
         for phase in system.phases:

@@ -76,7 +76,7 @@ def load_source(
     else:
         scenario = patchmodel.load(source, **overrides)
     for entries, replaced in ((given[0], given[1]), (given[1], {})):
-        scenario = _with_dials(scenario, entries, replaced)
+        scenario = _with_selected(scenario, entries, replaced)
     return scenario if size is None else scenario.scaled(size), stored
 
 
@@ -132,30 +132,30 @@ def new_folder(source: str, suffix: str = "") -> Path:
 
 def _overrides(settings: dict[str, str]) -> dict[str, dict[str, Any]]:
     overrides: dict[str, dict[str, Any]] = {"parameters": {}, "time": {}}
-    for name in filterfalse(_is_dial, settings):
+    for name in filterfalse(_is_selector, settings):
         section = "time" if name.startswith("time.") else "parameters"
         overrides[section][name.removeprefix("time.")] = value_of(settings[name])
     return overrides
 
 
-def _is_dial(name: str) -> bool:
+def _is_selector(name: str) -> bool:
     return name.endswith(("]", "*"))
 
 
-def _with_dials(scenario: "Scenario", settings: dict[str, str], replaced: Container[str]) -> "Scenario":
+def _with_selected(scenario: "Scenario", settings: dict[str, str], replaced: Container[str]) -> "Scenario":
     """Applies those like beta[Ash]=0.1 and beta*=0.5, unless the whole parameter has been `replaced` since."""
-    from patchmodel.editing.dials import dial_named, turned
+    from patchmodel.editing.selectors import selector_named, with_values
     from patchmodel.errors import ScenarioError, located, quoted
 
     values = {}
-    for name in filter(_is_dial, settings):
+    for name in filter(_is_selector, settings):
         with located(name):
-            dial, value = dial_named(scenario, name), value_of(settings[name])
+            selector, value = selector_named(scenario, name), value_of(settings[name])
             if not isinstance(value, float):
                 raise ScenarioError(f"{quoted(settings[name])} is not a number. Give one, or set the whole parameter.")
-        if dial.parameter not in replaced:
-            values[dial] = value
-    return turned(scenario, values) if values else scenario
+        if selector.parameter not in replaced:
+            values[selector] = value
+    return with_values(scenario, values) if values else scenario
 
 
 def _range(option: str, text: str, points: int) -> list[float]:

@@ -62,7 +62,7 @@ def sync(
         seed=seed,
     )
     if coupling is not None:
-        axis = options.ranges("--coupling", [coupling] * ("=" in coupling), points=13) or {}
+        axis = options.ranges("--coupling", ([coupling] if "=" in coupling else []), points=13) or {}
         chosen["coupling"], chosen["values"] = next(iter(axis.items()), (coupling, None))
     out = out or options.new_folder(source, "-sync")
     with progress_bar() as progress:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from experiments.output.document import OPEN_ROWS, Caution, Section, Table, counted
+from experiments.output.document import OPEN_ROWS, Caution, Section, Table
 from experiments.progress import Progress
+from patchmodel.errors import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +34,7 @@ def guarded(verb: Callable[..., None]) -> Callable[..., None]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", ScenarioWarning)
+                warnings.filterwarnings("ignore", "lsoda: ")  # a solver's failure gets a message of our own
                 warnings.showwarning = lambda message, *rest, **more: say(f"Warning: {message}", error=True)
                 verb(*arguments, **options)
         except ScenarioError as error:
@@ -92,7 +94,7 @@ def show(sections: Sequence[Section]) -> None:
                 table = RichTable(box=None, header_style="dim", pad_edge=False)
                 for k, column in enumerate(block.columns):
                     table.add_column(column, justify="left" if k < block.labels else "right", overflow="fold")
-                for row in [*rows, *[["..."]] * (len(rows) < len(block.rows))]:
+                for row in [*rows, *([["..."]] if len(rows) < len(block.rows) else [])]:
                     table.add_row(*map(_printable, row))
                 console.print(Padding(table, (0, 0, 0, 2), expand=False))
             elif isinstance(block, str | Caution):

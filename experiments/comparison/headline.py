@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from experiments.output.document import Block, Section, Table, counted, number, percent, sentence, with_error
+from experiments.output.document import Block, Section, Table, number, percent, sentence, with_error
+from patchmodel.errors import counted
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:

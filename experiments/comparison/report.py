@@ -7,12 +7,13 @@ import xarray as xr
 
 from experiments.comparison import figures, geography
 from experiments.comparison.headline import headline_sections
-from experiments.output.document import Block, Picture, Section, Table, counted, number, percent
+from experiments.output.document import Block, Picture, Section, Table, number, percent
 from experiments.output.netcdf import findings_of
 from experiments.output.provenance import write_study_report
 from experiments.output.style import house_style
 from patchmodel import Scenario
 from patchmodel.coordinates import find_coordinates
+from patchmodel.errors import counted
 from patchmodel.scenario import spec_of
 
 _MOST_PANELS = 24
@@ -27,7 +28,9 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
     infected = results["ode"].sel(compartment=list(scenario.infected)).sum("compartment")
     runs = counted(findings["replicates"], "run")
     shown = results.isel(compartment=slice(_MOST_PANELS), transition=slice(_MOST_PANELS // 2))
-    rest = f" Only the first {_MOST_PANELS} compartments are drawn." * (len(scenario.compartments) > _MOST_PANELS)
+    rest = (
+        f" Only the first {_MOST_PANELS} compartments are drawn." if len(scenario.compartments) > _MOST_PANELS else ""
+    )
     with house_style():
         totals = Picture(
             "totals",
@@ -132,11 +135,11 @@ def _peaks(results: xr.Dataset, infected: xr.DataArray, patches: np.ndarray) -> 
 
 def _details(scenario: Scenario, results: xr.Dataset) -> str:
     time = spec_of(scenario).time
-    chosen = ", chosen along a pilot run," * (time.step is None)
+    chosen = ", chosen along a pilot run," if time.step is None else ""
     kept = "holds" if "replicate" in results.coords else "leaves out"
     resolution = findings_of(results)["quantile_resolution"]
-    rounded = f" Means and deviations are exact, and quantiles are right to {percent(resolution, 1)}." * bool(
-        resolution
+    rounded = (
+        f" Means and deviations are exact, and quantiles are right to {percent(resolution, 1)}." if resolution else ""
     )
     return (
         f"Seed {results.attrs['seed']}; a step of {scenario.step:g}{chosen} under the {time.rule} rule.{rounded} "

@@ -11,7 +11,6 @@ import xarray as xr
 import ode_reference
 from abm.engine import ENGINES, make_engine, usual_engine
 from abm.options import chosen_workers, flag, whole
-from experiments.cautions import collected_cautions
 from experiments.comparison.digest import Digester
 from experiments.comparison.ensemble import digest_runs
 from experiments.comparison.summary import engine_findings, quantile_resolution, summarise, tidy
@@ -24,6 +23,7 @@ from experiments.output.spreadsheet import write_csv
 from experiments.progress import Progress, silent
 from experiments.resuming.workplace import workplace
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of
@@ -60,7 +60,7 @@ def run(
         raise ScenarioError("animate: the GIF is a file. Give out, or leave animate out.")
     engines = usual_engine(system) if engines is None else engines
     engines = [engines] if isinstance(engines, str | type) else list(engines)
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         # Making each engine now refuses what it cannot run before any other has spent time.
         runners = [make_engine(engine, scenario, "place") for engine in engines]
     names = [runner.name for runner in runners]
@@ -77,7 +77,7 @@ def run(
         digester = Digester(scenario, kept.keep)
         size = digester.columns * (8 * min(replicates, digester.most) + 120 * len(names))
         require_memory(size, f"{system.name}: the summaries of the runs", "Use a longer time.record.")
-        with collected_cautions(cautions):
+        with collected_warnings(cautions):
             progress("ODE and R0", None)
             ode, r0, parts, resolution = ode_reference.solve(scenario), r0_findings(scenario), [], 0.0
             for runner in runners:
@@ -110,5 +110,5 @@ def _write(
     if animated:
         from experiments.comparison.animation import write_animation
 
-        with collected_cautions():  # the ensemble has given them
+        with collected_warnings():  # the ensemble has given them
             write_animation(folder / "spread.gif", scenario, results, animated)

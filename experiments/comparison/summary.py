@@ -11,7 +11,7 @@ import xarray as xr
 
 from experiments.comparison.digest import Digest, Digester
 from experiments.comparison.histograms import DIGITS, Histograms, mean_and_sd, ranked
-from experiments.intervals import share_interval
+from experiments.intervals import proportion_interval
 from patchmodel.arrays import Floats
 
 QUANTILES = {"q025": 0.025, "q250": 0.25, "q500": 0.5, "q750": 0.75, "q975": 0.975}
@@ -71,7 +71,7 @@ def engine_findings(results: xr.Dataset) -> dict[str, Any]:
         "died_out": {
             "runs": count,
             "share": count / replicates,
-            "interval": share_interval(count, replicates),
+            "interval": proportion_interval(count, replicates),
             "median_time": float(results["time"][int(np.argmax(2 * results["died_out"].values >= count))])
             if count
             else None,

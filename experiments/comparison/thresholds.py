@@ -13,7 +13,7 @@ from ode_reference.aggregation.reduction import single_patch
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import left_out
 from patchmodel import Scenario, ScenarioError
-from patchmodel.editing.dials import before_interventions
+from patchmodel.editing.selectors import before_interventions
 from patchmodel.scenario import system_of
 
 _STEP_TOLERANCE = 0.05
@@ -50,7 +50,7 @@ def r0_findings(scenario: Scenario) -> dict[str, Any]:
     later = [time for time in changes.tolist() if 0 < time < scenario.times[-1] and values["full"] is not None]
     shown = later[:: math.ceil(len(later) / _MOST_TIMES) or 1]
     by_time = [{"time": time, "r0": finite(Response(scenario, time=time).r0({}))} for time in shown]
-    holds = "Each holds the rates as they are at time 0" + ", or at the time in its row" * bool(by_time) + "."
+    holds = "Each holds the rates as they are at time 0" + (", or at the time in its row" if by_time else "") + "."
     return found | {"r0_later": by_time, "r0_holds": holds + left_out(system)}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from experiments.intervals import Estimate, estimate, finite, mean_estimate, share_estimate
+from experiments.intervals import Estimate, estimate, finite, mean_estimate, proportion_estimate
 from patchmodel.arrays import Floats
 
 
@@ -14,7 +14,9 @@ def difference(a: np.ndarray, b: np.ndarray) -> dict[str, Any]:
     """B minus A. `variance_saved` is against independent runs; it is 0 if the pairing gains nothing."""
     is_share, change = a.dtype == bool, b.astype(float) - a
     apart = a.var(ddof=1) + b.var(ddof=1)
-    each = [share_estimate(int(runs.sum()), runs.size) if is_share else mean_estimate(1.0 * runs) for runs in (a, b)]
+    each = [
+        proportion_estimate(int(runs.sum()), runs.size) if is_share else mean_estimate(1.0 * runs) for runs in (a, b)
+    ]
     return {
         "a": each[0],
         "b": each[1],

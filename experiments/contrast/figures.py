@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from experiments.cautions import collected_cautions
 from experiments.outcomes.labels import label_of
 from experiments.output.netcdf import findings_of
 from experiments.output.style import COLOURS, THEORY, Legend, legend_above, panels, people_ticks, time_label
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 
 _MOST_DOTS = 5000
 
@@ -32,7 +32,9 @@ def distributions(ax: Axes, results: xr.Dataset, outcome: str) -> Legend:
     legend: Legend = {}
     levels = np.linspace(0, 1, 501)
     titles = findings_of(results)["scenarios"]
-    names = [letter + f": {title}" * (titles[0] != titles[1]) for letter, title in zip("AB", titles, strict=True)]
+    names = [
+        letter + (f": {title}" if titles[0] != titles[1] else "") for letter, title in zip("AB", titles, strict=True)
+    ]
     for name, runs, colour in zip(names, results[outcome].values, COLOURS, strict=False):
         [legend[name]] = ax.plot(np.quantile(1.0 * runs, levels, method="inverted_cdf"), levels, color=colour)
     ax.set(xlabel=label_of(outcome), ylabel="Runs with at most this", xmargin=0.03)
@@ -43,7 +45,7 @@ def distributions(ax: Axes, results: xr.Dataset, outcome: str) -> Legend:
 
 
 def _ode(ax: Axes, scenario: Scenario, colour: str) -> None:
-    with suppress(ScenarioError), collected_cautions():  # the runs are the result, and do not need it
+    with suppress(ScenarioError), collected_warnings():  # the runs are the result, and do not need it
         infected = people_over_time(scenario).sel(compartment=list(scenario.infected)).sum(["patch", "compartment"])
         ax.plot(infected["time"], infected, color=colour)
         ax.set(xlabel=time_label(infected["time"].attrs["unit"]), ylabel="Infected, in the ODE")

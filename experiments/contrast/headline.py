@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from experiments.outcomes.labels import group_of, label_of
-from experiments.output.document import Block, Section, Table, counted, number, percent, with_interval
+from experiments.output.document import Block, Section, Table, number, percent, with_interval
+from patchmodel.errors import counted
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
@@ -13,7 +14,7 @@ def headline_sections(findings: dict[str, Any]) -> list[Section]:
 
 
 def _differences(findings: dict[str, Any]) -> list[Block]:
-    rows = [["R0" + " at time 0" * findings["r0_at_time_0"], *map(number, findings["r0"]), "", ""]]
+    rows = [["R0" + (" at time 0" if findings["r0_at_time_0"] else ""), *map(number, findings["r0"]), "", ""]]
     if "r0_initial" in findings:
         rows.append(["R0 among the uninfected as they start", *map(number, findings["r0_initial"]), "", ""])
     for name, found in findings["outcomes"].items():
@@ -47,7 +48,7 @@ def _averted(findings: dict[str, Any]) -> list[str]:
             f"Cases count only up to the end, when the disease lives on in {percent(alive[0])} of A's runs and "
             f"{percent(alive[1])} of B's. Some may be put off rather than averted."
         )
-    return lines + ["Rows that name no group count all groups together."] * bool(groups)
+    return lines + (["Rows that name no group count all groups together."] if groups else [])
 
 
 def _points(share: float) -> str:

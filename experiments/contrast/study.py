@@ -10,7 +10,7 @@ from abm.engine import usual_engine
 from abm.fates import NEVER
 from abm.following import Follower
 from abm.options import chosen_workers, whole
-from experiments.cautions import caution, collected_cautions
+from experiments.cautions import caution
 from experiments.comparison.thresholds import immunity_matters, r0_as_started
 from experiments.contrast.differences import difference, share_averted
 from experiments.contrast.pairing import on_one_clock, paired
@@ -26,6 +26,7 @@ from experiments.progress import Progress, silent
 from experiments.resuming.workplace import workplace
 from ode_reference.threshold.invasion import require_infected
 from patchmodel import Scenario
+from patchmodel.cautions import collected_warnings
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.scenario import system_of
 
@@ -60,7 +61,7 @@ def compare(
     replicates, stepped = whole("replicates", replicates, 2), engine != "gillespie"
     threshold = None if threshold is None else whole("threshold", threshold, 1)
     require_room(a, 2 * replicates)
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         for scenario in (a, b):
             Follower(scenario, engine)  # refuses what it cannot run before any time is spent
         if stepped and a.step != b.step:
@@ -74,7 +75,7 @@ def compare(
         chosen_workers(workers, scheduler) as pool,
         workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place,
     ):
-        with collected_cautions(cautions):
+        with collected_warnings(cautions):
             imports, alike = (
                 [one.imports for one in theory],
                 {*group_outcomes(system_of(a))} == {*group_outcomes(system_of(b))},

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from experiments.output.document import Block, Caution, Section, Table, counted, number, sentence
-from patchmodel.errors import listed
+from experiments.output.document import Block, Caution, Section, Table, number, sentence
+from patchmodel.errors import counted, listed
 
 
 def headline_sections(found: dict[str, Any]) -> list[Section]:
@@ -24,11 +24,15 @@ def headline_sections(found: dict[str, Any]) -> list[Section]:
         Section("Links", links),
         Section(
             "The largest flows at time 0",
-            [Table(["From", "To", "People per unit of time", "Per resident"], flows, labels=2)] * bool(flows),
+            ([Table(["From", "To", "People per unit of time", "Per resident"], flows, labels=2)] if flows else []),
         ),
         Section(
             "Interventions",
-            [Table(["", "When", "Where", "What"], found["interventions"], labels=4)] * bool(found["interventions"]),
+            (
+                [Table(["", "When", "Where", "What"], found["interventions"], labels=4)]
+                if found["interventions"]
+                else []
+            ),
         ),
         Section("What to expect, within a factor of a few", _costs(found)),
     ]
@@ -36,7 +40,7 @@ def headline_sections(found: dict[str, Any]) -> list[Section]:
 
 def _costs(found: dict[str, Any]) -> list[Block]:
     engines, stored = found["cost"]["engines"], _size(found["cost"]["trajectory_bytes"])
-    chosen = ", chosen along a pilot run" * found["step_chosen"]
+    chosen = ", chosen along a pilot run" if found["step_chosen"] else ""
     rows = [[name, _duration(cost["seconds"]), _size(cost["bytes"])] for name, cost in engines.items()]
     blocks: list[Block] = [
         f"{counted(found['steps'], 'step')} of {found['step']:g}{chosen}; "

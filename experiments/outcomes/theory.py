@@ -8,11 +8,12 @@ import numpy as np
 
 import ode_reference
 from abm.fates import NEVER
-from experiments.cautions import caution, collected_cautions
+from experiments.cautions import caution
 from experiments.persistence.forecast import Forecast
 from ode_reference.threshold.branching import by_first_case, survival
 from ode_reference.threshold.invasion import has_imports, invasion
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
 _AT: tuple[Literal["initial", "equilibrium"], ...] = "initial", "equilibrium"
@@ -31,7 +32,7 @@ class Expectation(NamedTuple):
 
 def expectation(scenario: Scenario, stepped: bool, threshold: int | None) -> Expectation:
     system, r0, chances = system_of(scenario), math.nan, {}
-    with collected_cautions():  # of scenarios that are not the user's
+    with collected_warnings():  # of scenarios that are not the user's
         with suppress(ScenarioError):
             r0 = ode_reference.r0(scenario, time=0)
         for at in _AT:

@@ -46,7 +46,7 @@ class Section:
 
 def number(value: float | None, digits: int = 4, *, signed: bool = False) -> str:
     """About `digits` significant digits, but whole numbers in full, as people are counted."""
-    sign = "+" * signed
+    sign = "+" if signed else ""
     if value is None or math.isnan(value):
         return "n/a"
     if 10 ** (digits - 1) <= abs(value) < 1e12:
@@ -92,7 +92,3 @@ def folded(rows: int, file: str) -> str:
     if rows <= OPEN_ROWS:
         return ""
     return "The table" if rows <= MOST_ROWS else f"The first {MOST_ROWS} rows; {file} has all"
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

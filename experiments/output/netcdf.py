@@ -3,7 +3,6 @@
 import json
 import os
 import platform
-import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from importlib.metadata import version
@@ -15,7 +14,8 @@ import xarray as xr
 from abm.engine import ENGINES
 from abm.streams import STREAM_VERSION
 from experiments.notebook.display import displayed
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import warn
 from patchmodel.clock import output_interval
 from patchmodel.errors import listed
 from patchmodel.loading import from_document, parse_toml
@@ -73,11 +73,7 @@ def stored_options(results: xr.Dataset, given: Mapping[str, Any]) -> dict[str, A
             f"Pass that class to experiments.{results.attrs['study']}, or choose another --engine."
         )
     if results.attrs["stream_version"] != STREAM_VERSION:
-        warnings.warn(
-            "the stored study has older random streams. Its seed now gives other, equally valid runs.",
-            ScenarioWarning,
-            stacklevel=2,
-        )
+        warn("the stored study has older random streams. Its seed now gives other, equally valid runs.")
     return options | dict(given)
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import xarray as xr
 
-from experiments.output.document import Block, Caution, Section, Table, counted, number
+from experiments.output.document import Block, Caution, Section, Table, number
 from experiments.output.netcdf import findings_of
 from experiments.output.page import write_report
 from patchmodel import Scenario
-from patchmodel.scenario import spec_of, summary_tables, system_of
+from patchmodel.errors import counted
+from patchmodel.scenario import end_in_words, spec_of, summary_tables, system_of
 
 
 def title_of(scenario: Scenario) -> str:
@@ -18,10 +19,10 @@ def title_of(scenario: Scenario) -> str:
 
 
 def outline(scenario: Scenario) -> str:
-    time, people = spec_of(scenario).time, system_of(scenario).initial.sum()
+    people = system_of(scenario).initial.sum()
     patches = counted(len(scenario.patches), "patch", "patches")
     kind = "person" if people == 1 else "people" if len(system_of(scenario).groups) == 1 else "individuals"
-    return f"{number(people)} {kind} in {patches}, to time {time.end:g}{f' ({time.unit})' * bool(time.unit)}"
+    return f"{number(people)} {kind} in {patches}, to {end_in_words(scenario)}"
 
 
 def write_study_report(
@@ -33,7 +34,7 @@ def write_study_report(
     engines = " and ".join(findings.get("engines") or [findings.get("engine") or ""])
     runs = f"; {counted(findings['replicates'], 'run')} on {engines}" if engines else ""
     sections = [cautions, *sections, model_section(scenario), record_section(results, details)]
-    write_report(folder, f"{kind}: " * bool(kind) + title_of(scenario), f"{outline(scenario)}{runs}.", sections)
+    write_report(folder, (f"{kind}: " if kind else "") + title_of(scenario), f"{outline(scenario)}{runs}.", sections)
 
 
 def model_section(scenario: Scenario) -> Section:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from experiments.cautions import collected_cautions
 from experiments.enlarging import enlarged
-from experiments.intervals import share_estimate, share_interval
+from experiments.intervals import proportion_estimate, proportion_interval
 from experiments.persistence.runs import EARLY, UNDECIDED, Runs
 from experiments.persistence.theory import Theory
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of, with_system
 
 _LEVEL = 0.999  # strict, since a disagreement is announced as a fact
@@ -55,14 +55,14 @@ def agreement(runs: Runs, theory: Theory, safe_threshold: int | None, imports: b
 
 
 def _again(runs: Runs, **changes: Any) -> Runs:
-    with collected_cautions():  # of a study that is not the user's
+    with collected_warnings():  # of a study that is not the user's
         other = replace(runs, chunks=None, **changes)
         other.count(min(runs.total, _MOST_RUNS))
     return other
 
 
 def _died(runs: Runs) -> dict[str, Any]:
-    return dict(share_estimate(int(runs.counts[EARLY]), runs.total))
+    return dict(proportion_estimate(int(runs.counts[EARLY]), runs.total))
 
 
 def _too_many_undecided(runs: Runs, gap: tuple[float, float]) -> bool:
@@ -72,8 +72,8 @@ def _too_many_undecided(runs: Runs, gap: tuple[float, float]) -> bool:
 def _gap(runs: Runs, predicted: float) -> tuple[float, float]:
     """Simulation minus theory. Undecided runs may go either way."""
     died = int(runs.counts[EARLY])
-    low = share_interval(died, runs.total, _LEVEL)[0]
-    high = share_interval(died + int(runs.counts[UNDECIDED]), runs.total, _LEVEL)[1]
+    low = proportion_interval(died, runs.total, _LEVEL)[0]
+    high = proportion_interval(died + int(runs.counts[UNDECIDED]), runs.total, _LEVEL)[1]
     return low - predicted, high - predicted
 
 

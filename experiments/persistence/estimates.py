@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from abm.fates import Fates
-from experiments.intervals import BOUND, as_row, mean_estimate, median_estimate, share_estimate
+from experiments.intervals import BOUND, as_row, mean_estimate, median_estimate, proportion_estimate
 from experiments.persistence.runs import EARLY, FADED, FATES, OUTBREAK, UNDECIDED, Runs, fate_of
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
@@ -17,11 +17,11 @@ def early_findings(runs: Runs) -> dict[str, Any]:
     """From all the runs, those that stopped at the threshold included."""
     early, undecided, faded, outbreak = (int(runs.counts[fate]) for fate in (EARLY, UNDECIDED, FADED, OUTBREAK))
     if runs.starts_as_outbreak:
-        return {"died_out": share_estimate(faded, runs.total)}
+        return {"died_out": proportion_estimate(faded, runs.total)}
     return {
-        "died_out_early": share_estimate(early, runs.total),
-        "undecided": share_estimate(undecided, runs.total),
-        "outbreak": share_estimate(faded + outbreak, runs.total),
+        "died_out_early": proportion_estimate(early, runs.total),
+        "undecided": proportion_estimate(undecided, runs.total),
+        "outbreak": proportion_estimate(faded + outbreak, runs.total),
     }
 
 
@@ -29,8 +29,8 @@ def late_findings(fates: Fates) -> dict[str, Any]:
     """From the runs that were followed to their end."""
     fate, alive = fate_of(fates), fates.infected > 0
     return {
-        "died_out": share_estimate(int((~alive).sum()), alive.size),
-        "faded_out_given_outbreak": share_estimate(int((fate == FADED).sum()), int((fate >= FADED).sum())),
+        "died_out": proportion_estimate(int((~alive).sum()), alive.size),
+        "faded_out_given_outbreak": proportion_estimate(int((fate == FADED).sum()), int((fate >= FADED).sum())),
         "censored": int(alive.sum()),
         "median_time": median_estimate(lifetimes(fates)),
         "restricted_mean_time": mean_estimate(fates.time),
@@ -46,15 +46,15 @@ def lifetimes(fates: Fates) -> Floats:
 def survival(lifetimes: Floats, times: Floats) -> Floats:
     """By time and bound. All censoring is at the end, so Kaplan and Meier's estimate is the plain share."""
     alive = lifetimes.size - np.searchsorted(np.sort(lifetimes), times, side="right")
-    return np.array([as_row(share_estimate(count, lifetimes.size)) for count in alive.tolist()])
+    return np.array([as_row(proportion_estimate(count, lifetimes.size)) for count in alive.tolist()])
 
 
 def run_tables(scenario: Scenario, fates: Fates) -> xr.Dataset:
     runs, labels = fates.time.size, coordinates(scenario)
     by_patch = {
-        "reached": [share_estimate(int(count), runs) for count in np.isfinite(fates.arrival).sum(axis=0)],
+        "reached": [proportion_estimate(int(count), runs) for count in np.isfinite(fates.arrival).sum(axis=0)],
         "median_arrival": [median_estimate(times[np.isfinite(times)]) for times in fates.arrival.T],
-        "faded_locally": [share_estimate(int(count), runs) for count in np.count_nonzero(fates.fade_outs, axis=0)],
+        "faded_locally": [proportion_estimate(int(count), runs) for count in np.count_nonzero(fates.fade_outs, axis=0)],
         "mean_fade_outs": [mean_estimate(counts) for counts in fates.fade_outs.T],
     }
     return xr.Dataset(

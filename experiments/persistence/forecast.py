@@ -1,7 +1,6 @@
 """What the ODE says before any run: how many cases make an outbreak, and how costly a run will be."""
 
 import math
-import warnings
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ode_reference.dynamics.integration import Explosion
 from ode_reference.dynamics.solution import continuous_states
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
 _SAFE = 1e-4  # the chance that an outbreak's cases still die out, in a large population
@@ -27,7 +27,7 @@ class Forecast:
         equations, rows, self.explodes = Equations(system), [], False
         safety = 0 if extinction is None else -np.log(extinction.clip(_SAFE))
         try:
-            with warnings.catch_warnings(action="ignore"):  # of troughs, which do not matter here
+            with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
                 for time, people in zip(times, continuous_states(system, times), strict=True):
                     cases = people[system.infected_states].clip(0)
                     events = equations.disease.flows(people, time).sum() + equations.movement.flows(people, time).sum()

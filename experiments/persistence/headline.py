@@ -8,12 +8,12 @@ from experiments.output.document import (
     Caution,
     Section,
     Table,
-    counted,
     number,
     percent,
     sentence,
     with_interval,
 )
+from patchmodel.errors import counted
 
 Findings = dict[str, Any]
 _AT = {"initial": "uninfected as they start", "equilibrium": "uninfected settled"}
@@ -45,7 +45,9 @@ def simulations(findings: Findings) -> dict[str, dict[str, Any]]:
     labels = {"further": f"Runs on {findings['engine']}", "large_population": "Runs on binomial among far more people"}
     for key, label in labels.items():
         if other := findings["agreement"].get(key):
-            found[label + f", up to {other['threshold']:,}" * (other["threshold"] != findings["threshold"])] = other
+            found[
+                label + (f", up to {other['threshold']:,}" if other["threshold"] != findings["threshold"] else "")
+            ] = other
     return found
 
 
@@ -89,7 +91,9 @@ def _agreement(findings: Findings) -> list[Block]:
         undecided = "With so many undecided, the runs can neither confirm the branching process nor refute it."
         return [undecided] if "too_many_undecided" in found else []
     cramped = bool(safe and threshold and threshold < safe)
-    too_low = f" It needs {safe or 0:,} cases to be safe from dying out, more than the threshold here." * cramped
+    too_low = (
+        f" It needs {safe or 0:,} cases to be safe from dying out, more than the threshold here." if cramped else ""
+    )
     if found["agrees"]:
         return [f"The runs agree with the branching process, within their sampling error.{too_low}"]
     if found.get("threshold_too_low"):
@@ -147,7 +151,7 @@ def _later(findings: Findings) -> list[Block]:
         f"The disease outlived time.end in {censored:,} of {counted(followed, 'run')}. Those are censored, not "
         "dropped, so the true mean time is longer."
     )
-    return [Table(["", "Estimate (95% interval)", "Runs"], cells), *[note] * bool(censored)]
+    return [Table(["", "Estimate (95% interval)", "Runs"], cells), *([note] if censored else [])]
 
 
 def _exact(exact: Findings) -> list[Block]:
@@ -162,7 +166,9 @@ def _exact(exact: Findings) -> list[Block]:
     endless = "infinite" if exact["may_never_end"] else "more than 1e308"
     rows = [["Mean time to extinction", endless if exact["mean_time"] is None else number(exact["mean_time"], 7)]]
     rows += [[label, number(exact[key], 7)] for key, label in labels.items() if exact.get(key) is not None]
-    lost = f" Truncating the open population loses a mass of {exact['lost_mass']:.2g}." * (exact["lost_mass"] > 0)
+    lost = (
+        f" Truncating the open population loses a mass of {exact['lost_mass']:.2g}." if exact["lost_mass"] > 0 else ""
+    )
     return [
         Table(["", "Value"], rows),
         f"From the master equation on {counted(exact['states'], 'state')}.{lost}",

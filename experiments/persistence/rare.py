@@ -8,7 +8,7 @@ import xarray as xr
 from abm.scheduling import Workers
 from abm.splitting import Splitting
 from experiments.cautions import caution
-from experiments.intervals import BOUND, as_row, mean_estimate, share_estimate
+from experiments.intervals import BOUND, as_row, mean_estimate, proportion_estimate
 from experiments.progress import Progress
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
@@ -42,7 +42,9 @@ def rare_event(
             "may be too narrow. The number infected is a poor measure of progress towards this event.",
         )
     runs = effort * len(repeats)  # if all got through, their spread says nothing, but their number does
-    by_level = [share_estimate(runs, runs) if row.min() == 1 else mean_estimate(row) for row in np.array(repeats).T]
+    by_level = [
+        proportion_estimate(runs, runs) if row.min() == 1 else mean_estimate(row) for row in np.array(repeats).T
+    ]
     by_level[-1]["runs"] = len(repeats)
     table = xr.Dataset(
         {"reach": (("level", "bound"), np.array(list(map(as_row, by_level))))}, {"level": splitting.levels} | BOUND

@@ -62,7 +62,7 @@ def _pictures(results: xr.Dataset, findings: dict[str, Any]) -> dict[str, Pictur
     if "final_size" in results:
         figure = figures.distribution(results["final_size"], "Cases in all, the first ones included")
         beyond = findings["exact"]["cases_beyond_table"]
-        more = f" More cases than were worked out have a chance of {beyond:.2g}." * (beyond > 1e-9)
+        more = f" More cases than were worked out have a chance of {beyond:.2g}." if beyond > 1e-9 else ""
         pictures.append(Picture("final_size", figure, f"The exact final-size distribution.{more}"))
     if "quasi_stationary" in results:
         figure = figures.distribution(results["quasi_stationary"], "Number infected")

@@ -12,7 +12,7 @@ from abm.fates import NEVER, Fates, make_watch
 from abm.following import Follower
 from abm.scheduling import Workers, run_batches
 from abm.streams import Streams
-from experiments.intervals import share_interval
+from experiments.intervals import proportion_interval
 from experiments.progress import Progress
 from experiments.resuming.chunks import Arrays, Chunks
 from experiments.resuming.pieces import ROWS
@@ -91,7 +91,7 @@ def fate_of(fates: Fates) -> Ints:
 
 
 def _width(count: int, runs: int) -> float:
-    low, high = share_interval(count, runs)
+    low, high = proportion_interval(count, runs)
     return high - low
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from abm.following import Follower
 from abm.options import chosen_workers, flag, share, whole
-from experiments.cautions import caution, collected_cautions
+from experiments.cautions import caution
 from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination
 from experiments.output.netcdf import pinned, write_results
@@ -23,6 +23,7 @@ from experiments.progress import Progress, silent
 from experiments.resuming.workplace import workplace
 from ode_reference.threshold.invasion import has_imports, held_at, require_infected
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
@@ -71,7 +72,7 @@ def extinction(
         "exact": None if exact is None else flag("exact", exact),
         "reach": None if reach is None else whole("reach", reach, 0),
     }
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         if engine is not None:
             Follower(scenario, engine)  # refuses what it cannot run before any time is spent
         progress("Theory", None)
@@ -86,7 +87,7 @@ def extinction(
         workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place,
     ):
         options["seed"] = place.seed
-        with collected_cautions(cautions):
+        with collected_warnings(cautions):
             runs = Runs(scenario, options["engine"], options["threshold"], place.seed, pool, progress, place.chunks)
             findings, results = _investigate(runs, options, theory, forecast)
         record = {"options": options, "left_open": open_options, "warnings": cautions}

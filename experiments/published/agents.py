@@ -6,7 +6,7 @@ import xarray as xr
 
 from experiments.comparison import figures
 from experiments.comparison.study import run
-from experiments.intervals import share_estimate
+from experiments.intervals import proportion_estimate
 from experiments.output.document import Picture, percent, with_interval
 from experiments.progress import Progress
 from patchmodel import Scenario
@@ -37,5 +37,5 @@ class Agents:
 
 
 def died_out(results: xr.Dataset) -> str:
-    share = share_estimate(int(results["died_out"][0, -1]), REPLICATES)
+    share = proportion_estimate(int(results["died_out"][0, -1]), REPLICATES)
     return f"Of {REPLICATES} runs, {with_interval(share, percent)} end with nobody infected."

@@ -14,7 +14,7 @@ from experiments.published.agents import Agents, died_out
 from experiments.published.claims import Claim, Reproduction
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario
-from patchmodel.editing.dials import dial_named
+from patchmodel.editing.selectors import selector_named
 from patchmodel.scenario import revised
 
 _SOURCE = (
@@ -62,9 +62,10 @@ def reproduce(agents: Agents) -> Reproduction:
         ),
     }
     pictures = []
-    for name, (model, *dials, caption) in maps.items():
+    for name, (model, *selectors, caption) in maps.items():
         grid = Response(model).grid(
-            {dial_named(model, dial): np.linspace(0.1, 1, 13).tolist() for dial in dials}, agents.progress
+            {selector_named(model, selector): np.linspace(0.1, 1, 13).tolist() for selector in selectors},
+            agents.progress,
         )
         pictures.append(Picture(f"r0_{name}", r0_figure(grid), caption))
     series = (

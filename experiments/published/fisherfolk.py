@@ -16,7 +16,7 @@ from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.synchrony.coupling import spectra
 from patchmodel import Scenario
-from patchmodel.editing.dials import Dial
+from patchmodel.editing.selectors import Selector
 from patchmodel.scenario import retimed, system_of
 
 _SOURCE = (
@@ -32,7 +32,7 @@ _TOLERANCE = 0.05
 def reproduce(agents: Agents) -> Reproduction:
     fisherfolk = patchmodel.load("fisherfolk")
     unequal = perturbed(fisherfolk, 0.01, agents.seed)
-    scan = Scan(unequal, Dial("k"), Gauge([1], False, 0.25))
+    scan = Scan(unequal, Selector("k"), Gauge([1], False, 0.25))
     least = scan.least(scan.outward(0.01, _TOLERANCE, silent), _TOLERANCE)
     [spectrum], (found, _) = spectra(fisherfolk), exponent_findings(fisherfolk)
     eigenvalues = np.real(np.asarray(spectrum.eigenvalues))

@@ -4,7 +4,6 @@ from typing import Any
 
 import ode_reference
 import patchmodel
-from experiments.cautions import collected_cautions
 from experiments.output.document import Picture, Section
 from experiments.output.netcdf import findings_of
 from experiments.published.agents import Agents
@@ -15,6 +14,7 @@ from experiments.targeting.report import before_and_after
 from experiments.targeting.study import control
 from ode_reference.threshold.disease_free import uninfected_state
 from ode_reference.threshold.targets import radius
+from patchmodel.cautions import collected_warnings
 
 _SOURCE = (
     "Three strategies for an SIR model on two patches. The study counts infected people who arrive as new cases, "
@@ -49,7 +49,7 @@ def reproduce(agents: Agents) -> Reproduction:
     base, claims, sections = patchmodel.load("targeted-control"), [], []
     for name, (words, values, entries, splitting) in _STRATEGIES.items():
         scenario = base.with_parameters(dict(zip(_NAMES, values, strict=True))).scaled(_SIZE)
-        with collected_cautions():  # that S = 1 is no equilibrium is said once, above
+        with collected_warnings():  # that S = 1 is no equilibrium is said once, above
             results = control(
                 scenario,
                 entries=entries,

@@ -19,7 +19,7 @@ from ode_reference.aggregation.reduction import single_patch
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from patchmodel import Scenario
-from patchmodel.editing.dials import Dial
+from patchmodel.editing.selectors import Selector
 from patchmodel.scenario import revised, system_of
 
 _CASES = {"case 1": 0.005, "case 2": 0.05}
@@ -94,7 +94,7 @@ def _regions(case_one: Scenario, agents: Agents) -> Figure:
     shares = np.linspace(0, 1, 15).tolist()
     response = Response(revised(case_one, parameters=case_one.parameters | rates), aggregated=True)
     single = ode_reference.r0(single_patch(case_one))
-    ratio = response.grid({Dial("nu"): shares, Dial("mu"): shares}, agents.progress).values.T / single
+    ratio = response.grid({Selector("nu"): shares, Selector("mu"): shares}, agents.progress).values.T / single
     figure, axes = panels(2, height=2.9)
     for r0, ax in zip((3, single), axes, strict=True):
         ax.contourf(shares, shares, r0 * ratio, [-1, 1], colors=[COLOURS[5]])

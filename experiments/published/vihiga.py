@@ -17,7 +17,7 @@ from experiments.synchrony.spread import Gauge
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.disease_free import uninfected_state
 from patchmodel import Scenario
-from patchmodel.editing.dials import Dial
+from patchmodel.editing.selectors import Selector
 from patchmodel.scenario import revised, spec_of
 
 _SOURCE = (
@@ -35,7 +35,7 @@ def reproduce(agents: Agents) -> Reproduction:
     free = uninfected_state(vihiga, "equilibrium", None, 0)[: len(vihiga.patches)]
     claims = [Claim("Disease-free S, by patch", free, "250", "It is alpha / mu1, with the paper's own parameters.")]
     for words, model in variants.items():
-        [crossing] = critical_values(model, Response(model), Dial("k"))["crossings"]
+        [crossing] = critical_values(model, Response(model), Selector("k"))["crossings"]
         claims.append(Claim(f"R0 at k = 1, if {words}", ode_reference.r0(model)))
         claims.append(
             Claim(f"Critical k, if {words}", crossing["value"], "0.15", "Not reproduced; no reason is known.")
@@ -55,7 +55,7 @@ def reproduce(agents: Agents) -> Reproduction:
     for words, model in variants.items():
         r0_curve(
             ax,
-            Response(model).grid({Dial("k"): np.geomspace(1e-4, 1, 17).tolist()}, agents.progress),
+            Response(model).grid({Selector("k"): np.geomspace(1e-4, 1, 17).tolist()}, agents.progress),
             words.capitalize(),
         )
     ax.legend()

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.streams import release
-from experiments.cautions import Notice
 from experiments.output.folder import CHUNKS, StudyFolder
+from patchmodel import ScenarioWarning
 
 _NAME = re.compile(r"(?P<stage>.+)\.(?P<start>\d+)-(?P<stop>\d+)\.(?P<checksum>[0-9a-f]{16})\.npz")
 _LAYOUT = 2  # part of every checksum: raise it when chunks change, and older ones are redone
@@ -43,9 +43,9 @@ class Chunks:
             if chunk.path == self._name(chunk.stage, chunk.numbers, chunk.path):
                 with np.load(chunk.path) as arrays:
                     return dict(arrays)
-        warnings.warn(
-            f"{chunk.path} is damaged or from another release, so its runs are done again.", Notice, stacklevel=2
-        )
+        # Not collected with the study's warnings: it is about how the work went, not about the result.
+        notice = f"{chunk.path} is damaged or from another release, so its runs are done again."
+        warnings.warn(notice, ScenarioWarning, stacklevel=2)
         self.remove([chunk])
         return None
 

@@ -12,21 +12,23 @@ from abm.options import numbers, whole
 from experiments.spacing import is_logarithmic
 from patchmodel import Scenario, ScenarioError, limits
 from patchmodel.arrays import Floats
-from patchmodel.editing.dials import Dial, dial_named, turned
 from patchmodel.editing.first_case import with_first_case
+from patchmodel.editing.selectors import Selector, selector_named, with_values
 from patchmodel.errors import located, quoted
 from patchmodel.inputs.set_table import parameter_sets
 from patchmodel.scenario import spec_of, system_of
 
 
 class Design(NamedTuple):
-    dials: list[Dial]
-    values: Floats  # by set and dial
+    selectors: list[Selector]
+    values: Floats  # by set and selector
     logarithmic: list[bool]
     options: dict[str, Any]  # those that give it again
 
     def describe(self, k: int) -> str:
-        return ", ".join(f"{dial} = {value:g}" for dial, value in zip(self.dials, self.values[k], strict=True))
+        return ", ".join(
+            f"{selector} = {value:g}" for selector, value in zip(self.selectors, self.values[k], strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Sets:
 
     def __call__(self, k: int) -> Scenario:
         with located(self.place(k)):
-            varied = turned(self.scenario, dict(zip(self.design.dials, self.design.values[k], strict=True)))
+            varied = with_values(self.scenario, dict(zip(self.design.selectors, self.design.values[k], strict=True)))
             return with_first_case(varied, self.first_case)
 
     def place(self, k: int) -> str:
@@ -78,12 +80,16 @@ def _design(
     options: dict[str, Any],
 ) -> Design:
     with located(f"{system_of(scenario).name}: {option}"):
-        dials = [dial_named(scenario, name) for name in names]
-        for k, dial in enumerate(dials):
-            for other in dials[:k]:
-                if other.parameter == dial.parameter and dial.patch in (None, other.patch) and not dial.relative:
-                    raise ScenarioError(f"{dial} would undo {other}. Keep one.")
-    return Design(dials, values, scales or [is_logarithmic(np.unique(column)) for column in values.T], options)
+        selectors = [selector_named(scenario, name) for name in names]
+        for k, selector in enumerate(selectors):
+            for other in selectors[:k]:
+                if (
+                    other.parameter == selector.parameter
+                    and selector.patch in (None, other.patch)
+                    and not selector.relative
+                ):
+                    raise ScenarioError(f"{selector} would undo {other}. Keep one.")
+    return Design(selectors, values, scales or [is_logarithmic(np.unique(column)) for column in values.T], options)
 
 
 def _check_count(sets: int) -> None:
@@ -101,7 +107,7 @@ def _range(name: str, ends: Any) -> list[Any]:
         raise ScenarioError(
             f"vary: {name}: a Sobol design takes two ends, as in LOW:HIGH, or LOW:HIGH:log if both are above 0."
         )
-    return [*found, *["log"] * is_log]
+    return [*found, *(["log"] if is_log else [])]
 
 
 def _sobol(dimensions: int, points: int) -> Floats:

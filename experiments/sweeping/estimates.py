@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from experiments.intervals import BOUND, as_row, mean_estimate, share_estimate
+from experiments.intervals import BOUND, as_row, mean_estimate, proportion_estimate
 from experiments.outcomes.labels import by_group
 from experiments.outcomes.theory import early_die_out
 from patchmodel.arrays import Floats
@@ -22,7 +22,9 @@ def estimates(runs: xr.Dataset, thresholds: np.ndarray) -> xr.Dataset:
 
     def row(name: str, k: int) -> Floats:
         sample = tables[_AMONG_OUTBREAKS[name]][k, outbreak[k]] if name in _AMONG_OUTBREAKS else tables[name][k]
-        return as_row(share_estimate(int(sample.sum()), sample.size) if name in SHARES else mean_estimate(1.0 * sample))
+        return as_row(
+            proportion_estimate(int(sample.sum()), sample.size) if name in SHARES else mean_estimate(1.0 * sample)
+        )
 
     values = np.array([[row(name, k) for name in outcomes] for k in range(thresholds.size)])
     variables = {"estimate": (("set", "outcome", "bound"), values), "outbreaks": ("set", outbreak.sum(axis=1))}

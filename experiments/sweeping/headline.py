@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from experiments.outcomes.labels import by_group, label_of
-from experiments.output.document import MOST_ROWS, Section, Table, counted, folded, number, percent, with_interval
+from experiments.output.document import MOST_ROWS, Section, Table, folded, number, percent, with_interval
+from patchmodel.errors import counted
 
 
 def headline_sections(findings: dict[str, Any]) -> list[Section]:
@@ -37,7 +38,7 @@ def headline_sections(findings: dict[str, Any]) -> list[Section]:
         f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without an outbreak, "
         "which is what the branching process predicts. Intervals are 95%, and sizes, peaks and patches are means."
     )
-    meaning += " The peak counts all groups together." * (len(sizes) > 1)
+    meaning += " The peak counts all groups together." if len(sizes) > 1 else ""
     if len(theories) > 1:
         meaning += (
             " The theory is given for the uninfected people as they start, and as they would settle; the latter fits "

@@ -26,7 +26,7 @@ def write_sweep_report(folder: Path, scenario: Scenario, results: xr.Dataset) ->
                 "population and a long time, so dots leave the diagonal where R0 is near 1 or people are few."
             )
             sections.append(Section("Runs and theory", [Picture("theory", figures.against_theory(results), caption)]))
-    step = f" and a step of {findings['step']:g}" * bool(findings["step"])
+    step = f" and a step of {findings['step']:g}" if findings["step"] else ""
     details = (
         f"Every set has the seed {findings['seed']}{step}, so neighbouring sets share some of their sampling error. "
         'The model above is as it was given, before any set. The command "epipatch sweep sweep.nc" repeats this study.'

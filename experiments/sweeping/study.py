@@ -1,6 +1,5 @@
 """Runs every parameter set beside its theory, and stores the outcomes."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,10 @@ from abm.engine import usual_engine
 from abm.fates import NEVER
 from abm.following import Follower
 from abm.options import chosen_workers, whole
-from experiments.cautions import caution, collected_cautions
+from experiments.cautions import caution
 from experiments.outcomes.runs import Variants, require_room
 from experiments.outcomes.theory import check_threshold
 from experiments.output.conclusion import conclude
-from experiments.output.document import counted
 from experiments.output.folder import Destination
 from experiments.output.netcdf import pinned, write_results
 from experiments.output.spreadsheet import write_csv
@@ -27,8 +25,10 @@ from experiments.sweeping.design import Design, Sets, make_design
 from experiments.sweeping.estimates import as_table, estimates
 from experiments.sweeping.theory import steps_of, theory_of
 from ode_reference.threshold.invasion import held_at, require_infected
-from patchmodel import Scenario, ScenarioWarning
-from patchmodel.editing.dials import without_step
+from patchmodel import Scenario
+from patchmodel.cautions import collected_warnings, warn
+from patchmodel.editing.selectors import without_step
+from patchmodel.errors import counted
 from patchmodel.inputs.objects import plain
 from patchmodel.scenario import retimed, system_of
 
@@ -66,16 +66,16 @@ def sweep(
     require_room(scenario, len(design.values) * replicates)
     options = design.options | {"first_case": plain(first_case), "engine": engine, "threshold": threshold}
     sets = Sets(scenario if stepped else without_step(scenario), design, first_case)
-    with collected_cautions():  # the step may yet change
+    with collected_warnings():  # the step may yet change
         Follower(sets(0), engine)  # refuses what it cannot run before any time is spent
     with chosen_workers(workers, scheduler) as pool:
         steps = steps_of(sets, stepped, pool, progress)
         if stepped:  # one for all, so that no change of step shows as a change in the outcomes
             scenario = retimed(scenario, step=min(scenario.step, float(steps.min())))
             sets = Sets(scenario, design, first_case)
-        identity = {"sweep": [pinned(scenario).to_toml(), options, list(map(str, design.dials))]}  # in their order
+        identity = {"sweep": [pinned(scenario).to_toml(), options, list(map(str, design.selectors))]}  # in their order
         with workplace(out, identity, _FILES, replicates=replicates, seed=seed, overwrite=overwrite) as place:
-            with collected_cautions() as cautions:
+            with collected_warnings() as cautions:
                 theory = theory_of(sets, stepped, threshold, pool, place.chunks, progress)
                 _cautions(sets, theory)
                 runs = Variants(sets, sets.place, theory["imports"].tolist(), engine).outcomes(place, pool, progress)
@@ -84,7 +84,7 @@ def sweep(
             results.attrs = {"replicates": replicates, "seed": place.seed, "engine": engine}
             findings = results.attrs | {"step": scenario.step if stepped else 0.0, "warnings": cautions}
             findings["options"] = options | {"replicates": replicates, "seed": place.seed}
-            findings["parameters"] = list(map(str, design.dials))
+            findings["parameters"] = list(map(str, design.selectors))
             findings["sets"] = _rows(results)
             return conclude("sweep", scenario, results, findings, place.folder, _write, progress)
 
@@ -94,7 +94,7 @@ def _cautions(sets: Sets, theory: Arrays) -> None:
     if system.uses_time:
         caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
     for text in theory["warning"][theory["warning"] != ""][:1]:
-        warnings.warn(str(text), ScenarioWarning, stacklevel=2)
+        warn(str(text))
     if theory["imports"].any():
         caution(scenario, "cases also come from outside. The runs have them, and the theory leaves them out.")
     for k in np.flatnonzero(np.isnan(theory["r0"]))[:1]:
@@ -106,11 +106,11 @@ def _labelled(runs: xr.Dataset, design: Design, theory: Arrays) -> xr.Dataset:
     variables = {
         "value": (("set", "parameter"), design.values),
         "logarithmic": ("parameter", design.logarithmic),
-        "label": ("parameter", [dial.label for dial in design.dials]),
+        "label": ("parameter", [selector.label for selector in design.selectors]),
         **{name: ("set", theory[name]) for name in ("r0", "branching", "branching_settled")},
         "threshold": ("set", np.where(theory["threshold"] == NEVER, np.nan, theory["threshold"])),
     }
-    labels = {"set": np.arange(1, len(design.values) + 1), "parameter": list(map(str, design.dials))}
+    labels = {"set": np.arange(1, len(design.values) + 1), "parameter": list(map(str, design.selectors))}
     return (
         estimates(runs, theory["threshold"]).assign(variables).merge(runs.rename(variant="set")).assign_coords(labels)
     )

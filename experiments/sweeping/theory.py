@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from abm.scheduling import Workers, run_ranges
-from experiments.cautions import collected_cautions
 from experiments.outcomes.theory import expectation
 from experiments.progress import Progress
 from experiments.resuming.chunks import Arrays, Chunks
@@ -16,6 +15,7 @@ from experiments.resuming.pieces import ROWS
 from experiments.resuming.stage import Stage
 from experiments.sweeping.design import Sets
 from patchmodel import Scenario
+from patchmodel.cautions import collected_warnings
 from patchmodel.errors import located
 from patchmodel.scenario import clock_of, system_of
 from patchmodel.whole_people import whole_people
@@ -52,7 +52,7 @@ def _step(stepped: bool, scenario: Scenario) -> dict[str, Any]:
 
 
 def _theory(stepped: bool, threshold: int | None, scenario: Scenario) -> dict[str, Any]:
-    with collected_cautions() as noted:  # kept, since a warning would not come back from a worker or a chunk
+    with collected_warnings() as noted:  # kept, since a warning would not come back from a worker or a chunk
         if stepped:
             clock_of(scenario)
     return expectation(scenario, stepped, threshold)._asdict() | {"warning": noted[0] if noted else ""}

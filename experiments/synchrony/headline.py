@@ -19,10 +19,12 @@ def headline_sections(findings: Findings) -> list[Section]:
 
 def _spectra(spectra: list[Findings]) -> list[Block]:
     def shown(found: Findings) -> str:
-        texts = [f"{real:.4g}" + f"{imaginary:+.4g}i" * bool(imaginary) for real, imaginary in found["eigenvalues"]]
+        texts = [
+            f"{real:.4g}" + (f"{imaginary:+.4g}i" if imaginary else "") for real, imaginary in found["eigenvalues"]
+        ]
         if not texts:
             return "not constant, or too many"
-        return ", ".join([*texts[:-1], *["..."] * (len(texts) < found["count"]), texts[-1]])
+        return ", ".join([*texts[:-1], *(["..."] if len(texts) < found["count"] else []), texts[-1]])
 
     rows = [
         [found["block"], shown(found), number(rate) if isinstance(rate := found["rate"], float) else rate]
@@ -53,21 +55,21 @@ def _exponents(found: Findings) -> list[Block]:
 
 def _spread(findings: Findings) -> list[Block]:
     options, size = findings["options"], findings["perturbation"]
-    what = " + ".join(findings["watched"]) + " as a share of those present" * options["shares"]
+    what = " + ".join(findings["watched"]) + (" as a share of those present" if options["shares"] else "")
     when = f"over the last {percent(options['window'])} of the time" if options["window"] else "at the end"
     blocks: list[Block] = [
-        f"Each patch's rates are changed at random by up to {percent(size)}. " * bool(size)
+        (f"Each patch's rates are changed at random by up to {percent(size)}. " if size else "")
         + f"The spread is the range of {what} between the patches over its mean, {when}. In the ODE "
         + ("there is none left to compare." if findings["spread"] is None else f"it is {number(findings['spread'])}.")
     ]
     if not (coupling := findings.get("coupling")):
         return [*blocks, "Nobody travels. To vary another kind of coupling, name its parameter with --coupling."]
     start, high = f"{coupling['label']}, now {coupling['now']:g}:", coupling["tried"][1]
-    lowest = ", the least above 0 that was tried," * coupling["any_will_do"]
+    lowest = ", the least above 0 that was tried," if coupling["any_will_do"] else ""
     if not coupling["compared"]:
         return [*blocks, f"{start} at no value that was tried is any left to compare."]
     if coupling["least"] is None:
-        hint = " If the patches differ in size, try --shares." * (not options["shares"])
+        hint = " If the patches differ in size, try --shares." if not options["shares"] else ""
         return [
             *blocks,
             f"{start} at {high:g}, the most that was tried, the spread is not within {options['tolerance']:g}.{hint}",
@@ -94,4 +96,4 @@ def _runs(findings: Findings) -> list[Block]:
     ]
     table = Table(["Coupling", "ODE", "Mean of the runs (95% interval)", "Runs with any left"], rows)
     reasons = dict.fromkeys(found["missing"] for found in findings["runs"] if "missing" in found)
-    return [*[table] * bool(rows), *[f"No runs: {reason}" for reason in reasons]]
+    return [*([table] if rows else []), *[f"No runs: {reason}" for reason in reasons]]

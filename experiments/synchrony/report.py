@@ -17,7 +17,7 @@ from patchmodel.scenario import system_of
 def write_sync_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     findings = findings_of(results)
     spectra, exponents, spread, runs = headline_sections(findings)
-    what = "Share in " * findings["options"]["shares"] + " + ".join(findings["watched"])
+    what = ("Share in " if findings["options"]["shares"] else "") + " + ".join(findings["watched"])
     susceptible = scenario.compartments[system_of(scenario).groups[0][0]]
     with house_style():
         caption = "The ODE at the scenario's own coupling. Patches in step lie on the diagonal, with no difference."

@@ -8,7 +8,7 @@ from abm.engine import make_engine, replicate_bytes
 from abm.ensemble import capping, warn_of_capping
 from abm.scheduling import run_batches
 from experiments.cautions import reason_for
-from experiments.intervals import mean_estimate, share_estimate
+from experiments.intervals import mean_estimate, proportion_estimate
 from experiments.persistence.forecast import Forecast
 from experiments.progress import Progress
 from experiments.synchrony.spread import Gauge
@@ -33,4 +33,4 @@ def spread_in_runs(
         return {"missing": reason_for(error, scenario)}
     warn_of_capping(capping(np.concatenate(capped)), replicates, system.name, engine)
     left = (found := np.concatenate(spreads))[np.isfinite(found)]
-    return {"engine": engine.name, "spread": mean_estimate(left), "left": share_estimate(left.size, replicates)}
+    return {"engine": engine.name, "spread": mean_estimate(left), "left": proportion_estimate(left.size, replicates)}

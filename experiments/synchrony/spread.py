@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from experiments.cautions import collected_cautions
 from experiments.progress import Progress
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
-from patchmodel.editing.dials import Dial, turned
+from patchmodel.cautions import collected_warnings
+from patchmodel.editing.selectors import Selector, with_values
 
 
 @dataclass(frozen=True)
@@ -38,18 +38,18 @@ class Gauge:
 
 
 class Scan:
-    def __init__(self, scenario: Scenario, dial: Dial, gauge: Gauge) -> None:
-        self._scenario, self._dial, self._gauge = scenario, dial, gauge
+    def __init__(self, scenario: Scenario, selector: Selector, gauge: Gauge) -> None:
+        self._scenario, self._selector, self._gauge = scenario, selector, gauge
         self.spreads: dict[float, float] = {}
 
     def scenario_at(self, coupling: float) -> Scenario:
-        return turned(self._scenario, {self._dial: coupling})
+        return with_values(self._scenario, {self._selector: coupling})
 
     def at(self, coupling: float) -> float:
         """NaN where the scenario is not valid, or has nobody left to compare."""
         if coupling not in self.spreads:
             try:
-                with collected_cautions():  # of scenarios that are not the user's
+                with collected_warnings():  # of scenarios that are not the user's
                     people = people_over_time(self.scenario_at(coupling)).values
                 self.spreads[coupling] = float(self._gauge.spread(people, self._scenario.times))
             except ScenarioError:

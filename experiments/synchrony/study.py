@@ -10,7 +10,6 @@ import xarray as xr
 from abm.engine import ENGINES
 from abm.options import checked_options, flag, names, numbers, share
 from abm.streams import STREAM_VERSION
-from experiments.cautions import collected_cautions
 from experiments.intervals import finite
 from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination, StudyFolder
@@ -24,6 +23,7 @@ from experiments.synchrony.variants import perturbed, with_coupling
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.invasion import require_infected
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.errors import located, quoted, suggestion
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.scenario import spec_of, system_of
@@ -84,7 +84,7 @@ def sync(
         raise ScenarioError("coupling: nobody travels, so name the parameter that couples the patches.")
     identity = {"sync": [pinned(scenario).to_toml(), options, STREAM_VERSION]}
     folder = None if out is None else StudyFolder(out, identity, _FILES, overwrite)
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         gauge = Gauge(watched, options["shares"], options["window"])
         findings, results = _investigate(scenario, gauge, options, workers, progress)
     findings |= {"replicates": replicates, "seed": seed, "options": options, "warnings": cautions}
@@ -113,8 +113,8 @@ def _investigate(
     }
     if not (coupled := with_coupling(unequal, options["coupling"])):
         return findings, results
-    template, dial, label = coupled
-    scan, now, tolerance = Scan(template, dial, gauge), dial.setting(template) or 0.0, options["tolerance"]
+    template, selector, label = coupled
+    scan, now, tolerance = Scan(template, selector, gauge), selector.value_in(template) or 0.0, options["tolerance"]
     values = sorted(options["values"] or scan.outward(now, tolerance, progress))
     least = scan.least(values, tolerance)
     results["spread"] = xr.DataArray([scan.at(value) for value in values], {"coupling": values})

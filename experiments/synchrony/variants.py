@@ -1,15 +1,15 @@
-"""The scenario with a dial for its coupling, and with its patches made slightly unequal."""
+"""The scenario with a selector for its coupling, and with its patches made slightly unequal."""
 
 import numpy as np
 
 from experiments.targeting.measures import Measure
 from patchmodel import Scenario
-from patchmodel.editing.dials import Dial, dial_named, times, unused_name, without_step
+from patchmodel.editing.selectors import Selector, selector_named, times, unused_name, without_step
 from patchmodel.errors import located
 from patchmodel.scenario import revised, spec_of
 
 
-def with_coupling(scenario: Scenario, name: str | None) -> tuple[Scenario, Dial, str] | None:
+def with_coupling(scenario: Scenario, name: str | None) -> tuple[Scenario, Selector, str] | None:
     """By default the parameter that is every rate of travel, or else a factor on all travel. None without travel."""
     spec = spec_of(scenario)
     rates = {block.rate for block in spec.migration} | {trip.leave for trip in spec.commuting}
@@ -18,8 +18,8 @@ def with_coupling(scenario: Scenario, name: str | None) -> tuple[Scenario, Dial,
     if name is None and not (len(rates) == 1 and rates <= set(spec.parameters)):
         return *Measure(["travel"]).applied(scenario), "Factor on all travel"
     with located("coupling"):
-        dial = dial_named(scenario, str(rates.pop()) if name is None else name).keeping_differences(scenario)
-    return without_step(scenario), dial, dial.label
+        selector = selector_named(scenario, str(rates.pop()) if name is None else name).keeping_differences(scenario)
+    return without_step(scenario), selector, selector.label
 
 
 def perturbed(scenario: Scenario, size: float, seed: int) -> Scenario:

@@ -1,11 +1,10 @@
 """Puts a scenario's R0 to the test, with the nonlinear ODE and with runs from one case."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from experiments.intervals import share_estimate
+from experiments.intervals import proportion_estimate
 from experiments.persistence.forecast import Forecast
 from experiments.persistence.runs import FADED, OUTBREAK, UNDECIDED, Runs
 from experiments.progress import Progress
@@ -17,6 +16,7 @@ from ode_reference.threshold.invasion import has_imports, invasion
 from ode_reference.threshold.reproduction import reproduction_number, states_that_matter, typical_cases
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of, with_system
 
 _TRACE = 1e-12  # of the population
@@ -41,7 +41,7 @@ class Trial:
         people[infected] = _TRACE * max(people.sum(), system.size) * self.cases
         seeded, sizes = system_of(with_system(self._scenario, initial=people)), []
         times = np.linspace(0, max(span, end) if system.uses_time else span, 2001 if system.uses_time else 41)
-        with warnings.catch_warnings(action="ignore"):  # of troughs, which do not matter here
+        with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
             for state in continuous_states(seeded, times):
                 sizes.append(state[infected][self._infectious].sum())
                 if len(sizes) > 1 and not 1e-13 < sizes[-1] / people[infected].sum() < 1e7:
@@ -66,7 +66,7 @@ class Trial:
         return {
             "first_case": system.describe(states[first]),
             "engine": engine,
-            "outbreak": share_estimate(int(runs.counts[[FADED, OUTBREAK]].sum()), runs.total),
+            "outbreak": proportion_estimate(int(runs.counts[[FADED, OUTBREAK]].sum()), runs.total),
             "undecided": int(runs.counts[UNDECIDED]),
             "major_outbreak": float(survival(self.rare)[first]),
         }

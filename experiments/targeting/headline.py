@@ -42,8 +42,10 @@ def _verdict(findings: Findings) -> list[Block]:
         return [f"{now} That needs no control.{margin}", *_parameters(findings["critical_parameters"])]
     if critical is None:
         least = findings["local_numbers"][0]
-        why = " Every patch sustains the disease among cases who stay there." * (
-            "travel" in measure and (least is None or least > 1)
+        why = (
+            " Every patch sustains the disease among cases who stay there."
+            if "travel" in measure and (least is None or least > 1)
+            else ""
         )
         best = (
             "no strength lowers R0"
@@ -69,7 +71,7 @@ def _parameters(parameters: Findings) -> list[Block]:
         )
 
     rows = [[name, shown(values["now"]), shown(values["critical"])] for name, values in parameters.items()]
-    return [Table(["In the scenario's terms", "Now", "Critical"], rows)] * bool(rows)
+    return [Table(["In the scenario's terms", "Now", "Critical"], rows)] if rows else []
 
 
 def _target(findings: Findings) -> list[Block]:
@@ -137,7 +139,7 @@ def _ranking(findings: Findings) -> list[Block]:
     columns = ["Patch", "Utmost factor", "R0 with it", "Critical factor"][: 3 + (findings["r0"] > 1)]
     rest = f"These are the {len(ranking)} patches where most cases arise; {findings['unranked']:,} were not tried."
     table = Table(columns, [row[: len(columns)] for row in rows], folded=folded(len(ranking), "ranking.csv"))
-    return [table, *[rest] * bool(findings["unranked"])]
+    return [table, *([rest] if findings["unranked"] else [])]
 
 
 def _types(matrix: Findings | None) -> list[Block]:
@@ -148,4 +150,4 @@ def _types(matrix: Findings | None) -> list[Block]:
     table = Table(
         ["New cases", "Radius without them", "Type number"], rows[:MOST_ROWS], folded=folded(len(rows), "control.nc")
     )
-    return [table] * bool(rows)
+    return [table] if rows else []

@@ -13,7 +13,7 @@ from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.targets import next_generation_matrix, target_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
-from patchmodel.editing.dials import turned
+from patchmodel.editing.selectors import with_values
 from patchmodel.errors import located, quoted, suggestion
 from patchmodel.resolve.scope import Scope
 from patchmodel.scenario import spec_of, system_of
@@ -79,10 +79,10 @@ class Matrix:
 
     def part_scaled_by(self, measure: Measure) -> tuple[Floats, Floats] | None:
         """K, and the part of it that the measure multiplies by one number. None if it acts in any other way."""
-        template, dial = measure.applied(self._scenario)
+        template, selector = measure.applied(self._scenario)
 
         def matrix(factor: float) -> Floats:
-            return Matrix(turned(template, {dial: factor}), self._at, self._splitting).values
+            return Matrix(with_values(template, {selector: factor}), self._at, self._splitting).values
 
         def is_multiple(change: Floats, part: Floats) -> bool:
             return np.allclose(change, part * (change.sum() / part.sum()), rtol=1e-6, atol=noise)

@@ -8,8 +8,8 @@ import numpy as np
 
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Ints, Mask
-from patchmodel.editing.dials import Dial, dial_named, times, unused_name, without_step
 from patchmodel.editing.links import network_part
+from patchmodel.editing.selectors import Selector, selector_named, times, unused_name, without_step
 from patchmodel.errors import listed, located, quoted, suggestion
 from patchmodel.expressions.infectors import added, parts_of
 from patchmodel.expressions.tree import render
@@ -29,7 +29,7 @@ class Measure:
     who: Sequence[str] = ()
 
     def __str__(self) -> str:
-        people = f" of {', '.join(self.who)}" * bool(self.who)
+        people = f" of {', '.join(self.who)}" if self.who else ""
         words, places = [], f"patch{'es' * (len(self.patches) > 1)} {listed(self.patches)}"
         for kind in self.kinds:
             what = (
@@ -39,10 +39,10 @@ class Measure:
                 if kind == "transmission"
                 else kind.rstrip("*")
             )
-            words.append(what + f" {TRAVEL.get(kind, 'in')} {places}" * bool(self.patches))
+            words.append(what + (f" {TRAVEL.get(kind, 'in')} {places}" if self.patches else ""))
         return " and ".join(words)
 
-    def applied(self, scenario: Scenario) -> tuple[Scenario, Dial]:
+    def applied(self, scenario: Scenario) -> tuple[Scenario, Selector]:
         """The scenario with the factor at 1, and the factor."""
         editor = _Editor(without_step(scenario), self)
         if len(travel := [kind for kind in self.kinds if kind in TRAVEL]) > 1:
@@ -55,7 +55,7 @@ class Measure:
                     editor.travel(kind)
                 else:
                     editor.parameter(kind)
-        return revised(editor.scenario, **editor.document), Dial(editor.factor)
+        return revised(editor.scenario, **editor.document), Selector(editor.factor)
 
 
 class _Editor:
@@ -100,7 +100,7 @@ class _Editor:
             ours, others = ([name for name in everyone if (name in self._who) == side] for side in (True, False))
             if not ours:
                 return [written]
-            rest = [written | {"who": others}] * bool(others)
+            rest = [written | {"who": others}] if others else []
             free = written | {"who": ours} if others else written
             held = free | {rate: times(getattr(block, rate), self.factor)}
             if self._here.all():
@@ -120,14 +120,16 @@ class _Editor:
         if name.rstrip("*").partition("[")[0] not in self._spec.parameters:
             known = ["transmission", *TRAVEL, *self._spec.parameters]
             raise ScenarioError(f"{quoted(name)} is neither a measure nor a parameter. {suggestion(name, known)}")
-        dial = dial_named(self.scenario, name)
-        here = self._here if dial.patch is None else self._here & (np.array(self.scenario.patches) == dial.patch)
-        if not (self.scenario.parameters[dial.parameter] * here).any():
+        selector = selector_named(self.scenario, name)
+        here = (
+            self._here if selector.patch is None else self._here & (np.array(self.scenario.patches) == selector.patch)
+        )
+        if not (self.scenario.parameters[selector.parameter] * here).any():
             raise ScenarioError(
-                f"{dial.parameter} is 0, which no factor changes. Give it a value with --set, or find the one that "
-                f"is needed with `epipatch analyze --critical {dial.parameter}`."
+                f"{selector.parameter} is 0, which no factor changes. Give it a value with --set, or find the one that "
+                f"is needed with `epipatch analyze --critical {selector.parameter}`."
             )
-        old = self._parameters[dial.parameter]
+        old = self._parameters[selector.parameter]
         entries = old if isinstance(old, list) else [old] * here.size
         by_patch = [times(entry, self.factor) if chosen else entry for entry, chosen in zip(entries, here, strict=True)]
-        self._parameters[dial.parameter] = times(old, self.factor) if here.all() else by_patch
+        self._parameters[selector.parameter] = times(old, self.factor) if here.all() else by_patch

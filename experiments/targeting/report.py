@@ -61,7 +61,7 @@ def _matrix(results: xr.Dataset) -> list[Block]:
     def cell(i: int, j: int) -> str:
         share = part[i, j] / matrix[i, j] if matrix[i, j] else 0
         return number(matrix[i, j]) + (
-            " (targeted)" if share > 1 - 1e-6 else f" ({number(part[i, j])} targeted)" * bool(share > 1e-6)
+            " (targeted)" if share > 1 - 1e-6 else (f" ({number(part[i, j])} targeted)" if share > 1e-6 else "")
         )
 
     return [
@@ -87,4 +87,4 @@ def _moved(results: xr.Dataset) -> list[Block]:
         for i, k in changed[:MOST_ROWS]
     ]
     table = Table(["Patch", "", "Before", "After"], rows, labels=2, folded=folded(len(changed), "control.nc"))
-    return ["Every R0 here is taken at the disease-free state that goes with its own factor.", table] * bool(rows)
+    return ["Every R0 here is taken at the disease-free state that goes with its own factor.", table] if rows else []

@@ -16,7 +16,7 @@ from experiments.targeting.measures import Measure
 from ode_reference.threshold.disease_free import At
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
-from patchmodel.editing.dials import Dial, turned
+from patchmodel.editing.selectors import Selector, with_values
 from patchmodel.inputs.objects import plain
 from patchmodel.scenario import retimed, revised, spec_of, system_of
 
@@ -26,10 +26,10 @@ _UTMOST = 1000.0  # the factor that stands for "as much as can be", where more i
 class Strength:
     def __init__(self, scenario: Scenario, at: At, measure: Measure) -> None:
         self._scenario, self._at, self._measure = scenario, at, measure
-        self._template, self._dial = measure.applied(scenario)
+        self._template, self._selector = measure.applied(scenario)
         self._less_is_better = list(measure.kinds) == ["transmission"]
         response = Response(self._template, at)
-        self.search = Search(lambda factor: response.r0({self._dial: factor}), 1.0)
+        self.search = Search(lambda factor: response.r0({self._selector: factor}), 1.0)
 
     def factor_for(self, r0: float) -> float | None:
         if self._less_is_better and self.search.at(1.0) > r0:
@@ -46,7 +46,7 @@ class Strength:
 
     def controlled(self, factor: float) -> Scenario:
         title = f"{self._scenario.title or system_of(self._scenario).name} (controlled)"
-        scenario = revised(turned(self._template, {self._dial: float(f"{factor:.9g}")}), title=title)
+        scenario = revised(with_values(self._template, {self._selector: float(f"{factor:.9g}")}), title=title)
         with suppress(ScenarioError):  # the step may be too long for the new rates
             scenario = retimed(scenario, step=spec_of(self._scenario).time.step)
         return scenario
@@ -56,23 +56,23 @@ class Strength:
         system, rng = system_of(self._template), np.random.default_rng(0)
         people = (system.initial.max() or system.size) * rng.uniform(0.1, 1, system.states)
 
-        def rates(settings: dict[Dial, float]) -> Floats:
-            other = system_of(turned(self._template, settings))
+        def rates(settings: dict[Selector, float]) -> Floats:
+            other = system_of(with_values(self._template, settings))
             return np.concatenate([other.possible_rates(phase, people, 0) for phase in other.phases])
 
-        now, wanted, chosen = rates({}), rates({self._dial: 0.5}), dict[Dial, float]()
+        now, wanted, chosen = rates({}), rates({self._selector: 0.5}), dict[Selector, float]()
         slack, low, high = 1e-9 * now, np.minimum(now, wanted), np.maximum(now, wanted)
         reached = now
-        for dial in self._candidates():
+        for selector in self._candidates():
             with suppress(ScenarioError):
-                trial = rates(chosen | {dial: 0.5})
+                trial = rates(chosen | {selector: 0.5})
                 fits = trial.shape == now.shape and ((low - slack <= trial) & (trial <= high + slack)).all()
                 if fits and (trial != reached).any():
-                    chosen[dial], reached = 0.5, trial
+                    chosen[selector], reached = 0.5, trial
         if (np.abs(reached - wanted) > slack).any():
             return {}
-        before, after = self._template.parameters, turned(self._template, dict.fromkeys(chosen, factor)).parameters
-        names = dict.fromkeys(dial.parameter for dial in chosen)
+        before, after = self._template.parameters, with_values(self._template, dict.fromkeys(chosen, factor)).parameters
+        names = dict.fromkeys(selector.parameter for selector in chosen)
         return {name: {"now": plain(before[name]), "critical": plain(after[name])} for name in names}
 
     def ranking(self, patches: list[str], progress: Progress) -> list[dict[str, Any]]:
@@ -89,9 +89,9 @@ class Strength:
             advance(1)
         return sorted(rows, key=lambda row: math.inf if row["r0"] is None else float(f"{row['r0']:.7g}"))
 
-    def _candidates(self) -> Iterator[Dial]:
+    def _candidates(self) -> Iterator[Selector]:
         names, patches = self._scenario.parameters, self._measure.patches
         named = [name for name in names if name in [kind.rstrip("*") for kind in self._measure.kinds]]
         for name in dict.fromkeys([*named, *names]):
-            yield Dial(name, relative=True)
-        yield from (Dial(name, patch, True) for name in dict.fromkeys([*named, *names]) for patch in patches[:10])
+            yield Selector(name, relative=True)
+        yield from (Selector(name, patch, True) for name in dict.fromkeys([*named, *names]) for patch in patches[:10])

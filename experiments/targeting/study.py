@@ -11,7 +11,7 @@ import xarray as xr
 from abm.options import checked_options, names, numbers, whole
 from abm.streams import STREAM_VERSION
 from experiments.analysis.response import Response
-from experiments.cautions import caution, collected_cautions
+from experiments.cautions import caution
 from experiments.intervals import finite
 from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination, StudyFolder
@@ -28,6 +28,7 @@ from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import has_imports
 from ode_reference.threshold.local import local_numbers, place_of_cases
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.inputs.objects import plain
 from patchmodel.labels import coordinates
 from patchmodel.scenario import system_of
@@ -84,7 +85,7 @@ def control(
         measure.applied(scenario)  # refuses a bad one before any time is spent
     identity = {"control": [pinned(scenario).to_toml(), options, STREAM_VERSION]}
     folder = None if out is None else StudyFolder(out, identity, _FILES, overwrite)
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         if system.uses_time:
             caution(
                 scenario, "the rates depend on t. The ODE and the runs follow them, but R0 holds them as at time 0."

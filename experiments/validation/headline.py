@@ -83,8 +83,7 @@ def _verdict(findings: Findings) -> list[Block]:
             Caution(
                 f"Inconclusive: these runs cannot tell whether the {ode} is within {tolerance} of each compartment's "
                 f"peak. {largest} Try --replicates {verdict['replicates_needed']}."
-                + f" {cause}"
-                * _is_certain(main, causes[main])
+                + (f" {cause}" if _is_certain(main, causes[main]) else "")
             )
         ]
     if other := findings.get("verdict_on_aggregated"):
@@ -102,7 +101,7 @@ def _causes(findings: Findings) -> list[Block]:
             return [label, "", "0%", "", ""]
         people = people or with_error(found["people"], found["standard_error"])
         return [
-            label + " (may be chance)" * (not _is_certain(name, found)),
+            label + (" (may be chance)" if not _is_certain(name, found) else ""),
             _where(found),
             percent(found["size"], 2),
             people,
@@ -144,7 +143,7 @@ def _variance(variance: Findings) -> list[Block]:
         for low, high in (found["ratio"]["interval"] for found in variance["compartments"].values())
     )
     why = "The approximation fails here. It needs fluctuations that are small beside the counts, from the start."
-    return [table, *[why] * is_far] if rows else []
+    return [table, *([why] if is_far else [])] if rows else []
 
 
 def _convergence(convergence: Findings) -> list[Block]:
@@ -170,7 +169,7 @@ def _r0(findings: Findings) -> list[Block]:
         if (value := r0["theory"][kind]) is not None
     ]
     if not measured:
-        return [*[Table(["", "R0"], [row[:2] for row in rows])] * bool(rows), sentence(r0["missing"])]
+        return [*([Table(["", "R0"], [row[:2] for row in rows])] if rows else []), sentence(r0["missing"])]
     counted = [f"Counted from {r0['cases']:,} cases on {r0['engine']}", with_interval(measured, "{:.4g}".format), ""]
     blocks: list[Block] = [Table(["", "R0", "In the count's 95% interval"], [counted, *rows])]
     if r0["engine"] == "binomial":
@@ -180,8 +179,7 @@ def _r0(findings: Findings) -> list[Block]:
         pooled = r0["theory"]["single_patch"]
         stops = pooled is not None and high is not None and high < 1 < pooled
         blocks.append(
-            "Movement between the patches stops a disease that a single patch would sustain. "
-            * stops
+            ("Movement between the patches stops a disease that a single patch would sustain. " if stops else "")
             + f"Someone is still infected at the end in {with_interval(alive, percent)} of the runs, and in "
             f"{with_interval(findings['alive_at_end']['single_patch'], percent)} with everyone in a single patch."
         )

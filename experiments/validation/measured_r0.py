@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from abm.offspring import GENERATIONS, Lineages
-from experiments.cautions import caution, collected_cautions, reason_for
+from experiments.cautions import caution, reason_for
 from experiments.comparison.thresholds import reproduction_numbers
-from experiments.intervals import as_row, estimate, mean_estimate, share_estimate
+from experiments.intervals import as_row, estimate, mean_estimate, proportion_estimate
 from experiments.progress import silent
 from experiments.validation.ensemble import Ensemble, gather
 from ode_reference.aggregation.reduction import single_patch
@@ -18,6 +18,7 @@ from ode_reference.threshold.disease_free import uninfected_state
 from ode_reference.threshold.invasion import has_imports, invasion
 from ode_reference.threshold.reproduction import typical_cases
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
 _LINEAGES, _CASES = 32, 1000
@@ -51,13 +52,13 @@ def pooled_runs(scenario: Scenario, full: Ensemble, seed: int, workers: int) -> 
         return {}, xr.Dataset()
     try:
         pooled = single_patch(scenario)
-        with collected_cautions():  # of a scenario that is not the user's
+        with collected_warnings():  # of a scenario that is not the user's
             ode = people_over_time(pooled).values
             runs = gather(pooled, "binomial", ode, min(full.everyone.count, _POOLED_RUNS), seed, workers, silent)
     except ScenarioError as error:
         return {"missing": reason_for(error, scenario)}, xr.Dataset()
     found = {
-        name: share_estimate(ensemble.alive_at_end, ensemble.everyone.count)
+        name: proportion_estimate(ensemble.alive_at_end, ensemble.everyone.count)
         for name, ensemble in (("full", full), ("single_patch", runs))
     }
     dims = "time", "compartment"

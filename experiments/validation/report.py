@@ -19,7 +19,9 @@ def write_validation_report(folder: Path, scenario: Scenario, results: xr.Datase
     findings = findings_of(results)
     verdict, causes, variance, convergence, r0 = headline_sections(findings)
     shown = results.isel(compartment=slice(_MOST_PANELS))
-    rest = f" Only the first {_MOST_PANELS} compartments are drawn." * (len(scenario.compartments) > _MOST_PANELS)
+    rest = (
+        f" Only the first {_MOST_PANELS} compartments are drawn." if len(scenario.compartments) > _MOST_PANELS else ""
+    )
     with house_style():
         caption = f"The verdict is on each compartment's total and on its people in each patch.{rest}"
         verdict = verdict.followed_by(Picture("courses", figures.courses(shown), caption))

@@ -10,8 +10,7 @@ import xarray as xr
 from abm.engine import make_engine, usual_engine
 from abm.options import checked_options, flag, share, whole
 from abm.streams import STREAM_VERSION
-from experiments.cautions import collected_cautions
-from experiments.intervals import share_estimate
+from experiments.intervals import proportion_estimate
 from experiments.output.conclusion import conclude
 from experiments.output.folder import Destination, StudyFolder
 from experiments.output.netcdf import pinned, write_results
@@ -25,6 +24,7 @@ from experiments.validation.references import aggregated_course, checked_referen
 from experiments.validation.variance import variances
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
+from patchmodel.cautions import collected_warnings
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.labels import coordinates
 from patchmodel.scenario import revised, spec_of, system_of
@@ -72,7 +72,7 @@ def validate(
     if not isinstance(engine, str):  # its code may have changed
         identity["code"] = [uuid.uuid4().hex]
     folder = None if out is None else StudyFolder(out, identity, _FILES, overwrite)
-    with collected_cautions() as cautions:
+    with collected_warnings() as cautions:
         findings, results = _investigate(scenario, engine, reference, options, workers, progress)
     results = results.assign(other).assign_coords(coordinates(scenario)).drop_vars("patch")
     results.attrs = {key: findings[key] for key in ("engine", "replicates", "seed")}
@@ -110,7 +110,7 @@ def _investigate(
     if reference is not None:
         parts["aggregation" if options["against"] else "other_model"] = Part(ode[:, : target.shape[1]] - target)
     findings, results = _judge(scenario, runs, target, parts, options["tolerance"])
-    findings["died_out"] = share_estimate(replicates - plain.survivors.count, replicates)
+    findings["died_out"] = proportion_estimate(replicates - plain.survivors.count, replicates)
     if aggregated is not None and "aggregation" not in parts:
         yardstick = Yardstick(scenario, aggregated, replicates)
         gap = Part(runs.everyone.mean[:, :1] - aggregated, runs.everyone.error_of_mean[:, :1])
@@ -127,7 +127,7 @@ def _investigate(
     if options["convergence"]:
         progress("Convergence", None)
         limits = Convergence(scenario, ode, seed, workers)
-        with collected_cautions():  # of scenarios that are not the user's
+        with collected_warnings():  # of scenarios that are not the user's
             findings["convergence"] = {
                 "population": limits.with_population(
                     course if runs.step else course_of(scenario, stepped=True), replicates

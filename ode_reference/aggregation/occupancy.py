@@ -16,9 +16,9 @@ class NoFastLimit(ScenarioError):
 
 
 def occupancy(system: System, compartment: str) -> Floats:
-    """The share of the compartment's people in each patch."""
+    """The proportion of the compartment's people in each patch."""
     movement, cells = system.movement, len(system.cells)
-    mine = movement.source // cells == np.searchsorted(system.layers, system.compartments.index(compartment))
+    mine = movement.source // cells == np.searchsorted(system.stage_compartment, system.compartments.index(compartment))
     if movement.varies[mine].any():
         entry = movement.entries[movement.entry[mine & movement.varies][0]]
         raise NoFastLimit(
@@ -41,9 +41,9 @@ def occupancy(system: System, compartment: str) -> Floats:
             "Use the full model, or link the patches by migration."
         )
     settled = np.flatnonzero(component == closed[0])
-    shares = np.zeros(cells)
-    shares[settled] = _stationary(rates[settled][:, settled])
-    return np.bincount(system.cells.place, shares, len(system.patches)).astype(float)
+    proportions = np.zeros(cells)
+    proportions[settled] = _stationary(rates[settled][:, settled])
+    return np.bincount(system.cells.place, proportions, len(system.patches)).astype(float)
 
 
 def _stationary(rates: sparse.csr_array) -> Floats:
@@ -53,5 +53,5 @@ def _stationary(rates: sparse.csr_array) -> Floats:
         return np.ones(1)
     balance = sparse.csr_array(rates.T - sparse.diags_array(rates.sum(axis=1)))
     equations = sparse.vstack([balance[:-1], np.full((1, size), rates.data.min())], format="csc")
-    shares = spsolve(equations, np.append(np.zeros(size - 1), 1)).clip(0)
-    return shares / shares.sum()
+    proportions = spsolve(equations, np.append(np.zeros(size - 1), 1)).clip(0)
+    return proportions / proportions.sum()

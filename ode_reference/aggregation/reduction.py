@@ -44,12 +44,12 @@ def single_patch(scenario: Scenario) -> Scenario:
     return pooled
 
 
-def _one_patch(scenario: Scenario, shares: Callable[[str], Floats], what: str) -> Scenario:
+def _one_patch(scenario: Scenario, proportions: Callable[[str], Floats], what: str) -> Scenario:
     spec, system = spec_of(scenario), system_of(scenario)
     if len(system.patches) == 1:
         return scenario
     system.refuse_interventions(f"the model with {'infinitely fast migration' if what == 'aggregated' else what}")
-    writer = SiteWriter(scenario, shares)
+    writer = SiteWriter(scenario, proportions)
     transitions = [
         _averaged(transition, writer, Scope(spec, system.patches)) for transition in spec.disease.transitions
     ]
@@ -80,7 +80,7 @@ def _averaged(transition: Transition, writer: SiteWriter, scope: Scope) -> dict[
         if not writer.varies(local):
             averaged = local if source else _product(float(patches.size), local)
         else:
-            averaged = _total(writer.at_share(source, patches) if source else 1.0, local)
+            averaged = _total(writer.at_proportion(source, patches) if source else 1.0, local)
     else:
         terms = []
         for layer in network_layers(transition.network, scope, diagonal=True):
@@ -88,7 +88,7 @@ def _averaged(transition: Transition, writer: SiteWriter, scope: Scope) -> dict[
                 terms.append(
                     _total(
                         writer.new_site("contact", layer.weight),
-                        writer.at_share(source, layer.origin) if source else 1.0,
+                        writer.at_proportion(source, layer.origin) if source else 1.0,
                         writer.at(parse(1 if transition.factor is None else transition.factor), layer.origin),
                         writer.at(parse(layer.expression), layer.origin),
                         writer.at(rate, layer.destination),

@@ -19,8 +19,8 @@ from patchmodel.schema import Spec
 class SiteWriter:
     """Collects the parameters, variables and sites that the restated expressions need."""
 
-    def __init__(self, scenario: Scenario, shares: Callable[[str], Floats]) -> None:
-        self._spec, self._values, self._shares = spec_of(scenario), scenario.parameters, shares
+    def __init__(self, scenario: Scenario, proportions: Callable[[str], Floats]) -> None:
+        self._spec, self._values, self._proportions = spec_of(scenario), scenario.parameters, proportions
         self._patches = np.arange(len(scenario.patches))
         self._taken = set(defined_names(self._spec))
         self._restated: dict[tuple[str, bytes], Node] = {}
@@ -43,9 +43,9 @@ class SiteWriter:
             return Apply(Op.TOTAL, (summand,))
         return Apply(Op.MULTIPLY, (float(self._patches.size), summand))
 
-    def at_share(self, compartment: str, patches: Ints) -> Node:
+    def at_proportion(self, compartment: str, patches: Ints) -> Node:
         name = f"share_of_{compartment}"
-        return self._once(f" {name}", patches, lambda: self.new_site(name, self._shares(compartment)[patches]))
+        return self._once(f" {name}", patches, lambda: self.new_site(name, self._proportions(compartment)[patches]))
 
     def varies(self, node: Node) -> bool:
         """Whether a restated expression has one value per site."""
@@ -62,7 +62,7 @@ class SiteWriter:
     def _name_at(self, name: str, patches: Ints) -> Node:
         spec = self._spec
         if name in spec.disease.compartments:
-            return Apply(Op.MULTIPLY, (self.at_share(name, patches), name))
+            return Apply(Op.MULTIPLY, (self.at_proportion(name, patches), name))
         if name == "N":
             people = [self.at(compartment, patches) for compartment in spec.disease.compartments]
             return self._variable(name, reduce(lambda some, others: Apply(Op.ADD, (some, others)), people))

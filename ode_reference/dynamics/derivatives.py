@@ -1,4 +1,4 @@
-"""Exact sparse derivatives of a rate program, by the chain rule over its instructions."""
+"""Exact sparse derivatives of a rate program, by automatic differentiation of its instructions."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""The model's equations, in continuous time or as the steps' own deterministic map."""
+"""The model's equations: the ODE, or the chain-binomial model's deterministic limit, which is a map."""
 
 from functools import cached_property
 
@@ -53,10 +53,10 @@ class Equations:
 
 def phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:
     if flows.phase.is_constant:
-        return flows.balance @ (flows.departures * flows.rates(people, time)).T
+        return flows.stoichiometry @ (flows.departures * flows.rates(people, time)).T
     direct, response, observation = flows.slopes(people, time)
-    response = (flows.balance @ response).tocsc()
+    response = (flows.stoichiometry @ response).tocsc()
     couplings = np.diff(response.indptr).astype(float) * np.diff(observation.indptr)
     if not exact and couplings.sum() > max(_MOST_COUPLINGS, 20 * people.size):
         response = response @ sparse.diags_array(1.0 * (couplings <= 100))
-    return flows.balance @ direct + response @ observation
+    return flows.stoichiometry @ direct + response @ observation

@@ -34,7 +34,7 @@ class Flows:
         return self._incidence(self.phase.target)
 
     @cached_property
-    def balance(self) -> Sparse:
+    def stoichiometry(self) -> Sparse:
         """By state and channel: +1 where the channel leads, -1 where it starts."""
         return self.arrivals - self.departures
 
@@ -48,11 +48,11 @@ class Flows:
     def change(self, people: Floats, time: float) -> Floats:
         if self.phase.is_constant and not self.phase.births:
             return self._generator @ people
-        return self.balance @ self.flows(people, time)
+        return self.stoichiometry @ self.flows(people, time)
 
     @cached_property
     def _generator(self) -> Sparse:
-        return sparse.csr_array(self.balance @ (self.departures * self.rates(self.system.initial, 0)).T)
+        return sparse.csr_array(self.stoichiometry @ (self.departures * self.rates(self.system.initial, 0)).T)
 
     def conserving_change(self, people: Floats, time: float) -> Floats:
         """`change` for movement, without the rounding errors that would create and destroy people.
@@ -63,7 +63,7 @@ class Flows:
         # Rounded to one grid per compartment, the leading digits add up exactly.
         grid = (4 * np.bincount(self._compartment, np.abs(flows)))[self._compartment]
         leading = (flows + grid) - grid
-        return self.balance @ leading + self.balance @ (flows - leading)
+        return self.stoichiometry @ leading + self.stoichiometry @ (flows - leading)
 
     @cached_property
     def _compartment(self) -> np.ndarray:
@@ -100,7 +100,8 @@ class Flows:
         slack = np.where(phase.source == OUTSIDE, max(people.max(), nobody), 1) * 1e-5 / horizon
         impossible = ~(np.isfinite(rates) & (rates >= -slack))
         at_risk = (phase.source == OUTSIDE) | (people[phase.source] > nobody)
-        for channel in np.flatnonzero(impossible & at_risk)[:1]:
+        if (faulty := impossible & at_risk).any():
+            channel = int(faulty.argmax())
             raise self.system.impossible_rate(phase, channel, rates[channel], time)
 
     def _damping(self, rates: Floats) -> Floats:

@@ -1,6 +1,8 @@
-"""Steps an ODE with the SciPy solver that suits its size and stiffness."""
+"""Steps an ODE with the SciPy solver that suits its size and stiffness.
 
-import warnings
+They are LSODA (Petzold, 1983), Dormand and Prince's DOP853, and backward differentiation formulas (BDF).
+"""
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from ode_reference.dynamics.equations import Equations
 from ode_reference.reachability import reachable
 from patchmodel import ScenarioError, limits
 from patchmodel.arrays import Floats, Mask, Sparse
+from patchmodel.solver_steps import take_step
 
 _DENSE_STATES = 200
 _EXPLICIT_STEPS = 2_000  # the most that stability alone may force on an explicit method
@@ -87,8 +90,7 @@ def integrate(
                     jac=partial(jacobian, dense=False),
                     **options | {"rtol": max(rtol, _STIFF_RTOL)},
                 )
-        with warnings.catch_warnings(action="ignore"):  # a failure is reported below
-            solver.step()
+        take_step(solver)
         if not solver.y.max() <= limits.PEOPLE:
             raise Explosion(equations.system.explosion(solver.y.argmax(), start + solver.t))
         if solver.status == "failed":

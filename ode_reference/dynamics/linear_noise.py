@@ -1,4 +1,4 @@
-"""The linear noise approximation: the variance of small fluctuations about the deterministic course."""
+"""The linear noise approximation (van Kampen, 1961): the variance of small fluctuations about the ODE's course."""
 
 import math
 from dataclasses import replace
@@ -75,8 +75,8 @@ def _cuts(system: System, grid: Floats, course: Floats, required: np.ndarray) ->
 
 def _noise(flows: Flows, people: Floats, time: float) -> Floats:
     """Covariance per unit time. In a step a state's exits are one multinomial, which varies less than Poisson."""
-    amounts = flows.balance @ sparse.diags_array(flows.flows(people, time))
-    noise = (amounts @ flows.balance.T).toarray()
+    amounts = flows.stoichiometry @ sparse.diags_array(flows.flows(people, time))
+    noise = (amounts @ flows.stoichiometry.T).toarray()
     if flows.step:
         by_source = (amounts @ flows.departures.T).toarray()
         noise -= flows.step * (by_source / np.where(people > 0, people, np.inf)) @ by_source.T

@@ -1,6 +1,5 @@
 """The deterministic trajectory at the scenario's output times."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -10,8 +9,9 @@ import xarray as xr
 
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import integrate
-from patchmodel import Scenario, ScenarioWarning, limits
+from patchmodel import Scenario, limits
 from patchmodel.arrays import Floats
+from patchmodel.cautions import warn
 from patchmodel.clock import Clock
 from patchmodel.interventions.expected import Expected
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
@@ -20,7 +20,7 @@ from patchmodel.scenario import clock_of, system_of
 from patchmodel.system import By, System
 
 _RTOL = 1e-10
-# As shares of a typical population. Infection is followed much further down, because the depth of
+# As proportions of a typical population. Infection is followed much further down, because the depth of
 # a trough sets the time of the next wave.
 _ATOL, _ATOL_INFECTED = 1e-13, 1e-30
 _GAUSS = np.polynomial.legendre.leggauss(4)
@@ -94,10 +94,9 @@ def continuous_states(system: System, times: Floats, passed: Floats | None = Non
             if alarm:
                 break
     if lowest < floor and _would_regrow(equations, people, end, floor):
-        warnings.warn(
+        warn(
             f"{system.name}: the ODE's infection falls below {floor:.0e} people, which the solver does not "
             "resolve, so any later wave is not timed reliably. No stochastic run survives such a trough.",
-            ScenarioWarning,
             stacklevel=3,
         )
 

@@ -1,7 +1,6 @@
 """An endemic equilibrium, and whether the ODE returns to it."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +9,11 @@ from scipy import sparse
 
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.solution import continuous_states
-from ode_reference.endemic.newton import Standstill
+from ode_reference.endemic.continuation import PseudoTransientContinuation
 from ode_reference.reachability import reachable
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
+from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 from patchmodel.system import OUTSIDE, System
 
@@ -44,10 +44,10 @@ def can_persist(system: System) -> bool:
     phase, cells = system.disease, len(system.cells)
     if phase.births:
         return True
-    nodes = system.layers.size + 1  # OUTSIDE is the last
+    nodes = system.stage_compartment.size + 1  # OUTSIDE is the last
     source, target = phase.source // cells, phase.target // cells % nodes
     links = sparse.coo_array((np.ones(source.size), (source, target)), shape=(nodes, nodes))
-    infected = np.append(system.infected[system.layers], False)
+    infected = np.append(system.infected[system.stage_compartment], False)
     at_risk = np.isin(np.arange(nodes), source[system.new_infections])
     return bool((reachable(links, infected) & at_risk).any() or (infected & ~reachable(links.T, ~infected)).any())
 
@@ -59,7 +59,7 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
     system, filling = _without_dead_ends(system_of(scenario))
     equations = Equations(system)
     scale = max(system.initial.sum(), system.size)
-    search, rates = Standstill(equations, time, scale), equations.disease.rates(system.initial, time)
+    search, rates = PseudoTransientContinuation(equations, time, scale), equations.disease.rates(system.initial, time)
     pace = rates[system.disease.births :].max(initial=0) or 1.0
 
     def is_endemic(people: Floats | None) -> bool:
@@ -79,10 +79,12 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
 def _without_dead_ends(system: System) -> tuple[System, Mask]:
     """A compartment that nobody leaves and no rate reads, such as the dead, never settles and need not."""
     disease = system.disease
-    left = np.isin(np.arange(system.layers.size), disease.source // len(system.cells))
-    entered = np.isin(np.arange(system.layers.size), disease.target // len(system.cells))
+    left = np.isin(np.arange(system.stage_compartment.size), disease.source // len(system.cells))
+    entered = np.isin(np.arange(system.stage_compartment.size), disease.target // len(system.cells))
     ends = np.append(
-        np.repeat(entered & ~left & ~(system.compartments_read | system.infected)[system.layers], len(system.cells)),
+        np.repeat(
+            entered & ~left & ~(system.compartments_read | system.infected)[system.stage_compartment], len(system.cells)
+        ),
         False,
     )
     disease = replace(disease, target=np.where(ends[disease.target], OUTSIDE, disease.target))
@@ -91,7 +93,7 @@ def _without_dead_ends(system: System) -> tuple[System, Mask]:
 
 def _middle_of_course(system: System, end: float) -> Floats | None:
     try:
-        with warnings.catch_warnings(action="ignore"):  # of troughs, which do not matter here
+        with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
             return sum(continuous_states(system, np.linspace(0, end, 500)), np.zeros(system.states)) / 500
     except ScenarioError:
         return None

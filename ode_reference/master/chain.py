@@ -15,7 +15,7 @@ from patchmodel.system import OUTSIDE, System
 
 # By dimension, with the last for any more: what a sparse LU does in 2 GB or less.
 MOST_STATES = (1_100_000, 1_100_000, 1_100_000, 120_000, 30_000, 15_000)
-_QUICK = 0.1  # the share of that which takes a second or two
+_QUICK = 0.1  # the proportion of that which takes a second or two
 _MOST_DIMENSIONS = 60
 _VALUES_AT_ONCE = 5_000_000
 
@@ -80,7 +80,8 @@ def build_chain(system: System, initial: Ints, parts: list[Family]) -> Chain:
     )
     start = _ranks(parts, initial[states, None])[0]
     found = reachable(infections + others, np.arange(size + 2) == start)[:size]
-    for placement in [k for fault in faults for k in fault[found[fault]][:1]]:
+    faulty = [fault[found[fault]][0] for fault in faults if found[fault].any()]
+    for placement in faulty:
         for phase in system.phases:
             system.rates(phase, np.bincount(states, people[:, placement], system.states).astype(float), 0)  # raises
     keep = np.flatnonzero(found)

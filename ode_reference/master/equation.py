@@ -1,7 +1,6 @@
 """A scenario's master equation, truncated where its population is open, and what follows from it."""
 
 import math
-import warnings
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,8 +14,9 @@ from ode_reference.master.chain import Chain, TooLarge, build_chain, require_siz
 from ode_reference.master.lattice import Family, families
 from ode_reference.master.occupation import Occupation
 from ode_reference.reachability import reachable
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints, Sparse
+from patchmodel.cautions import collected_warnings, warn
 from patchmodel.errors import located
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
@@ -68,6 +68,7 @@ class MasterEquation:
         return bool(self._trapped.any())
 
     def quasi_stationary(self) -> xr.Dataset:
+        """The quasi-stationary distribution (Darroch and Seneta, 1967), by inverse iteration."""
         system, chain = self._system, self._chain
         if self.may_never_end:
             raise ScenarioError(
@@ -82,26 +83,26 @@ class MasterEquation:
         if overflows:  # an exit that every state shares leaves the distribution as it is
             exits = chain.extinction + chain.overflow + 1 / _LONGEST
             occupation, _ = self._occupation_of(chain.infections + chain.others, exits)
-        shares = self._start
+        proportions = self._start
         for _ in range(500):  # inverse iteration
-            times = occupation.times(shares)
-            previous, shares = shares, times / times.sum()
-            if np.abs(shares - previous).sum() < 1e-11:
+            times = occupation.times(proportions)
+            previous, proportions = proportions, times / times.sum()
+            if np.abs(proportions - previous).sum() < 1e-11:
                 break
         else:
             raise ScenarioError(
                 f"{system.name}: the quasi-stationary distribution is approached too slowly to be found."
             )
         with np.errstate(all="ignore"):
-            lasts = float((self._occupation.times(shares) if overflows else times).sum())
+            lasts = float((self._occupation.times(proportions) if overflows else times).sum())
         compartments, cells = system.compartment_of_states[chain.states], chain.states % len(system.cells)
         followed = np.unique(compartments)
         people = np.zeros((len(system.patches), followed.size, self.states), np.int32)
         np.add.at(people, (system.cells.place[cells], np.searchsorted(followed, compartments)), chain.people)
-        infected = np.bincount(self._infected, shares)
+        infected = np.bincount(self._infected, proportions)
         return xr.Dataset(
             {
-                "probability": ("state", shares),
+                "probability": ("state", proportions),
                 "people": (("state", "patch", "compartment"), people.transpose(2, 0, 1)),
                 "prevalence": ("infected", infected),
             },
@@ -134,7 +135,7 @@ class MasterEquation:
         )
 
     def dies_out_before(self, infected: int) -> float:
-        """The chance that the infection ends before this many are infected at once."""
+        """The probability that the infection ends before this many are infected at once."""
         chain, below = self._chain, self._infected < infected
         if not below[chain.start]:
             return 0.0
@@ -173,7 +174,7 @@ class MasterEquation:
         if not any(part.grows for part in parts):
             return parts
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
                 course = np.array(list(continuous_states(self._system, times)))
         except Explosion:
             raise TooLarge(
@@ -195,4 +196,4 @@ class MasterEquation:
         )
         if self.lost_mass > _TOLERABLE:
             raise TooLarge(f"{loss} Simulate with `epipatch extinction`, or use ode_reference.extinction_probability.")
-        warnings.warn(f"{loss} Those runs are cut short there.", ScenarioWarning, stacklevel=4)
+        warn(f"{loss} Those runs are cut short there.", stacklevel=4)

@@ -28,6 +28,6 @@ def quasi_stationary_distribution(scenario: Scenario) -> xr.Dataset:
 def final_size_distribution(scenario: Scenario) -> xr.DataArray:
     """The probability of each total number of `cases`, the initial ones included.
 
-    The attribute `beyond` is the chance of more cases than are listed, and `lost_mass` that lost to truncation.
+    The attribute `beyond` is the probability of more cases than are listed, and `lost_mass` that lost to truncation.
     """
     return MasterEquation(scenario).final_size()

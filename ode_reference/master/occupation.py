@@ -1,7 +1,7 @@
 """The expected time that an absorbed chain spends in each state, even if absorption takes 1e15 jumps.
 
 A plain LU solve loses a digit for every factor of ten in the number of jumps, since a state's tiny
-chance of escape is lost in its diagonal. So a few much-visited states are made *landmarks*. Reaching one
+probability of escape is lost in its diagonal. So a few much-visited states are made *landmarks*. Reaching one
 takes few jumps, which LU does well. The small chain between landmarks is solved without any
 subtraction, as by Grassmann, Taksar and Heyman (1985).
 """

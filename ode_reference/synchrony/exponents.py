@@ -1,4 +1,7 @@
-"""How fast small differences between identical patches grow or shrink along their synchronous solution."""
+"""How fast small differences between identical patches grow or shrink along their synchronous solution.
+
+These are the transverse exponents of the master stability function (Pecora and Carroll, 1998).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -68,7 +71,7 @@ def _propagate(grid: Floats, blocks_at: Callable[[float], list[np.ndarray]]) -> 
 def _modes(synchronous: Synchronous, samples: list[Sparse]) -> tuple[Blocks, np.ndarray] | None:
     """If one matrix B does all the coupling, the Jacobian is A + G x B, and each eigenvalue of B is a mode."""
     system = synchronous.equations.system
-    patches, kinds = len(system.patches), system.layers.size
+    patches, kinds = len(system.patches), system.stage_compartment.size
     if len(system.cells) > patches or patches > MOST_PATCHES:
         return None
     ranges = [slice(k * patches, (k + 1) * patches) for k in range(kinds)]

@@ -35,7 +35,7 @@ class Synchronous:
         self.equations, self._times = Equations(system), scenario.times
         _, kind = np.unique(system.cells.trip, return_inverse=True)
         cells = sparse.csr_array((np.ones(kind.size), (np.arange(kind.size), kind)))
-        self.spread = sparse.csr_array(sparse.kron(sparse.eye_array(system.layers.size), cells))
+        self.spread = sparse.csr_array(sparse.kron(sparse.eye_array(system.stage_compartment.size), cells))
         self.average = sparse.csr_array(sparse.diags_array(1 / self.spread.sum(axis=0)) @ self.spread.T)
 
     def exists(self) -> bool:
@@ -44,7 +44,7 @@ class Synchronous:
         for time in self._times[-1] * np.append(0, rng.random(30 if self._system.uses_time else 3)):
             people = self.spread @ (scale * 10 ** rng.uniform(-2, 0.5, self.spread.shape[1]))
             for flows in (self.equations.disease, self.equations.movement):
-                change, turnover = flows.change(people, time), abs(flows.balance) @ flows.flows(people, time)
+                change, turnover = flows.change(people, time), abs(flows.stoichiometry) @ flows.flows(people, time)
                 if (np.abs(change - self.spread @ (self.average @ change)) > 1e-10 * turnover).any():
                     return False
         return True

@@ -1,4 +1,7 @@
-"""The chance that a few cases die out, from the multi-type branching process."""
+"""The probability that a few cases die out, from the multi-type branching process.
+
+See Whittle (1955) for one type, and Allen and van den Driessche (2013) for several.
+"""
 
 import numpy as np
 import xarray as xr
@@ -23,24 +26,24 @@ _FEW_STATES = 2000
 def extinction_probability(
     scenario: Scenario, *, at: At = "equilibrium", stepped: bool = False, time: float | None = None
 ) -> xr.DataArray:
-    """The chance that one case at home leaves nobody infected, by its patch and infected compartment.
+    """The probability that one case at home leaves nobody infected, by its patch and infected compartment.
 
-    The attribute `from_initial` is the chance for all of the scenario's initial cases together. Both hold
+    The attribute `from_initial` is the probability for all of the scenario's initial cases together. Both hold
     for a population so large that the cases never use up those at risk. The options are those of `r0`.
     """
     return by_first_case(system_of(scenario), 1 - survival(invasion(scenario, at, stepped, time)))
 
 
-def by_first_case(system: System, chance: Floats) -> xr.DataArray:
-    """`chance` is by infected state."""
+def by_first_case(system: System, probability: Floats) -> xr.DataArray:
+    """`probability` is by infected state."""
     names = [name for name, infected in zip(system.compartments, system.infected, strict=True) if infected]
-    layers = system.layers[system.infected[system.layers]]
+    stages = system.stage_compartment[system.infected[system.stage_compartment]]
     return xr.DataArray(
-        chance.reshape(layers.size, -1)[np.unique(layers, return_index=True)[1], : len(system.patches)].T,
+        probability.reshape(stages.size, -1)[np.unique(stages, return_index=True)[1], : len(system.patches)].T,
         coords={"patch": list(system.patches), "compartment": names},
         dims=("patch", "compartment"),
         name="extinction_probability",
-        attrs={"from_initial": float(np.prod(chance ** system.initial[system.infected_states]))},
+        attrs={"from_initial": float(np.prod(probability ** system.initial[system.infected_states]))},
     )
 
 
@@ -64,10 +67,10 @@ def survival(rare: Invasion) -> Floats:
 
 
 def _survival(rare: Invasion) -> Floats:
-    """By infected state, the chance p that one case's line never ends.
+    """By infected state, the probability p that one case's line never ends.
 
     It is the largest solution of V' p = (1 - s) g(F' p). In continuous time s = p and g(y) = y. In steps,
-    s = p - step V' p is the chance through the case itself, and its offspring in a step are Poisson.
+    s = p - step V' p is the probability through the case itself, and its offspring in a step are Poisson.
     Newton's method falls to it from p = 1. Working in p, not 1 - p, keeps the digits near R0 = 1.
     """
     infection, transfer = generation_matrices(rare)
@@ -75,20 +78,22 @@ def _survival(rare: Invasion) -> Floats:
     mortal = reachable(transfer, rare.removal > 0)
     if mortal.all() and reproduction_number(rare) <= 1 + _PRECISION:
         return np.zeros(size)
-    leaving, contacts, chance = transfer.T, rare.observation.T, np.ones(size)
+    leaving, contacts, probability = transfer.T, rare.observation.T, np.ones(size)
     free = np.flatnonzero(mortal)  # the others stay infected for ever
-    for _ in range(200 if free.size else 0):
-        force, lost = contacts @ (infection.T @ chance), leaving @ chance
-        ends = (1 - chance + step * lost).clip(0)
+    if not free.size:
+        return probability
+    for _ in range(200):
+        force, lost = contacts @ (infection.T @ probability), leaving @ probability
+        ends = (1 - probability + step * lost).clip(0)
         gain = -np.expm1(-step * force) / step if step else force
         unspent = 1 - step * gain
         own = (sparse.diags_array(unspent) @ leaving + sparse.diags_array(gain)).tocsr()[free][:, free]
         through = (sparse.diags_array(ends * unspent) @ contacts).tocsr()[free]
         fall = _solve(own, through, infection[free].T, (lost - ends * gain)[free])
-        chance[free] = (chance[free] - fall).clip(0, 1)
+        probability[free] = (probability[free] - fall).clip(0, 1)
         if fall.max() <= _PRECISION:
             break
-    return chance
+    return probability
 
 
 def _solve(own: Sparse, through: Sparse, infection: Sparse, residual: Floats) -> Floats:

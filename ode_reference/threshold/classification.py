@@ -1,14 +1,13 @@
 """Checks that `infected` and `groups` describe the model, since R0 would otherwise be plausibly wrong."""
 
-import warnings
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ode_reference.reachability import reachable
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
+from patchmodel.cautions import warn
 from patchmodel.errors import listed, quoted
 from patchmodel.expressions.infectors import infectors_among, parts_of
 from patchmodel.expressions.uses import names_behind, sources_of
@@ -52,8 +51,8 @@ class Classification:
         """The initial people, each in their group's first class."""
         system = self._system
         _, family = connected_components(self._links, directed=False)
-        first_layers = np.searchsorted(system.layers, np.arange(family.size))
-        people = np.add.reduceat(system.initial.reshape(system.layers.size, -1), first_layers)
+        first_stages = np.searchsorted(system.stage_compartment, np.arange(family.size))
+        people = np.add.reduceat(system.initial.reshape(system.stage_compartment.size, -1), first_stages)
         for first, *rest in system.groups:
             others, name = np.isin(np.arange(len(family)), rest), quoted(system.compartments[first])
             if (strangers := others & self._at_risk & (family != family[first])).any():
@@ -65,14 +64,16 @@ class Classification:
             people[first] += people[members].sum(axis=0)
             people[members] = 0
         people[system.infected] = 0
-        return (people[system.layers] * np.isin(np.arange(system.layers.size), first_layers)[:, None]).ravel()
+        return (
+            people[system.stage_compartment] * np.isin(np.arange(system.stage_compartment.size), first_stages)[:, None]
+        ).ravel()
 
-    def check_settled(self, settled: Floats) -> None:
+    def check_equilibrium(self, equilibrium: Floats) -> None:
         system = self._system
-        before, after = (system.tally(people).any(axis=0) for people in (system.initial, settled))
+        before, after = (system.tally(people).any(axis=0) for people in (system.initial, equilibrium))
         if (emptied := self._at_risk & before & ~after).any():
             fault = f"R0 is taken with nobody in {self._names(emptied)}, as all start in their group's first class"
-            warnings.warn(self._about_groups(fault), ScenarioWarning, stacklevel=5)
+            warn(self._about_groups(fault), stacklevel=5)
 
     def _about_groups(self, fault: str) -> str:
         return (

@@ -32,7 +32,7 @@ def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float
     if (people := given_state(scenario, at)) is not None:
         return people
     people = _settle(system, classes.all_susceptible(), step, time)
-    classes.check_settled(people)
+    classes.check_equilibrium(people)
     return people
 
 
@@ -74,10 +74,10 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
             if previous is not None and np.allclose(people, previous, rtol=1e-9, atol=atol):
                 return _with_survivors(system, start, np.where(people > 100 * atol, people, 0))
             checked, previous = 4 * reached.time, people
-        fate = "keeps changing"
+        outcome = "keeps changing"
     except Explosion:
-        fate = "grows without bound"
-    raise _no_equilibrium(system, f"the population {fate}")
+        outcome = "grows without bound"
+    raise _no_equilibrium(system, f"the population {outcome}")
 
 
 def _settle_linear(equations: Equations, people: Floats, time: float, atol: float) -> Floats | None:
@@ -108,9 +108,9 @@ def _with_survivors(system: System, start: Floats, settled: Floats) -> Floats:
     return settled
 
 
-def _no_equilibrium(system: System, fate: str) -> NoDiseaseFreeEquilibrium:
+def _no_equilibrium(system: System, outcome: str) -> NoDiseaseFreeEquilibrium:
     return NoDiseaseFreeEquilibrium(
-        f"{system.name}: there is no disease-free equilibrium, and so no R0: without the disease, {fate}. "
+        f"{system.name}: there is no disease-free equilibrium, and so no R0: without the disease, {outcome}. "
         'For the reproduction number in the initial population, use at="initial".'
     )
 

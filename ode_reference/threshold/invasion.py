@@ -1,6 +1,5 @@
 """What rare infectives do in a population that is otherwise free of disease."""
 
-import warnings
 from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
@@ -11,8 +10,9 @@ from scipy import sparse
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.flows import Flows
 from ode_reference.threshold.disease_free import At, uninfected_state
-from patchmodel import Scenario, ScenarioError, ScenarioWarning
+from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Sparse
+from patchmodel.cautions import warn
 from patchmodel.errors import quoted
 from patchmodel.infectiousness import Infectiousness
 from patchmodel.scenario import system_of
@@ -45,11 +45,7 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     if not (time is None or isinstance(time, Real)):
         raise ScenarioError(f"time: found {quoted(time)}, but it must be a number.")
     if time is None and system.uses_time:
-        warnings.warn(
-            f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole.",
-            ScenarioWarning,
-            stacklevel=3,
-        )
+        warn(f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole.", stacklevel=3)
     time, step = time or 0.0, scenario.step if stepped else None
     people = uninfected_state(scenario, at, step, time)
     equations, infected = Equations(system, step), system.infected_states
@@ -69,7 +65,7 @@ def held_at(system: System, time: float) -> str:
 
 def left_out(system: System) -> str:
     leaps = bool(system.schedule and system.schedule.depends_on_history)
-    return " It leaves out every move, add and set, and whatever starts on a condition." * leaps
+    return " It leaves out every move, add and set, and whatever starts on a condition." if leaps else ""
 
 
 def require_infected(system: System) -> None:
@@ -79,8 +75,8 @@ def require_infected(system: System) -> None:
 
 def has_imports(system: System, end: float) -> bool:
     """Whether cases can appear while nobody is infected."""
-    infected, schedule = np.append(system.infected_states, False), system.schedule
-    for pulse in schedule.every_pulse if schedule else ():
+    infected = np.append(system.infected_states, False)
+    for pulse in system.pulses:
         arriving = pulse.source[0] if pulse.kind in ("add", "set") else pulse.target[0]
         from_outside = pulse.kind in ("add", "set") or not infected[pulse.source[0]]
         if infected[arriving] and from_outside and pulse.amount[pulse.where].any():
@@ -110,7 +106,7 @@ def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Float
     )
     rounded = np.isclose(small, smaller, rtol=1e-4, atol=0) & ~np.isclose(rates, smaller, rtol=1e-4, atol=0)
     rates[rounded] = smaller[rounded]
-    generator = flows.balance @ sparse.diags_array(rates) @ flows.departures.T
+    generator = flows.stoichiometry @ sparse.diags_array(rates) @ flows.departures.T
     removal = flows.departures @ (rates * ~infected[phase.target])
     inside = np.flatnonzero(infected)
     return generator[inside][:, inside], removal[inside]

@@ -11,7 +11,7 @@ from patchmodel.system import System
 
 def place_of_cases(system: System) -> Ints:
     """By infected state."""
-    return np.tile(system.cells.place, system.infected[system.layers].sum())
+    return np.tile(system.cells.place, system.infected[system.stage_compartment].sum())
 
 
 def local_numbers(system: System, rare: Invasion) -> Floats:

@@ -1,4 +1,7 @@
-"""R0, the spectral radius of the next-generation matrix."""
+"""R0, the spectral radius of the next-generation matrix F V^-1.
+
+The method is that of Diekmann, Heesterbeek and Metz (1990), in the form of van den Driessche and Watmough (2002).
+"""
 
 import math
 
@@ -39,7 +42,7 @@ def reproduction_number(rare: Invasion) -> float:
 
 
 def typical_cases(rare: Invasion, r0: float) -> Floats:
-    """The shares of new cases by infected state, before any move, that each generation hands to the next."""
+    """The proportions of new cases by infected state, before any move, that each generation hands to the next."""
     infection, transfer = generation_matrices(rare)
     keep = np.flatnonzero(states_that_matter(rare))
     observation = rare.observation[:, keep]

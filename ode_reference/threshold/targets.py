@@ -1,4 +1,7 @@
-"""Next-generation matrices written out, and target reproduction numbers (Shuai, Heesterbeek and van den Driessche)."""
+"""Next-generation matrices written out, and target reproduction numbers.
+
+Those are defined by Shuai, Heesterbeek and van den Driessche (2013).
+"""
 
 from typing import Literal, NamedTuple
 
@@ -39,7 +42,7 @@ def next_generation_matrix(rare: Invasion, splitting: Splitting) -> Floats:
     transfer = (transfer + sparse.diags_array(1.0 * trapped)).toarray()
     new, moves = (infection @ rare.observation).toarray(), rare.movement.toarray()
     if isinstance(splitting, str):
-        counted = new + (moves - np.diag(moves.diagonal())) * (splitting == "arrivals")
+        counted = new + (moves - np.diag(moves.diagonal())) if splitting == "arrivals" else new
     else:
         counted = splitting
     return counted @ _lifetimes(counted, transfer + (counted - new))

@@ -17,18 +17,20 @@ class Assembler:
     def offsets(self, term: Term, patches: Ints) -> Ints:
         """Where the program leaves the term's value in each of these patches."""
         self._place(term)
-        return self._slots[term].start + patches * (term.length > 1)
+        return self._slots[term].start + (patches if term.length > 1 else np.zeros_like(patches))
 
     def finish(self) -> Program:
         uses_time = any(term.uses_time for term in self._slots)
-        strengths = {term.strength_of: slot for term, slot in self._slots.items() if term.strength_of is not None}
+        infectiousness = {
+            term.infectiousness_of: slot for term, slot in self._slots.items() if term.infectiousness_of is not None
+        }
         pairs = [
             (np.r_[slot], term.setting + np.arange(term.length))
             for term, slot in self._slots.items()
             if term.setting is not None
         ]
         settings = np.hstack([np.empty((2, 0), np.int64), *pairs])
-        return Program(np.concatenate(self._blocks), tuple(self._instructions), uses_time, strengths, settings)
+        return Program(np.concatenate(self._blocks), tuple(self._instructions), uses_time, infectiousness, settings)
 
     def _place(self, wanted: Term) -> None:
         # A stack instead of recursion: variables built on variables can run deep.
@@ -47,7 +49,7 @@ class Assembler:
         slot = slice(self._length, self._length + term.length)
         self._length = slot.stop
         self._blocks.append(
-            np.full(term.length, float(term.strength_of is not None)) if term.value is None else term.value
+            np.full(term.length, float(term.infectiousness_of is not None)) if term.value is None else term.value
         )
         if term.op is not None:
             operands = tuple(self._slots[operand] for operand in term.operands)

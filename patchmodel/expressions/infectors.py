@@ -10,7 +10,7 @@ from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node
 from patchmodel.schema import Spec
 
-STRENGTH = "strength of "
+INFECTIOUSNESS = "infectiousness of "
 
 
 class Part(NamedTuple):
@@ -23,7 +23,7 @@ class Part(NamedTuple):
 
 def parts_of(rate: float | str, spec: Spec, weighted: bool = False) -> list[Part]:
     """They add up to the rate. Infected people in a denominator or a factor like exp(-I) are not infectors."""
-    return _Splitter(spec).parts(with_strengths(rate, spec) if weighted else parse(rate))
+    return _Splitter(spec).parts(with_infectiousness(rate, spec) if weighted else parse(rate))
 
 
 def infectors_among(names: list[str], term: Node, spec: Spec) -> set[str]:
@@ -33,7 +33,7 @@ def infectors_among(names: list[str], term: Node, spec: Spec) -> set[str]:
     return {name for name in names if any(part.infector == name for part in parts)}
 
 
-def with_strengths(rate: float | str, spec: Spec) -> Node:
+def with_infectiousness(rate: float | str, spec: Spec) -> Node:
     """Each infector multiplied by its mean infectiousness, under a name that no user can write."""
     return _Splitter(spec).weighted(parse(rate))
 
@@ -59,7 +59,7 @@ class _Splitter:
         if isinstance(node, str) and node in self._variables and (inside or self.parts(node)[0].rate != node):
             return self.weighted(parse(self._variables[node]), inside)
         if not isinstance(node, Apply):
-            return Apply(Op.MULTIPLY, (node, STRENGTH + str(node))) if node in self._infected else node
+            return Apply(Op.MULTIPLY, (node, INFECTIOUSNESS + str(node))) if node in self._infected else node
         if not inside and not any(part.infector for part in self.parts(node)):
             return node
         if node.op is Op.MULTIPLY and not inside:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from patchmodel import limits
-from patchmodel.errors import ScenarioError, quoted, suggestion
+from patchmodel.errors import ScenarioError, counted, quoted, suggestion
 from patchmodel.expressions.operations import FUNCTIONS, Op
 from patchmodel.expressions.tree import Apply, Node
 
@@ -125,7 +125,7 @@ def _call(name: str | float, arguments: tuple[Node, ...]) -> Node:
         return _combine(op, arguments)
     wanted = 2 if op is Op.MOD else 1
     if len(arguments) != wanted:
-        raise ScenarioError(f"{name}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}.")
+        raise ScenarioError(f"{name}() takes {counted(wanted, 'argument')}, not {len(arguments)}.")
     return Apply(op, arguments)
 
 

@@ -30,27 +30,27 @@ class Program:
     template: Floats  # the array of values with its constants filled in
     instructions: tuple[Instruction, ...]
     uses_time: bool
-    strengths: dict[int, slice]  # by compartment: where its mean infectiousness in each patch goes
+    infectiousness: dict[int, slice]  # by compartment: where its mean infectiousness in each patch goes
     settings: Ints  # two rows: where each setting that it reads goes, and which that is
 
     def __post_init__(self) -> None:
         lock_arrays(self)
 
-    def set_strengths(self, values: Floats, means: Floats | None) -> None:
+    def set_infectiousness(self, values: Floats, means: Floats | None) -> None:
         """`means` is by compartment and patch."""
-        for compartment, slot in self.strengths.items():
+        for compartment, slot in self.infectiousness.items():
             values[slot] = 1 if means is None else means[compartment]
 
     def set_settings(self, values: Floats, settings: Floats) -> None:
         values[self.settings[0]] = settings[self.settings[1]]
 
     def run(
-        self, present: Floats, time: float, strengths: Floats | None = None, settings: Floats | None = None
+        self, present: Floats, time: float, infectiousness: Floats | None = None, settings: Floats | None = None
     ) -> Floats:
         """`present` may have one column for each of many populations, and then so have the values."""
         values = self.template.copy() if present.ndim == 1 else np.repeat(self.template[:, None], present.shape[1], 1)
         values[TIME] = time
-        self.set_strengths(values, strengths)
+        self.set_infectiousness(values, infectiousness)
         if settings is not None:
             self.set_settings(values, settings)
         values[PEOPLE : PEOPLE + len(present)] = present

@@ -23,7 +23,7 @@ class Term:
     matrix: Sparse = None
     uses_people: bool = False
     uses_time: bool = False
-    strength_of: int | None = None  # a compartment, whose mean infectiousness this is; 1 unless an engine sets it
+    infectiousness_of: int | None = None  # a compartment, whose mean infectiousness this is; 1 unless an engine sets it
     setting: int | None = None  # the first of the schedule's settings that it holds
 
 

@@ -105,8 +105,8 @@ class _Inliner:
 
 def _rows_of(order: list[str], names: list[str]) -> list[int]:
     rows = {name: k for k, name in enumerate(names)}
-    for name in sorted(rows.keys() - set(order))[:1]:
-        raise ScenarioError(f"{unknown_patch(name, order)} Correct it, or leave it out with ignore.")
+    if unknown := rows.keys() - set(order):
+        raise ScenarioError(f"{unknown_patch(min(unknown), order)} Correct it, or leave it out with ignore.")
     if absent := [name for name in order if name not in rows]:
         raise ScenarioError(f"there is no row for {listed(absent)}. Add one for each patch.")
     return [rows[name] for name in order]

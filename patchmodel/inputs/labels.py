@@ -28,7 +28,7 @@ class Labels:
         if not unknown:
             return
         first, *others = unknown
-        more = f" Also unknown: {listed(others)}." * bool(others)
+        more = f" Also unknown: {listed(others)}." if others else ""
         if not first:
             raise ScenarioError(
                 f"line {unknown[first]}: a patch's name is missing. Write it out in every row and column."

@@ -77,7 +77,7 @@ def _labelled_sides(table: Table, labels: Labels) -> tuple[int, int]:
     # Otherwise the shape tells, even when the names are numbers.
     top, left = len(rows) - patches, len(rows[0]) - patches
     if {top, left} <= {0, 1} and (top or all(is_number(cell) or cell in MISSING for cell in rows[0][left:])):
-        unlabelled = [rows[0][left:]] * (not top) + [[row[0] for row in rows[top:]]] * (not left)
+        unlabelled = ([rows[0][left:]] if not top else []) + ([[row[0] for row in rows[top:]]] if not left else [])
         if patches > 2 and sorted(labels.patches) in map(sorted, unlabelled):
             raise ScenarioError("one side looks like labels, but a row or column is missing. Write 0 in empty cells.")
         return top, left
@@ -93,8 +93,8 @@ def _labelled_sides(table: Table, labels: Labels) -> tuple[int, int]:
 def _side(cells: list[tuple[int, str]], table: Table, labels: Labels, side: str) -> list[str | None]:
     labels.require(cells)
     names = [labels.known[label] for _, label in cells]
-    for name in [name for name, count in Counter(names).items() if name is not None and count > 1][:1]:
-        raise ScenarioError(f"{side} names {quoted(name)} twice. Name each patch once.")
+    if repeated := [name for name, count in Counter(names).items() if name is not None and count > 1]:
+        raise ScenarioError(f"{side} names {quoted(repeated[0])} twice. Name each patch once.")
     if absent := sorted(set(labels.patches) - set(names)):
         table.warn(f"{side} leaves out {listed(absent)}, whose flows are taken as 0.")
     return names

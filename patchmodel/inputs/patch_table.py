@@ -43,7 +43,7 @@ def patches_from_table(table: Table, options: PatchFile, spec: Spec) -> tuple[li
         with suppress(ScenarioError):
             columns[name] = [value for [value] in strict.numbers([k], [key])]
     _check_rows(table, names, key, columns)
-    table.notes.append(f"{len(names):,} patches" + f", with the parameters {listed(columns)}" * bool(columns))
+    table.notes.append(f"{len(names):,} patches" + (f", with the parameters {listed(columns)}" if columns else ""))
     return names, columns
 
 
@@ -58,7 +58,7 @@ def _names(table: Table, key: int) -> list[str]:
                 f"line {line}: {quoted(name)} looks like a sum of patches. Leave it out with ignore = [{quoted(name)}]."
             )
         if name in lines:
-            zeros = " If their ids differed in leading zeros, a spreadsheet has lost those." * name.isdigit()
+            zeros = " If their ids differed in leading zeros, a spreadsheet has lost those." if name.isdigit() else ""
             raise ScenarioError(f"lines {lines[name]} and {line} are both patch {quoted(name)}. Keep one.{zeros}")
         lines[name] = line
     if not lines:
@@ -101,7 +101,8 @@ def _parameter_columns(table: Table, key: int, options: PatchFile, spec: Spec) -
     in_use = (used | (defined.keys() - BUILT_IN.keys())) - options.columns.keys()
     with located("columns"):
         wanted, optional = {name: table.column(column) for name, column in options.columns.items()}, {}
-        for name in sorted(wanted.keys() & defined.keys())[:1]:
+        if clashing := wanted.keys() & defined.keys():
+            name = min(clashing)
             raise ScenarioError(f"{quoted(name)} is already {defined[name]}. Rename one of them.")
     taken, headers = {key, *wanted.values()}, [name for names in table.headers for name in names]
     for k, aliases in enumerate(table.headers):

@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from patchmodel.errors import ScenarioError, ScenarioWarning, listed, quoted, suggestion
+from patchmodel.cautions import warn
+from patchmodel.errors import ScenarioError, listed, quoted, suggestion
 from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_number, number
 
 TITLE_ROWS = 100  # the most that are looked through for the header
@@ -138,7 +138,7 @@ class Table:
             cells = [number(row[k], ".") if isinstance(row[k], Exact) else values[row[k]] for k in columns]
             if None in cells:
                 k = columns[cells.index(None)]
-                fill = "Fill it in" + ", or add missing = 0 to read it as no flow" * flows
+                fill = "Fill it in" + (", or add missing = 0 to read it as no flow" if flows else "")
                 remedy = fill if row[k] in MISSING else f"Write it like 1234{decimal}5"
                 raise ScenarioError(f"line {line}, column {k + 1}: {quoted(row[k])} is not a number. {remedy}.")
             found.append(cells)
@@ -173,7 +173,7 @@ class Table:
 
     def warn(self, text: str) -> None:
         if self.place:
-            warnings.warn(f"{self.place}: {text}", ScenarioWarning, stacklevel=2)
+            warn(f"{self.place}: {text}")
 
 
 def table_of(place: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None) -> Table:

@@ -3,12 +3,12 @@
 import codecs
 import re
 import unicodedata
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 from patchmodel import limits
-from patchmodel.errors import ScenarioError, ScenarioWarning, quoted, suggestion
+from patchmodel.cautions import warn
+from patchmodel.errors import ScenarioError, quoted, suggestion
 
 WESTERN = "cp1252"
 _MARKS = {
@@ -67,11 +67,11 @@ def decode(data: bytes, encoding: str | None = None) -> Text:
 
 def check_guess(words: list[str], place: str, remedy: str) -> None:
     """For the words that matter in a file that was read as Western for want of knowing better."""
-    for word in [word for word in words if _NOT_WESTERN.search(word)][:1]:
+    if word := next(filter(_NOT_WESTERN.search, words), None):
         raise ScenarioError(f"this is not UTF-8, and as Western Windows text it would hold {quoted(word)}. {remedy}")
-    for word in [word for word in words if not word.isascii()][:1]:
+    if word := next((word for word in words if not word.isascii()), None):
         message = f"{place}: this is not UTF-8, and was read as Western Windows text, as in {quoted(word)}."
-        warnings.warn(f"{message} Is that wrong? {remedy}", ScenarioWarning, stacklevel=2)
+        warn(f"{message} Is that wrong? {remedy}")
 
 
 def read_text(path: Path) -> str:

@@ -30,7 +30,8 @@ def workbook_table(place: str, data: bytes, sheet: str | int | None) -> Table:
     for (top, left), (bottom, _) in getattr(cells, "merged_cell_ranges", None) or ():
         for row in rows[top + 1 : bottom + 1]:  # a name that stands beside several rows belongs to each
             row[left : left + 1] = rows[top][left : left + 1]
-    for i, j in _faulty_cells(data, name) if data.startswith(b"PK") else ():
+    faulty = _faulty_cells(data, name) if data.startswith(b"PK") else ()
+    for i, j in faulty:
         rows += [[] for _ in range(i + 1 - len(rows))]
         rows[i] = [
             *rows[i][:j],

@@ -23,11 +23,12 @@ def intervention_rows(spec: Spec, patches: tuple[str, ...]) -> list[list[str]]:
 
 
 def _when(block: Intervention, window: Window) -> str:
-    until = f" until {window.end:g}" * (window.end < math.inf)
+    until = f" until {window.end:g}" if window.end < math.inf else ""
     if block.when is not None:
-        lasting = f", for {window.duration:g}" * (window.duration < math.inf)
-        limits = f" (from {window.start:g}{until})" * bool(window.start or until)
-        return f"{'in each patch ' * (window.switches > 1)}once {block.when}{limits}{lasting}"
+        lasting = f", for {window.duration:g}" if window.duration < math.inf else ""
+        limits = f" (from {window.start:g}{until})" if window.start or until else ""
+        where = "in each patch " if window.switches > 1 else ""
+        return f"{where}once {block.when}{limits}{lasting}"
     if window.every:
         return f"every {window.every:g} from {window.start:g}{until}"
     return f"from {window.start:g}{until}" if block.changes_rates else f"at {window.start:g}"
@@ -40,7 +41,7 @@ def _what(block: Intervention) -> str:
     if block.travel is not None:
         parts.append(f"travel times {_amount(block.travel)}")
     if move := block.move:
-        who = f"{_amount(move.number)} a patch" if move.share is None else f"a share {_amount(move.share)}"
+        who = f"{_amount(move.number)} a patch" if move.share is None else f"a proportion {_amount(move.share)}"
         parts.append(f"{who} of {move.source} " + ("removed" if move.target is None else f"moved to {move.target}"))
     parts += [f"{_amount(value)} a patch added to {name}" for name, value in block.add.items()]
     return "; ".join(parts + [f"{name} set to {_amount(value)} a patch" for name, value in block.set.items()])
@@ -51,9 +52,9 @@ def _amount(value: object) -> str:
         return (
             "("
             + ", ".join(f"{name}: {_amount(entry)}" for name, entry in list(value.items())[:8])
-            + ", ..." * (len(value) > 8)
+            + (", ..." if len(value) > 8 else "")
             + ")"
         )
     if isinstance(value, list):
-        return "[" + ", ".join(map(_amount, value[:8])) + ", ..." * (len(value) > 8) + "]"
+        return "[" + ", ".join(map(_amount, value[:8])) + (", ..." if len(value) > 8 else "") + "]"
     return f"{value:.10g}" if isinstance(value, float | int) else str(value)

@@ -23,15 +23,18 @@ def build_system(scope: ChangingScope, name: str) -> System:
     with located("disease.infected"):
         infected = np.isin(np.arange(len(compartments)), compartment_indices(spec.disease.infected, spec.disease))
     cells, movement = cells_and_movement(scope)
-    if scope.layers.size * len(cells) > limits.CHANNELS:
+    if scope.stage_compartment.size * len(cells) > limits.CHANNELS:
         raise ScenarioError(f"places times compartments and stages pass the limit of {limits.CHANNELS:,}. Use fewer.")
-    initial, first_layers = np.zeros((scope.layers.size, len(cells))), np.unique(scope.layers, return_index=True)[1]
-    initial[first_layers, : len(scope.patches)] = _initial_people(InitialScope(spec, scope.patches))
+    initial, first_stages = (
+        np.zeros((scope.stage_compartment.size, len(cells))),
+        np.unique(scope.stage_compartment, return_index=True)[1],
+    )
+    initial[first_stages, : len(scope.patches)] = _initial_people(InitialScope(spec, scope.patches))
     return System(
         name=name,
         patches=scope.patches,
         compartments=tuple(compartments),
-        layers=scope.layers,
+        stage_compartment=scope.stage_compartment,
         infected=infected,
         groups=group_indices(spec.disease),
         cells=cells,

@@ -48,8 +48,10 @@ class ChangingScope(Scope):
         """By edge. An intervention counts once for an edge that has either end, or both, in its patches."""
         from scipy.sparse import csr_array
 
+        if not origin.size:
+            return []
         factors, edges = [], np.arange(origin.size)
-        for active, factor in self._travel if edges.size else ():
+        for active, factor in self._travel:
             if active.length > 1:
                 ends = np.tile(edges, 2), np.append(origin, destination)
                 touching = csr_array((np.ones(2 * edges.size), ends), shape=(edges.size, len(self.patches)))

@@ -39,7 +39,7 @@ class PhaseBuilder:
         weight: Floats,
         *factors: Factor,
     ) -> None:
-        """Add a channel for each (from, to) pair of layers and each (from, to) pair of cells."""
+        """Add a channel for each (from, to) pair of stages and each (from, to) pair of cells."""
         weight, offsets = self._lay_out(weight, factors)
         open_ = weight != 0
         self._make_room(len(changes) * int(open_.sum()))
@@ -51,8 +51,8 @@ class PhaseBuilder:
         )
         for change in changes:
             source, target = (
-                np.full(open_.sum(), OUTSIDE) if layer is None else layer * self._cells + cell[open_]
-                for layer, cell in zip(change, cells, strict=True)
+                np.full(open_.sum(), OUTSIDE) if stage is None else stage * self._cells + cell[open_]
+                for stage, cell in zip(change, cells, strict=True)
             )
             self._columns.append((source, target, *shared))
 

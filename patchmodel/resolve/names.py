@@ -15,7 +15,8 @@ def patch_names(patches: Patches) -> tuple[str, ...]:
         given = [key for key in ("names", "count", "file") if getattr(patches, key) is not None]
         if len(given) != 1:
             raise ScenarioError("give exactly one of names, count and file.")
-        for key in sorted(patches.model_dump(exclude_defaults=True).keys() - {"names", "count"})[:1]:
+        if about_files := patches.model_dump(exclude_defaults=True).keys() - {"names", "count"}:
+            key = min(about_files)
             raise ScenarioError(f"{key} is about a file. Add the file, or remove {key}.")
         names = patches.names or [str(k + 1) for k in range(patches.count or 0)]
         _check_distinct(names)
@@ -69,7 +70,7 @@ def patch_index(name: str, positions: dict[str, int]) -> int:
 
 def unknown_patch(name: str, patches: Collection[str]) -> str:
     padded = name.isdigit() and any(other.lstrip("0") == name.lstrip("0") for other in patches)
-    zeros = " Leading zeros may have been lost, as in a spreadsheet: keep such ids as text." * padded
+    zeros = " Leading zeros may have been lost, as in a spreadsheet: keep such ids as text." if padded else ""
     return f"{quoted(name)} is not a patch. {suggestion(name, patches)}{zeros}"
 
 

@@ -16,7 +16,7 @@ from patchmodel.resolve.spatial import spatial_edges
 from patchmodel.schema import SHAPES, EdgeList, Network, SpatialNetwork
 
 
-class Layer(NamedTuple):
+class NetworkLayer(NamedTuple):
     """Edges whose weights are multiplied by `factors`, evaluated at the origin.
 
     A network is one layer of plain weights, and one more for each entry that depends on people or time.
@@ -28,18 +28,18 @@ class Layer(NamedTuple):
     factors: tuple[Term, ...] = ()
     expression: str = "1"  # the factors as written
 
-    def select(self, keep: np.ndarray) -> "Layer":
+    def select(self, keep: np.ndarray) -> "NetworkLayer":
         return self._replace(origin=self.origin[keep], destination=self.destination[keep], weight=self.weight[keep])
 
 
-def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[Layer]:
+def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[NetworkLayer]:
     if isinstance(network, str):
         origin, destination = _shape(network, len(scope.patches))
-        layers = [Layer(origin, destination, np.ones(origin.size))]
+        layers = [NetworkLayer(origin, destination, np.ones(origin.size))]
     elif isinstance(network, EdgeList):
         layers = [_edge_list(network, scope)]
     elif isinstance(network, SpatialNetwork):
-        layers = [Layer(*spatial_edges(network, scope))]
+        layers = [NetworkLayer(*spatial_edges(network, scope))]
     else:
         assert isinstance(network, list), "files are read before a scenario is resolved"
         layers = _rows(network, scope)
@@ -87,20 +87,21 @@ def _shape(name: str, patches: int) -> tuple[Ints, Ints]:
     return np.append(one, other), np.append(other, one)
 
 
-def _edge_list(network: EdgeList, scope: Scope) -> Layer:
+def _edge_list(network: EdgeList, scope: Scope) -> NetworkLayer:
     origins, destinations, weights = zip(*network.edges, strict=True) if network.edges else ((), (), ())
-    for name in sorted({*origins, *destinations} - scope.positions.keys())[:1]:
-        patch_index(name, scope.positions)  # raises
+    if unknown := {*origins, *destinations} - scope.positions.keys():
+        patch_index(min(unknown), scope.positions)  # raises
     origin, destination = (np.fromiter(map(scope.positions.get, ends), np.int64) for ends in (origins, destinations))
     _, first, counts = np.unique(origin * len(scope.patches) + destination, return_index=True, return_counts=True)
-    for k in first[counts > 1][:1]:
+    if (counts > 1).any():
+        k = first[counts > 1][0]
         raise ScenarioError(
             f"the edge from {quoted(origins[k])} to {quoted(destinations[k])} is given twice. Keep one."
         )
-    return Layer(origin, destination, np.array(weights, float))
+    return NetworkLayer(origin, destination, np.array(weights, float))
 
 
-def _rows(rows: list[list[float | str]], scope: Scope) -> list[Layer]:
+def _rows(rows: list[list[float | str]], scope: Scope) -> list[NetworkLayer]:
     patches = len(scope.patches)
     if len(rows) != patches or any(len(row) != patches for row in rows):
         raise ScenarioError(f"the matrix must have {patches} rows of {patches} entries, one for each patch.")
@@ -120,8 +121,8 @@ def _rows(rows: list[list[float | str]], scope: Scope) -> list[Layer]:
             else:
                 weights[i, j] = value[i % value.size]
     origin, destination = np.nonzero(weights)
-    layers = [Layer(origin, destination, weights[origin, destination])]
+    layers = [NetworkLayer(origin, destination, weights[origin, destination])]
     for entry, pairs in varying.items():
         origin, destination = np.array(pairs).T
-        layers.append(Layer(origin, destination, np.ones(len(pairs)), (terms[entry],), entry))
+        layers.append(NetworkLayer(origin, destination, np.ones(len(pairs)), (terms[entry],), entry))
     return layers

@@ -18,7 +18,7 @@ from patchmodel.memory import require_memory
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.scope import Definition, Scope
-from patchmodel.resolve.stages import layers_in
+from patchmodel.resolve.stages import stages_in
 from patchmodel.resolve.windows import Window
 from patchmodel.schema import Intervention
 from patchmodel.system import Cells
@@ -77,7 +77,9 @@ def _switches(triggered: list[tuple[Window, tuple[Pulse, ...]]], scope: Changing
 def _pulses(block: Intervention, window: Window, scope: Scope, cells: Cells) -> Iterator[Pulse]:
     def states(name: str) -> Ints:
         [compartment] = compartment_indices([name], scope.spec.disease)
-        return (np.array(layers_in(scope.layers, compartment))[:, None] * len(cells) + np.arange(len(cells))).ravel()
+        return (
+            np.array(stages_in(scope.stage_compartment, compartment))[:, None] * len(cells) + np.arange(len(cells))
+        ).ravel()
 
     def pulse(
         key: str, kind: Literal["share", "number", "add", "set"], amount: Definition, name: str, to: str | None = None
@@ -106,7 +108,8 @@ def _pulses(block: Intervention, window: Window, scope: Scope, cells: Cells) -> 
 def _amounts(definition: Definition, is_share: bool, scope: Scope) -> Floats:
     amounts = scope.values(definition)
     most = 1 if is_share else limits.PEOPLE / scope.spec.size
-    for k in np.flatnonzero((amounts < 0) | (amounts > most))[:1]:
+    if (outside := (amounts < 0) | (amounts > most)).any():
+        k = int(outside.argmax())
         raise ScenarioError(
             f"the {'share' if is_share else 'number'} is {amounts[k]:g}{scope.in_patch(k, amounts.size)}. "
             f"Make it from 0 to {most:g}."

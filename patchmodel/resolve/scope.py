@@ -9,14 +9,14 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
-from patchmodel.expressions.infectors import STRENGTH
+from patchmodel.expressions.infectors import INFECTIOUSNESS
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.program import PEOPLE, TIME
 from patchmodel.expressions.terms import Term, apply, constant
 from patchmodel.expressions.tree import Apply, Node, render
 from patchmodel.resolve.names import defined_names, patch_index
-from patchmodel.resolve.stages import layers_of
+from patchmodel.resolve.stages import stage_compartments
 from patchmodel.schema import Spec
 
 Definition = float | str | Sequence[float | str] | Mapping[str, float | str]
@@ -33,8 +33,8 @@ class Scope:
         self._terms: dict[str, Term] = {"pi": constant(math.pi)}
         self._pending: list[str] = []
         for k, name in enumerate(spec.disease.compartments):
-            self._terms[STRENGTH + name] = Term(len(patches), uses_people=True, strength_of=k)
-        self.layers = layers_of(spec.disease)
+            self._terms[INFECTIOUSNESS + name] = Term(len(patches), uses_people=True, infectiousness_of=k)
+        self.stage_compartment = stage_compartments(spec.disease)
         if spec.sites and len(patches) > 1:
             raise ScenarioError("sites: only a scenario with one patch can have sites. Use parameters.")
 
@@ -75,7 +75,7 @@ class Scope:
                 )
             if name in self._pending:
                 circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
-                factor = f" To multiply it, use --set '{name}*=FACTOR'." * (self._pending[-1] == name)
+                factor = f" To multiply it, use --set '{name}*=FACTOR'." if self._pending[-1] == name else ""
                 raise ScenarioError(f"{circle} is circular. Give one of them a value of its own.{factor}")
             self._pending.append(name)
             self._terms[name] = self._define(name)

@@ -27,7 +27,8 @@ def spatial_edges(network: SpatialNetwork, scope: Scope) -> tuple[Ints, Ints, Fl
             _constant(scope, key, getattr(network, key))[:, None]
             for key in ("origin_power", "destination_power", "distance_power")
         )
-        for i, k in np.argwhere(distances == 0)[:1]:
+        if (distances == 0).any():
+            i, k = np.argwhere(distances == 0)[0]
             names = " and ".join(quoted(scope.patches[patch]) for patch in (i, neighbours[i, k]))
             raise ScenarioError(
                 f"{names} have the same coordinates, so gravity between them is infinite. Merge or move them."

@@ -1,4 +1,4 @@
-"""A compartment with a staged exit has one *layer* of states for each stage; every other has one layer."""
+"""Erlang waiting times by the linear chain trick: a compartment with a staged exit is a chain of stages."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from patchmodel.resolve.names import compartment_indices
 from patchmodel.schema import Disease
 
 
-def layers_of(disease: Disease) -> Ints:
-    """By layer, its compartment. People arrive in the first of a compartment's layers."""
+def stage_compartments(disease: Disease) -> Ints:
+    """By stage, its compartment. People arrive in the first of a compartment's stages."""
     stages = np.ones(len(disease.compartments), int)
     for number, transition in enumerate(disease.transitions, 1):
         if transition.stages == 1:
@@ -30,5 +30,5 @@ def layers_of(disease: Disease) -> Ints:
     return np.repeat(np.arange(stages.size), stages)
 
 
-def layers_in(layers: Ints, compartment: int) -> list[int]:
-    return np.flatnonzero(layers == compartment).tolist()
+def stages_in(stage_compartment: Ints, compartment: int) -> list[int]:
+    return np.flatnonzero(stage_compartment == compartment).tolist()

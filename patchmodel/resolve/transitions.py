@@ -6,15 +6,15 @@ import numpy as np
 
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.expressions.assembler import Assembler
-from patchmodel.expressions.infectors import parts_of, with_strengths
+from patchmodel.expressions.infectors import parts_of, with_infectiousness
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.terms import Term, apply, weighted_sum
 from patchmodel.expressions.tree import render
 from patchmodel.resolve.channels import PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
-from patchmodel.resolve.networks import Layer, network_layers
+from patchmodel.resolve.networks import NetworkLayer, network_layers
 from patchmodel.resolve.scope import Scope
-from patchmodel.resolve.stages import layers_in
+from patchmodel.resolve.stages import stages_in
 from patchmodel.schema import Transition
 from patchmodel.system import Cells, Phase
 
@@ -72,9 +72,9 @@ def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope
             and transition.source not in disease.infected
         ):
             require_infectors(transition, scope)
-            rate = scope.bound(with_strengths(transition.rate, scope.spec))
-    stages: list[int | None] = [None] if source is None else [*layers_in(scope.layers, source)]
-    onward = [None if target is None else layers_in(scope.layers, target)[0]] * len(stages)
+            rate = scope.bound(with_infectiousness(transition.rate, scope.spec))
+    stages: list[int | None] = [None] if source is None else [*stages_in(scope.stage_compartment, source)]
+    onward = [None if target is None else stages_in(scope.stage_compartment, target)[0]] * len(stages)
     changes = list(zip(stages, [*stages[1:], onward[0]] if transition.stages > 1 else onward, strict=True))
     # Births happen at home, and grow with the size because their rate is a total.
     cell = np.arange(len(scope.patches) if source is None else len(cells))
@@ -95,7 +95,7 @@ def _add(builder: PhaseBuilder, entry: str, transition: Transition, scope: Scope
         builder.add(entry, changes, (origin, destination), strength, here, there)
 
 
-def _force(layers: list[Layer], rate: Term, patches: int) -> Term:
+def _force(layers: list[NetworkLayer], rate: Term, patches: int) -> Term:
     from scipy.sparse import csr_array
 
     forces = []

@@ -7,9 +7,9 @@ from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.channels import Factor, PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
-from patchmodel.resolve.networks import Layer, network_layers
+from patchmodel.resolve.networks import NetworkLayer, network_layers
 from patchmodel.resolve.scope import Scope
-from patchmodel.resolve.stages import layers_in
+from patchmodel.resolve.stages import stages_in
 from patchmodel.schema import Commuting, Migration
 from patchmodel.system import AT_HOME, Cells, Phase
 
@@ -37,12 +37,12 @@ def cells_and_movement(scope: ChangingScope) -> tuple[Cells, Phase]:
     return cells, builder.finish()
 
 
-def _routes(layer: Layer, scope: Scope) -> Ints:
+def _routes(layer: NetworkLayer, scope: Scope) -> Ints:
     """Each edge as one number."""
     return layer.origin * len(scope.patches) + layer.destination
 
 
-def _restrictions(layer: Layer, scope: ChangingScope) -> Factor:
+def _restrictions(layer: NetworkLayer, scope: ChangingScope) -> Factor:
     return scope.travel_factors(layer.origin, layer.destination), np.arange(layer.origin.size)
 
 
@@ -50,7 +50,7 @@ def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
     disease = scope.spec.disease
     with located("who"):
         chosen = compartment_indices(disease.compartments if who is None else who, disease)
-    return [(layer, layer) for k in chosen for layer in layers_in(scope.layers, k)]
+    return [(stage, stage) for k in chosen for stage in stages_in(scope.stage_compartment, k)]
 
 
 def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scope: ChangingScope) -> None:
@@ -68,12 +68,12 @@ def _add_trips(
     builder: PhaseBuilder,
     entry: str,
     trip: Commuting,
-    outward: list[Layer],
+    outward: list[NetworkLayer],
     routes: Ints,
     away: Ints,
     scope: ChangingScope,
 ) -> None:
-    def away_cells(layer: Layer) -> Ints:
+    def away_cells(layer: NetworkLayer) -> Ints:
         return away[np.searchsorted(routes, _routes(layer, scope))]
 
     who = _travellers(trip.who, scope)
@@ -91,13 +91,14 @@ def _add_trips(
             builder.add(f"{entry}.back", everyone, (away_cells(layer), layer.origin), layer.weight, rate)
 
 
-def _homeward(trip: Commuting, routes: Ints, scope: Scope) -> list[Layer]:
+def _homeward(trip: Commuting, routes: Ints, scope: Scope) -> list[NetworkLayer]:
     patches = scope.patches
     if trip.back_network is None:
-        return [Layer(routes // len(patches), routes % len(patches), np.ones(routes.size))]
+        return [NetworkLayer(routes // len(patches), routes % len(patches), np.ones(routes.size))]
     layers = network_layers(trip.back_network, scope, diagonal=False)
-    for route in np.setdiff1d(routes, np.concatenate([_routes(layer, scope) for layer in layers]))[:1]:
-        home, place = (quoted(patches[k]) for k in divmod(route, len(patches)))
+    one_way = np.setdiff1d(routes, np.concatenate([_routes(layer, scope) for layer in layers]))
+    if one_way.size:
+        home, place = (quoted(patches[k]) for k in divmod(one_way[0], len(patches)))
         raise ScenarioError(
             f"residents of {home} who go to {place} never return. Give the entry from {home} to {place} "
             "a weight: here too, the row is the home."

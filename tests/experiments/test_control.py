@@ -11,7 +11,7 @@ import ode_reference
 import patchmodel
 from experiments.output.netcdf import findings_of
 from experiments.targeting.measures import Measure
-from patchmodel.editing.dials import turned
+from patchmodel.editing.selectors import with_values
 from patchmodel.scenario import system_of
 from tests.support.command import epipatch
 from tests.support.models import everything, host_vector, model, sir
@@ -111,8 +111,8 @@ def test_moving_susceptibles_changes_the_disease_free_state():
     ("kind", "links"), [("travel", {"bc", "cb"}), ("travel-out", {"ba", "bc", "cb"}), ("travel-in", {"ab", "bc", "cb"})]
 )
 def test_travel_measures_close_the_right_links(kind, links):
-    template, dial = Measure([kind], ["a"]).applied(towns(0.2))
-    assert {origin + destination for origin, destination in turned(template, {dial: 0}).graph.edges} == links
+    template, selector = Measure([kind], ["a"]).applied(towns(0.2))
+    assert {origin + destination for origin, destination in with_values(template, {selector: 0}).graph.edges} == links
 
 
 def test_at_a_factor_of_one_no_measure_changes_anything():

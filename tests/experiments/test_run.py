@@ -16,7 +16,7 @@ import experiments
 import ode_reference
 import patchmodel
 from experiments.cli.options import load_source
-from experiments.intervals import share_interval
+from experiments.intervals import proportion_interval
 from experiments.output.netcdf import findings_of, stored_scenario
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
@@ -92,7 +92,7 @@ def test_findings_against_a_direct_calculation():
     test = stats.binomtest(int((infected[:, -1] == 0).sum()), 400)
     assert found["died_out"]["share"] == test.statistic
     assert found["died_out"]["interval"] == pytest.approx(list(test.proportion_ci()))
-    assert (share_interval(0, 5)[0], share_interval(5, 5)[1]) == (0, 1)
+    assert (proportion_interval(0, 5)[0], proportion_interval(5, 5)[1]) == (0, 1)
 
 
 def test_a_step_that_changes_r0_is_warned_of():

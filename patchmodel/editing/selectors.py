@@ -1,4 +1,4 @@
-"""A parameter as something to turn: `beta` everywhere, `beta[Ash]` in one patch, or `beta*` by a factor."""
+"""Parameter selectors: `beta` everywhere, `beta[Ash]` in one patch, or `beta*` by a factor."""
 
 import re
 from collections.abc import Mapping
@@ -9,57 +9,65 @@ import numpy as np
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.scenario import Scenario, retimed, revised, spec_of, system_of
 
-_DIAL = re.compile(r"\s*(?P<parameter>[^\[*]*?)\s*(?:\[(?P<patch>.*)\])?\s*(?P<relative>\*)?\s*", re.DOTALL)
+_SELECTOR = re.compile(r"\s*(?P<parameter>[^\[*]*?)\s*(?:\[(?P<patch>.*)\])?\s*(?P<relative>\*)?\s*", re.DOTALL)
 
 
-class Dial(NamedTuple):
+class Selector(NamedTuple):
     parameter: str
     patch: str | None = None
     relative: bool = False
 
     def __str__(self) -> str:
-        return self.parameter + ("" if self.patch is None else f"[{self.patch}]") + "*" * self.relative
+        return self.parameter + ("" if self.patch is None else f"[{self.patch}]") + ("*" if self.relative else "")
 
     @property
     def label(self) -> str:
-        return "Factor on " * self.relative + self.parameter + ("" if self.patch is None else f" in {self.patch}")
+        what = self.parameter if self.patch is None else f"{self.parameter} in {self.patch}"
+        return f"Factor on {what}" if self.relative else what
 
-    def setting(self, scenario: Scenario) -> float | None:
-        """Where it stands. None if the patches differ."""
+    def value_in(self, scenario: Scenario) -> float | None:
+        """Its present value. None if the patches differ."""
         values = scenario.parameters[self.parameter]
         if self.relative or not isinstance(values, np.ndarray):
             return 1.0 if self.relative else float(values)
         return None if self.patch is None else float(values[scenario.patches.index(self.patch)])
 
-    def keeping_differences(self, scenario: Scenario) -> "Dial":
-        return self if self.setting(scenario) is not None else self._replace(relative=True)
+    def keeping_differences(self, scenario: Scenario) -> "Selector":
+        return self if self.value_in(scenario) is not None else self._replace(relative=True)
 
 
-def dial_named(scenario: Scenario, text: str) -> Dial:
-    if not (parts := isinstance(text, str) and _DIAL.fullmatch(text)):
+def selector_named(scenario: Scenario, text: str) -> Selector:
+    if not (parts := isinstance(text, str) and _SELECTOR.fullmatch(text)):
         raise ScenarioError(f"{quoted(text)} does not name a parameter. Write it like beta, beta[PATCH] or beta*.")
     parameter, patch, known = parts["parameter"], parts["patch"], spec_of(scenario).parameters
     if parameter not in known:
         raise ScenarioError(f"{quoted(parameter)} is not a parameter. {suggestion(parameter, known)}")
     if patch is not None and patch not in scenario.patches:
         raise ScenarioError(f"{quoted(patch)} is not a patch. {suggestion(patch, scenario.patches)}")
-    return Dial(parameter, patch, bool(parts["relative"]))
+    return Selector(parameter, patch, bool(parts["relative"]))
 
 
-def turned(scenario: Scenario, settings: Mapping[Dial, float]) -> Scenario:
-    definitions: dict[str, Any] = {dial.parameter: spec_of(scenario).parameters[dial.parameter] for dial in settings}
-    for dial, value in settings.items():
-        old, value = definitions[dial.parameter], float(value)
-        if dial.patch is None:
-            definitions[dial.parameter] = times(old, value) if dial.relative else value
+def with_values(scenario: Scenario, settings: Mapping[Selector, float]) -> Scenario:
+    return scenario.with_parameters(definitions_with(scenario, {key: float(value) for key, value in settings.items()}))
+
+
+def definitions_with(scenario: Scenario, settings: Mapping[Selector, float | str]) -> dict[str, Any]:
+    """The entries of [parameters] that change. A value may be a name."""
+    definitions: dict[str, Any] = {
+        selector.parameter: spec_of(scenario).parameters[selector.parameter] for selector in settings
+    }
+    for selector, value in settings.items():
+        old = definitions[selector.parameter]
+        if selector.patch is None:
+            definitions[selector.parameter] = times(old, value) if selector.relative else value
             continue
         entries, k = (
             list(old) if isinstance(old, list) else [old] * len(scenario.patches),
-            scenario.patches.index(dial.patch),
+            scenario.patches.index(selector.patch),
         )
-        entries[k] = times(entries[k], value) if dial.relative else value
-        definitions[dial.parameter] = entries
-    return scenario.with_parameters(definitions)
+        entries[k] = times(entries[k], value) if selector.relative else value
+        definitions[selector.parameter] = entries
+    return definitions
 
 
 def times(definition: Any, factor: float | str) -> Any:

@@ -1,6 +1,7 @@
-"""Finds where the ODE stands still, by implicit Euler steps that grow until they are Newton's.
+"""An equilibrium by pseudo-transient continuation (Kelley and Keyes, 1998).
 
-Unlike Newton's method alone, they keep whatever totals the model conserves, and need no good first guess.
+It takes implicit Euler steps that grow until they are Newton's. Unlike Newton's method alone, they keep whatever
+totals the model conserves, and need no good first guess.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from patchmodel.system import exposed
 _MOST_STEPS = 120
 
 
-class Standstill:
+class PseudoTransientContinuation:
     """Rates are held at `time`. People at risk also fall ill from outside, at the rate `imports`."""
 
     def __init__(self, equations: Equations, time: float, scale: float) -> None:
@@ -25,8 +26,8 @@ class Standstill:
     def near(self, people: Floats, step: float, imports: float = 0.0) -> Floats | None:
         """`step` is the length of the first step. None if they lead nowhere."""
         for _ in range(_MOST_STEPS):
-            drift, settled = self._drift(people, imports)
-            if settled:
+            drift, converged = self._drift(people, imports)
+            if converged:
                 return people
             after = people + self._change(people, drift, step, imports)
             if -1e-13 * self._scale <= after.min() and after.max() <= limits.PEOPLE:
@@ -38,25 +39,28 @@ class Standstill:
     def _drift(self, people: Floats, imports: float) -> tuple[Floats, bool]:
         disease, movement, system = self._equations.disease, self._equations.movement, self._system
         flows = disease.flows(people, self._time) + imports * system.new_infections * exposed(system.disease, people)
-        change, turnover = disease.balance @ flows, abs(disease.balance) @ flows
+        change, turnover = disease.stoichiometry @ flows, abs(disease.stoichiometry) @ flows
         drift = change + movement.conserving_change(people, self._time)
-        moving = abs(movement.balance) @ movement.flows(people, self._time)
+        moving = abs(movement.stoichiometry) @ movement.flows(people, self._time)
         nothing = 1e-20 * self._scale * self._equations.fastest_rate(self._time, people)
         # Fast movement would hide an unbalanced disease, so the compartments' totals are checked too.
-        net, gross = (values.reshape(system.layers.size, -1).sum(axis=1) for values in (change, turnover))
+        net, gross = (values.reshape(system.stage_compartment.size, -1).sum(axis=1) for values in (change, turnover))
         balanced = (np.abs(net) <= 1e-11 * gross + nothing).all()
         return drift, bool(balanced and (np.abs(drift) <= 1e-11 * (turnover + moving) + nothing).all())
 
     def _change(self, people: Floats, drift: Floats, step: float, imports: float) -> Floats:
         disease, phases = self._equations.disease, (self._equations.disease, self._equations.movement)
         direct = (
-            imports * disease.balance @ sparse.diags_array(1.0 * self._system.new_infections) @ disease.departures.T
+            imports
+            * disease.stoichiometry
+            @ sparse.diags_array(1.0 * self._system.new_infections)
+            @ disease.departures.T
         )
         responses, observations = [], []
         for flows in phases:
             slopes = flows.slopes(people, self._time)
-            direct += flows.balance @ slopes.direct
-            responses.append(flows.balance @ slopes.response)
+            direct += flows.stoichiometry @ slopes.direct
+            responses.append(flows.stoichiometry @ slopes.response)
             observations.append(slopes.observation)
         # Bordered by the observables, whose product with the responses would be nearly dense.
         response, observation = sparse.hstack(responses), sparse.vstack(observations)

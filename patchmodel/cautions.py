@@ -1,0 +1,43 @@
+"""Gives ScenarioWarnings, or collects them.
+
+`warnings.catch_warnings` changes the whole process, so threads that use it undo each other's filters for good.
+What is collected here belongs to the thread that asked for it.
+"""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from patchmodel.errors import ScenarioWarning
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_filters = threading.RLock()
+
+
+def warn(text: str, stacklevel: int = 2) -> None:
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(text, ScenarioWarning, stacklevel=stacklevel + 1)
+    elif text not in collected:
+        collected.append(text)
+
+
+@contextmanager
+def collected_warnings(collected: list[str] | None = None) -> Iterator[list[str]]:
+    """Each warning goes into the list once, instead of being shown."""
+    collected = [] if collected is None else collected
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def library_warning_ignored(message: str) -> Iterator[None]:
+    """Only a filter can stop another library's warning, so threads take turns in here."""
+    with _filters, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message)
+        yield
