@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from abm.ensemble import simulate
-from abm.tracing import line_list
+from abm.line_lists import line_list
 
 if TYPE_CHECKING:
-    from abm.mesa_engine import PatchModel, Person
+    from abm.engines.mesa import PatchModel, Person
 
 __all__ = ["PatchModel", "Person", "line_list", "simulate"]
 
@@ -15,6 +15,6 @@ def __getattr__(name: str) -> Any:
     # Mesa is slow to import, and the compiled engines do not need it.
     if name not in __all__:
         raise AttributeError(f"module 'abm' has no attribute {name!r}")
-    from abm import mesa_engine
+    from abm.engines import mesa
 
-    return getattr(mesa_engine, name)
+    return getattr(mesa, name)

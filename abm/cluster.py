@@ -14,7 +14,7 @@ from weakref import WeakSet
 from abm.streams import release
 from patchmodel import ScenarioError
 from patchmodel.cautions import library_warning_ignored, warn
-from patchmodel.errors import quoted
+from patchmodel.errors import WorkInterrupted, quoted
 
 _SECONDS_TO_CONNECT = 5
 
@@ -48,15 +48,15 @@ class Cluster:
                 parcel = client.submit(bytes, cloudpickle.dumps(work), key=f"scenario-{uuid.uuid4().hex}")
             yield submit
         except ImportError as error:
-            raise ScenarioError(
+            raise WorkInterrupted(
                 f"scheduler: {error}. Install the same everywhere, and define your own Mesa class in the script itself."
             ) from None
         except KilledWorker:
-            raise ScenarioError(
+            raise WorkInterrupted(
                 "scheduler: several workers died on the same runs, most likely for lack of memory. Give them more."
             ) from None
         except (CancelledError, CommClosedError, ConnectionError) as error:
-            raise ScenarioError(
+            raise WorkInterrupted(
                 f"scheduler: the connection was lost ({quoted(str(error))}). Start it again, and repeat the command."
             ) from None
         finally:

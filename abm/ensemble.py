@@ -1,50 +1,63 @@
 """Runs many replicates of a scenario and labels the result."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from abm.engine import Engine, make_engine, replicate_bytes
-from abm.options import checked_options, whole
-from abm.scheduling import run_batches
-from abm.streams import STREAM_VERSION
-from patchmodel import Scenario
-from patchmodel.arrays import Ints
+from abm.engines.interface import Engine
+from abm.engines.registry import make_engine
+from abm.engines.trajectories import Batch, replicate_bytes
+from abm.options import checked_options
+from abm.scheduling import run_ranges
+from abm.streams import STREAM_VERSION, streams
+from patchmodel import Scenario, ScenarioError
+from patchmodel.arrays import Floats, Ints
 from patchmodel.cautions import warn
+from patchmodel.errors import counted, located
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
+from patchmodel.option_checks import whole
+from patchmodel.parameter_sets.table import ParameterTable, parameter_table
 from patchmodel.scenario import system_of
 from patchmodel.system import By
+from patchmodel.whole_people import whole_people
 
 
 def simulate(
     scenario: Scenario,
     *,
     engine: str | type = "binomial",
-    replicates: int = 1,
+    replicates: int | None = None,
+    parameters: Any = None,
     first: int = 0,
     seed: int | None = None,
     workers: int | None = None,
     by: By = "place",
     progress: Callable[[int], object] | None = None,
 ) -> xr.Dataset:
-    """Run the scenario `replicates` times.
+    """Run the scenario `replicates` times: by default once, or once for each row of `parameters`.
 
     `engine` is an engine's name or a subclass of `PatchModel`. Replicate k depends on `seed` and k
     alone, and the runs are numbered from `first`; without a seed, one is drawn. `workers` defaults to all cores.
     `progress` is called with the number of replicates that have just finished.
 
+    `parameters` is a DataFrame or a dict of arrays. Replicate k uses row k, and is exactly replicate k of the
+    scenario with those parameters. The result then has each replicate's `step` too.
+
     `people` in the result is indexed by replicate, time, patch and compartment. The patch is where
     they are, or with `by="home"` where they live. `incidence` counts each transition since the previous
     output time. `capped` counts the times that a replicate's probabilities
-    were scaled back to 1. The attributes hold the seed, engine, step (0 for
-    none) and stream version.
+    were scaled back to 1. The attributes hold the seed, engine, step (0 for none,
+    and the longest if they differ) and stream version.
     """
     system = system_of(scenario)
     system.patch_of_cells(by)
-    replicates, seed, workers = checked_options(replicates, seed, workers)
-    numbers = range(whole("first", first, 0), first + replicates)
+    table, first = None if parameters is None else parameter_table(scenario, parameters), whole("first", first, 0)
+    replicates, seed, workers = checked_options(_replicates(replicates, first, table), seed, workers)
+    numbers = range(first, first + replicates)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
     size = replicate_bytes(system, shape[1])
     require_memory(
@@ -52,12 +65,15 @@ def simulate(
         f"{system.name}: the trajectories of {replicates:,} replicates",
         "Ask for fewer replicates, or a longer time.record.",
     )
-    runner = make_engine(engine, scenario, by)
-    people, capped = np.empty(shape, np.int64), np.empty(replicates, np.int64)
+    if table is None:
+        runner = make_engine(engine, scenario, by)
+    else:
+        runner = engine_for_table(partial(make_engine, engine, by=by), table, first)
+    people, capped, steps = np.empty(shape, np.int64), np.empty(replicates, np.int64), np.empty(replicates)
     incidence = np.empty((*shape[:3], len(system.transitions)), np.int64)
-    for done, batch in run_batches(runner, runner.run, seed, numbers, workers, size):
+    for done, (batch, step) in run_ranges(runner, partial(_run, runner, table, seed), numbers, workers, size):
         rows = slice(done.start - first, done.stop - first)
-        people[rows], incidence[rows], capped[rows] = batch
+        people[rows], incidence[rows], capped[rows], steps[rows] = *batch, step
         if progress:
             progress(len(done))
     warn_of_capping(capping(capped), replicates, system.name, runner)
@@ -66,16 +82,46 @@ def simulate(
             "people": (("replicate", *DIMENSIONS), people),
             "incidence": (("replicate", *INCIDENCE_DIMENSIONS), incidence),
             "capped": ("replicate", capped),
+            **({} if table is None else {"step": ("replicate", steps)}),
         },
         coords={"replicate": np.array(numbers), **coordinates(scenario), **transitions(scenario)},
         attrs={
             "engine": runner.name,
             "seed": seed,
             "stream_version": STREAM_VERSION,
-            "step": runner.step,
+            "step": float(steps.max()),
             "by": by,
         },
     )
+
+
+def engine_for_table(make: Callable[[Scenario], Engine], table: ParameterTable, row: int = 0) -> Engine:
+    """From one of the table's own scenarios, since the one that it varies need not be one that can be run."""
+    scenario = table.scenario_of(row)
+    with located(table.name_of(row)):
+        whole_people(system_of(scenario))
+    return make(scenario)
+
+
+def _replicates(replicates: int | None, first: int, table: ParameterTable | None) -> int:
+    if table is None:
+        return 1 if replicates is None else replicates
+    wanted = max(len(table) - first, 1) if replicates is None else whole("replicates", replicates, 1)
+    if first + wanted > len(table) or (first == 0 and wanted < len(table)):
+        raise ScenarioError(
+            f"parameters: it has {counted(len(table), 'row')}, but the replicates are {first:,} to "
+            f"{first + wanted - 1:,}. Replicate k uses row k, so give a row for each, or leave replicates out."
+        )
+    return wanted
+
+
+def _run(engine: Engine, table: ParameterTable | None, seed: int, numbers: range) -> tuple[Batch, Floats | float]:
+    """These replicates, and their steps."""
+    if table is None:
+        return engine.run(streams(seed, numbers)), engine.step
+    parameters = engine.resolve(table, np.array(numbers))
+    steps = np.array([family.scenario.step if engine.can.stepped else 0.0 for family in parameters.families])
+    return engine.run(streams(seed, numbers), parameters), steps[parameters.family]
 
 
 def capping(capped: Ints) -> Ints:

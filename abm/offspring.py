@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.fates import make_watch
-from abm.following import Follower
-from abm.scheduling import run_batches
-from abm.streams import Streams
+from abm.engines.registry import capabilities, stopping_engine
+from abm.engines.stopping import StoppingRule
+from abm.streams import streams
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Ints
 from patchmodel.scenario import retimed, revised, spec_of, system_of, with_system
@@ -24,10 +23,10 @@ _MOST_STEPS = 10**7
 
 
 class Lineages:
-    """`uninfected` is the disease-free state. `mix` gives the first cases' shares by infected state."""
+    """`uninfected` is the disease-free state. `mix` gives the first cases' proportions by infected state."""
 
     def __init__(self, scenario: Scenario, engine: str, uninfected: Floats, mix: Floats, cases: int) -> None:
-        system, stepped = system_of(scenario), engine != "gillespie"
+        system, stepped = system_of(scenario), capabilities(engine).stepped
         self._cases, self._mix = cases, mix
         self._infected, self._states = np.flatnonzero(system.infected_states), system.states
         size = _PEOPLE / max(uninfected.sum(), system.size)
@@ -38,39 +37,34 @@ class Lineages:
         self._people = np.append(np.rint(uninfected * size), np.zeros(self._infected.size)).astype(np.int64)
         disease, movement = self._held(system_of(wider), stepped)
         held = with_system(wider, initial=1.0 * self._people, disease=disease, movement=movement)
-        self._watch, self._living = make_watch(system_of(held)), Follower(held, engine)
+        self.engine = stopping_engine(engine, held)
         self._moving = None
         if stepped:  # a new case takes part in the migration phase of the step in which it is infected
             one_step = retimed(wider, end=step, record=step)
             nothing = disease.only(np.zeros(disease.source.size, bool))
             alone = with_system(one_step, initial=1.0 * self._people, disease=nothing, movement=movement)
-            self._moving = Follower(alone, engine)
+            self._moving = stopping_engine(engine, alone)
 
-    def growth(self, seed: int, lineages: int, workers: int) -> tuple[Floats, float]:
-        """For each lineage, the factor by which its generations multiply it; and the share of cases given up on."""
-        numbers = range(2**128, 2**128 + lineages)  # apart from the ensemble's streams
-        work = run_batches(self._living.engine, self._grow, seed, numbers, workers, 8 * self._people.size)
-        factors, unfinished = np.hstack([result for _, result in work])
-        return factors, float(unfinished.mean())
-
-    def _grow(self, streams: Streams) -> Floats:
-        generators = [np.random.default_rng(stream) for stream in streams]
-        shares, people = np.tile(self._mix, (len(streams), 1)), np.tile(self._people, (len(streams), 1))
-        factors, unfinished = np.ones(len(streams)), np.zeros(len(streams))
+    def grow(self, seed: int, lineages: range) -> dict[str, Floats]:
+        """By lineage: the `factor` by which its generations multiply it, and the proportion of cases `unfinished`."""
+        apart = range(2**128 + lineages.start, 2**128 + lineages.stop)  # from the ensemble's streams
+        generators, until_gone = [np.random.default_rng(stream) for stream in streams(seed, apart)], StoppingRule()
+        proportions, people = np.tile(self._mix, (len(lineages), 1)), np.tile(self._people, (len(lineages), 1))
+        factors, unfinished = np.ones(len(lineages)), np.zeros(len(lineages))
         for _ in range(GENERATIONS):
             people[:, self._infected] = [
-                rng.multinomial(self._cases, row) for rng, row in zip(generators, shares, strict=True)
+                rng.multinomial(self._cases, row) for rng, row in zip(generators, proportions, strict=True)
             ]
             fresh = np.array([rng.bit_generator.random_raw(8) for rng in generators])
             if self._moving:
-                people = self._moving.follow(fresh[:, 4:], self._watch, people).people[:, :-1]
-            fates = self._living.follow(fresh[:, :4], self._watch, people)
-            offspring = fates.people[:, self._states : -1]
+                people = self._moving.follow(fresh[:, 4:], until_gone, people=people).people
+            after = self.engine.follow(fresh[:, :4], until_gone, people=people)
+            offspring = after.people[:, self._states :]
             total = offspring.sum(axis=1)
-            shares = np.where(total[:, None] > 0, offspring / np.maximum(total, 1)[:, None], self._mix)
+            proportions = np.where(total[:, None] > 0, offspring / np.maximum(total, 1)[:, None], self._mix)
             factors *= total / self._cases
-            unfinished += fates.infected / self._cases / GENERATIONS
-        return np.array([factors, unfinished])
+            unfinished += after.outcomes.infected / self._cases / GENERATIONS
+        return {"factor": factors, "unfinished": unfinished}
 
     def _held(self, system: System, stepped: bool) -> tuple[Phase, Phase]:
         disease, movement, infected = system.disease, system.movement, np.append(system.infected_states, False)
@@ -87,7 +81,7 @@ class Lineages:
 
 
 def _with_waiting_rooms(scenario: Scenario, size: float) -> Scenario:
-    """One more compartment for each infected layer, after all others."""
+    """One more compartment for each infected stage, after all others."""
     spec, system = spec_of(scenario), system_of(scenario)
     taken = [*spec.parameters, *spec.variables, *spec.sites, *scenario.compartments]
     rooms = [

@@ -27,9 +27,22 @@ Workers = int | Cluster
 class Worker(Protocol):
     lanes: int  # how many runs it advances side by side, at little more cost than one
     in_threads: bool  # whether it releases the GIL; if not, its work is sent to other processes
+    is_users_class: bool  # whether it runs code that may have changed since a process imported it
 
     def cancel(self) -> None:
         """Make any work in another thread return soon."""
+
+
+class OneByOne:
+    """An engine as a worker whose every task is itself many runs, and so fills the lanes alone."""
+
+    lanes = 1
+
+    def __init__(self, engine: Worker) -> None:
+        self.in_threads, self.is_users_class, self._engine = engine.in_threads, engine.is_users_class, engine
+
+    def cancel(self) -> None:
+        self._engine.cancel()
 
 
 def run_batches(
@@ -56,8 +69,8 @@ def run_ranges(
         while numbers or pending:
             cores = workers.threads() if isinstance(workers, Cluster) else workers
             # Several batches for each core, so that none is idle for long at the end.
-            share = math.ceil(everything / cores)
-            count = max(1, min(size, share, math.ceil(share / 256) * 64, fitting))
+            each = math.ceil(everything / cores)
+            count = max(1, min(size, each, math.ceil(each / 256) * 64, fitting))
             while numbers and len(pending) < 2 * cores:
                 batch, numbers = numbers[:count], numbers[count:]
                 pending.append((batch, submit(batch)))
@@ -90,9 +103,7 @@ def submitting(engine: Worker, work: Callable[..., Any], workers: Workers) -> It
     else:
         # loky ships classes defined in a script or a notebook, which multiprocessing cannot.
         # A process that has imported a user's module would not see it change.
-        processes = get_reusable_executor(
-            max_workers=workers, reuse=False if getattr(engine, "is_users_class", False) else "auto"
-        )
+        processes = get_reusable_executor(max_workers=workers, reuse=False if engine.is_users_class else "auto")
         try:
             yield partial(processes.submit, work)
         except BaseException:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 # Raise this whenever a seed stops giving the same trajectories.
 STREAM_VERSION = 2
-LARGEST_SEED = 2**63 - 1
 Streams = NDArray[np.uint64]
 
 
@@ -18,7 +17,7 @@ def fresh_seed() -> int:
 
 
 def streams(seed: int, replicates: range) -> Streams:
-    """256 random bits for each replicate: block k of a counter-based generator keyed by the seed."""
+    """256 random bits for each replicate: block k of Philox (Salmon and others, 2011), keyed by the seed."""
     key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
     return np.random.Philox(key=key, counter=replicates.start).random_raw((len(replicates), 4))
 

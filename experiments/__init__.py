@@ -1,55 +1,35 @@
-"""Studies that set simulation and theory side by side, their reports, and the command line."""
+"""Studies that set simulation and theory side by side, and their reports."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from experiments.analysis.study import analyze
-    from experiments.comparison.study import run
-    from experiments.contrast.study import compare
-    from experiments.notebook.plotting import plot
-    from experiments.output.netcdf import open_results
-    from experiments.persistence.study import extinction
-    from experiments.published.study import reproduce
-    from experiments.replaying import replay
-    from experiments.sweeping.study import sweep
-    from experiments.synchrony.study import sync
-    from experiments.targeting.study import control
-    from experiments.validation.study import validate
+from experiments.studies import STUDIES
 
-__all__ = [
-    "analyze",
-    "compare",
-    "control",
-    "extinction",
-    "open_results",
-    "plot",
-    "replay",
-    "reproduce",
-    "run",
-    "sweep",
-    "sync",
-    "validate",
-]
+if TYPE_CHECKING:  # for editors alone; a study works without a line here
+    from experiments.plotting import plot as plot
+    from experiments.storage.netcdf import open_results as open_results
+    from experiments.studies.analyze.study import analyze as analyze
+    from experiments.studies.compare.study import compare as compare
+    from experiments.studies.control.study import control as control
+    from experiments.studies.extinction.study import extinction as extinction
+    from experiments.studies.replay.study import replay as replay
+    from experiments.studies.reproduce.study import reproduce as reproduce
+    from experiments.studies.run.study import run as run
+    from experiments.studies.sweep.study import sweep as sweep
+    from experiments.studies.sync.study import sync as sync
+    from experiments.studies.validate.study import validate as validate
 
 # Imported on first use, so that `epipatch --help` need not load the numerical libraries.
-_MODULES = {
-    "analyze": "experiments.analysis.study",
-    "compare": "experiments.contrast.study",
-    "control": "experiments.targeting.study",
-    "extinction": "experiments.persistence.study",
-    "open_results": "experiments.output.netcdf",
-    "plot": "experiments.notebook.plotting",
-    "replay": "experiments.replaying",
-    "reproduce": "experiments.published.study",
-    "run": "experiments.comparison.study",
-    "sweep": "experiments.sweeping.study",
-    "sync": "experiments.synchrony.study",
-    "validate": "experiments.validation.study",
-}
+_MODULES = {name: f"experiments.studies.{name}.study" for name in (*STUDIES, "replay", "reproduce")}
+_MODULES |= {"open_results": "experiments.storage.netcdf", "plot": "experiments.plotting"}
+__all__ = sorted(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'experiments' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

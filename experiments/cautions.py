@@ -2,6 +2,7 @@
 
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import warn
+from patchmodel.errors import WorkInterrupted
 from patchmodel.scenario import system_of
 
 
@@ -11,12 +12,9 @@ def caution(scenario: Scenario, text: str) -> None:
 
 def reason_for(error: ScenarioError, scenario: Scenario) -> str:
     """Why a part of a study does not apply. A fault that the user should mend is warned of too."""
+    if isinstance(error, WorkInterrupted):
+        raise error
     reason = str(error).removeprefix(f"{system_of(scenario).name}: ")
     if reason.startswith(("disease.groups:", "disease.infected:")):
         caution(scenario, reason)
     return reason
-
-
-def warn_of(cautions: list[str]) -> None:
-    for text in cautions:
-        warn(text, stacklevel=5)

@@ -33,6 +33,13 @@ class Clock:
     def time_after(self, steps: int) -> float:
         return self.end if steps >= self.steps else steps * self.numerator / self.denominator
 
+    def steps_until(self, time: float) -> int:
+        """How many are complete by then."""
+        if time >= self.end - _SLACK * self.last_step:
+            return self.steps
+        steps = time * self.denominator / self.numerator
+        return min(math.floor(steps + _SLACK * max(1, steps * 1e-5)), self.steps - 1)
+
     def length_of(self, step: int) -> float:
         return self.last_step if step == self.steps - 1 else self.step
 

@@ -9,6 +9,10 @@ class ScenarioError(ValueError):
     """The scenario, or what was asked of it, cannot be used as it stands."""
 
 
+class WorkInterrupted(ScenarioError):
+    """The disk or the cluster failed. That says nothing about the scenario, so no study may go on without that part."""
+
+
 class ScenarioWarning(UserWarning):
     """A result was computed, but should be read with care."""
 

@@ -16,8 +16,8 @@ from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.program import ONE, PEOPLE, Program
 from patchmodel.infectiousness import Infectiousness
-from patchmodel.interventions.pulses import OUTSIDE, Pulse
-from patchmodel.interventions.schedule import Schedule
+from patchmodel.pulses import OUTSIDE, Pulse
+from patchmodel.schedule import Schedule
 
 AT_HOME = -1  # the trip of a home cell
 By = Literal["place", "home"]
@@ -183,6 +183,13 @@ class System:
     @property
     def inputs(self) -> int:
         return len(self.compartments) * len(self.patches)
+
+    def has_states_of(self, other: "System") -> bool:
+        """Whether a run of one can go on in the other."""
+        cells = (
+            np.array_equal(getattr(self.cells, key), getattr(other.cells, key)) for key in ("home", "place", "trip")
+        )
+        return all(cells) and self.states == other.states and self.settings(0).size == other.settings(0).size
 
     def present(self, people: Floats) -> Floats:
         """A program's inputs. `people` may have a column for each of many populations."""

@@ -10,7 +10,7 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from experiments.cli import app
+from epipatch.cli import app
 from tests.support.manual import ROOT, blocks_of, follow
 
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}

@@ -1,1 +1,1 @@
-"""The parts that compiled engines share: random numbers, samplers, rates and the disk cache."""
+"""What every kernel needs: compiling, the disk cache, and the interpreter of rates."""

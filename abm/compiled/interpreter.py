@@ -20,7 +20,7 @@ class Code(NamedTuple):
     column: Ints
     entry: Floats
     seen: Ints  # the compartments that some rate reads
-    first_layer: Ints  # by compartment
+    first_stage: Ints  # by compartment
     place: Ints  # by cell
     patches: int
     size: float
@@ -62,19 +62,21 @@ def evaluate(code: Code, values: Floats, people: Ints | Floats, time: float) -> 
     for lane in range(lanes):
         values[TIME, lane] = time
     for k in range(code.seen.size):
-        first, states = PEOPLE + code.seen[k] * code.patches, code.first_layer[code.seen[k]] * cells
+        first, states = PEOPLE + code.seen[k] * code.patches, code.first_stage[code.seen[k]] * cells
         present, at_home = values[first : first + code.patches], people[states : states + code.patches]
         for i in range(present.size):
             present.flat[i] = at_home.flat[i]
-        for layer in range(code.first_layer[code.seen[k]], code.first_layer[code.seen[k] + 1]):
-            for cell in range(code.patches if layer * cells == states else 0, cells):
-                here, state = np.uint64(first + code.place[cell]), np.uint64(layer * cells + cell)
+        for stage in range(code.first_stage[code.seen[k]], code.first_stage[code.seen[k] + 1]):
+            counted = code.patches if stage * cells == states else 0  # the first stage's home cells, just above
+            for cell in range(counted, cells):
+                here, state = np.uint64(first + code.place[cell]), np.uint64(stage * cells + cell)
                 if lanes == 1:  # a loop over one lane would cost more than its body
                     values[here, 0] += people[state, 0]
                 else:
                     _add_multiple(values[here], 1.0, people[state])
-        for i in range(present.size if code.size != 1 else 0):
-            present.flat[i] /= code.size
+        if code.size != 1:
+            for i in range(present.size):
+                present.flat[i] /= code.size
     for k in range(len(code.instructions)):
         op, result, length, left, left_stride, right, right_stride = instruction(code, k)
         if op == Op.TOTAL:

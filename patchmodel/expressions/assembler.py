@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, side_by_side
 from patchmodel.expressions.program import PEOPLE, Instruction, Program
 from patchmodel.expressions.terms import Term
 
@@ -30,7 +30,7 @@ class Assembler:
             if term.setting is not None
         ]
         settings = np.hstack([np.empty((2, 0), np.int64), *pairs])
-        return Program(np.concatenate(self._blocks), tuple(self._instructions), uses_time, infectiousness, settings)
+        return Program(side_by_side(self._blocks), tuple(self._instructions), uses_time, infectiousness, settings)
 
     def _place(self, wanted: Term) -> None:
         # A stack instead of recursion: variables built on variables can run deep.

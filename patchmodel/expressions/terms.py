@@ -12,7 +12,8 @@ from patchmodel.expressions.operations import ELEMENTWISE, Op
 class Term:
     """A constant (it has a `value`), an input (it has an `offset`) or an operation on other terms.
 
-    `length` is 1 for a term that is the same in every patch.
+    `length` is 1 for a term that is the same in every patch. When many parameter sets are resolved at once, a value
+    that differs between them has a row for each.
     """
 
     length: int
@@ -28,8 +29,8 @@ class Term:
 
 
 def constant(value: float | list[float] | Floats | Mask, *, uses_people: bool = False) -> Term:
-    values = np.atleast_1d(np.asarray(value, dtype=float))
-    return Term(values.size, value=values, uses_people=uses_people)
+    values = np.ascontiguousarray(value, dtype=float)
+    return Term(values.shape[-1], value=values, uses_people=uses_people)
 
 
 def apply(op: Op, *operands: Term) -> Term:
@@ -39,7 +40,7 @@ def apply(op: Op, *operands: Term) -> Term:
     values = [operand.value for operand in operands if operand.value is not None]
     if len(values) == len(operands):
         with np.errstate(all="ignore"):
-            value = values[0].sum() if op is Op.TOTAL else ELEMENTWISE[op](*values)
+            value = values[0].sum(axis=-1, keepdims=True) if op is Op.TOTAL else ELEMENTWISE[op](*values)
         return constant(value, uses_people=uses_people)
     length = 1 if op is Op.TOTAL else max(operand.length for operand in operands)
     uses_time = any(operand.uses_time for operand in operands)
@@ -58,7 +59,7 @@ def weighted_sum(matrix: Sparse, term: Term) -> Term:
     if term.length != patches:
         term = apply(Op.MULTIPLY, term, constant(np.ones(patches)))
     if term.value is not None:
-        return constant(matrix @ term.value)
+        return constant((matrix @ term.value.T).T)
     return Term(
         rows,
         op=Op.NETWORK,

@@ -1,1 +1,1 @@
-"""What is done to the epidemic on the way: the schedule, each run's way through it, and changes to people."""
+"""Interventions at work: where each run stands in the schedule, and what the user is told about them."""

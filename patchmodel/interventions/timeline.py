@@ -1,30 +1,44 @@
 """Where each of some runs stands in the schedule."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from patchmodel.arrays import Floats, Ints, Mask
-from patchmodel.interventions.pulses import Pulse
-from patchmodel.interventions.schedule import Switches, tidy_time
+from patchmodel.pulses import Pulse
+from patchmodel.schedule import Switches, tidy_time
 from patchmodel.system import System
 
 Due = tuple[int, Pulse, Mask]  # a run, a pulse, and the patches in which it is due
 
 
+class ScheduleState(NamedTuple):
+    """The interventions so far, by run."""
+
+    reached: Floats  # every timed pulse up to here is done
+    until: Floats  # when something is next due
+    listening: Mask  # whether any switch is waiting for its condition
+    settings: Floats
+    ends: Floats  # by switch, for those that have started
+
+    @classmethod
+    def starting(cls, system: System, time: Floats) -> "ScheduleState":
+        """What is due at `time` is still to come. Earlier pulses are past."""
+        settings, switches = np.repeat(system.settings(0)[None], time.size, axis=0), system.switched.size // 2
+        until = time.copy() if system.schedule else np.full(time.size, np.inf)
+        ends = np.full((time.size, switches), -np.inf)
+        return cls(np.nextafter(time, -np.inf), until, np.zeros(time.size, bool), settings, ends)
+
+
 class Timeline:
     """Whoever runs the model calls `reach` at the start, at `until`, and whenever the switches' alarm is above 0."""
 
-    def __init__(self, system: System, runs: int = 1) -> None:
+    def __init__(self, system: System, state: ScheduleState | None = None) -> None:
         assert system.schedule
         self._system, self._schedule = system, system.schedule
-        count = system.switched.size // 2
-        self.settings = np.tile(system.settings(0), (runs, 1))
-        self.until = np.zeros(runs)
-        self.listening = np.zeros(runs, bool)  # whether any switch is waiting
-        self._on, self._waiting = self.settings[:, :count], self.settings[:, count : 2 * count]
-        self._ends = np.full((runs, count), -np.inf)  # of those that have started
-        self._pulses_done = np.zeros(runs, np.int64)
+        self.state = state or ScheduleState.starting(system, np.zeros(1))
+        self._reached, self.until, self.listening, self.settings, self._ends = self.state
         self._everywhere = np.ones(len(system.patches), bool)
 
     def reach(self, runs: Ints, time: Floats, people: Callable[[Ints], np.ndarray]) -> Iterator[Due]:
@@ -33,11 +47,11 @@ class Timeline:
         `people` gives some runs' counts by state, as they are at that moment.
         """
         schedule = self._schedule
-        due = np.searchsorted(schedule.pulse_times, time, side="right")
-        for k in np.flatnonzero(due > self._pulses_done[runs]).tolist():
-            for pulse in schedule.pulses[self._pulses_done[runs[k]] : due[k]]:
+        done, due = (np.searchsorted(schedule.pulse_times, then, side="right") for then in (self._reached[runs], time))
+        for k in np.flatnonzero(due > done).tolist():
+            for pulse in schedule.pulses[done[k] : due[k]]:
                 yield int(runs[k]), pulse, self._everywhere
-        self._pulses_done[runs] = due
+        self._reached[runs] = time
         self.settings[runs, self._system.switched.size :] = schedule.levels_at(time)
         self.until[runs] = np.append(schedule.marks, np.inf)[np.searchsorted(schedule.marks, time, side="right")]
         if schedule.switches:
@@ -53,10 +67,10 @@ class Timeline:
     def _switch(
         self, switches: Switches, runs: Ints, time: Floats, people: Callable[[Ints], np.ndarray]
     ) -> Iterator[Due]:
-        now = time[:, None]
+        now, count = time[:, None], switches.owner.size
         is_open = (switches.opens <= now) & (now < switches.closes)
         while True:  # one intervention's pulse may meet another's condition
-            self._waiting[runs] = waiting = is_open & (self._ends[runs] == -np.inf)
+            self.settings[runs, count : 2 * count] = waiting = is_open & (self._ends[runs] == -np.inf)
             if not (waiting.any() and (met := self.met(runs, people(runs))).any()):
                 break
             for k in np.flatnonzero(met.any(axis=1)).tolist():
@@ -67,6 +81,6 @@ class Timeline:
                     self._ends[runs[k], own & met[k]] = end
                     for pulse in switches.pulses[owner]:
                         yield int(runs[k]), pulse, self._everywhere & met[k, own]
-        self._on[runs] = on = now < self._ends[runs]
+        self.settings[runs, :count] = on = now < self._ends[runs]
         self.listening[runs] = waiting.any(axis=1)
         self.until[runs] = np.minimum(self.until[runs], np.where(on, self._ends[runs], np.inf).min(axis=1))

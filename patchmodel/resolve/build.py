@@ -25,11 +25,10 @@ def build_system(scope: ChangingScope, name: str) -> System:
     cells, movement = cells_and_movement(scope)
     if scope.stage_compartment.size * len(cells) > limits.CHANNELS:
         raise ScenarioError(f"places times compartments and stages pass the limit of {limits.CHANNELS:,}. Use fewer.")
-    initial, first_stages = (
-        np.zeros((scope.stage_compartment.size, len(cells))),
-        np.unique(scope.stage_compartment, return_index=True)[1],
-    )
-    initial[first_stages, : len(scope.patches)] = _initial_people(InitialScope(spec, scope.patches))
+    people = _initial_people(InitialScope(spec, scope.patches, scope.by_set))
+    sets, first_stages = people.shape[:-2], np.unique(scope.stage_compartment, return_index=True)[1]
+    initial = np.zeros((*sets, scope.stage_compartment.size, len(cells)))
+    initial[..., first_stages, : len(scope.patches)] = people
     return System(
         name=name,
         patches=scope.patches,
@@ -39,7 +38,7 @@ def build_system(scope: ChangingScope, name: str) -> System:
         groups=group_indices(spec.disease),
         cells=cells,
         size=spec.size,
-        initial=initial.ravel(),
+        initial=initial.reshape(*sets, -1),
         disease=disease_phase(scope, cells),
         movement=movement,
         rule=spec.time.rule,
@@ -61,21 +60,23 @@ def _infectiousness(scope: Scope) -> Infectiousness | None:
 
 
 def _initial_people(scope: InitialScope) -> Floats:
+    """By compartment and patch."""
     spec = scope.spec
     with located("initial"):
         compartment_indices(list(spec.initial), spec.disease)
     with np.errstate(over="ignore"):
-        people = np.stack([scope.by_patch(name) for name in spec.disease.compartments]) * spec.size
-        total = np.abs(people).sum()
+        people = np.stack(np.broadcast_arrays(*map(scope.by_patch, spec.disease.compartments)), axis=-2) * spec.size
+        total = np.abs(people).sum(axis=(-2, -1)).max()
     if total > limits.PEOPLE:
         raise ScenarioError(f"initial: {total:.3g} people are more than the limit of {limits.PEOPLE:.0e}.")
     whole = np.rint(people)
     # Rounding errors grow with the patch's population. A tiny positive seed for the ODE is not one.
-    slack = np.maximum(1e-9, 4 * np.spacing(np.abs(people).sum(axis=0)))
+    slack = np.maximum(1e-9, 4 * np.spacing(np.abs(people).sum(axis=-2, keepdims=True)))
     people = np.where((np.abs(people - whole) <= slack) & ((whole != 0) | (people < 0)), whole + 0.0, people)
-    for compartment, patch in np.argwhere(people < 0)[:1]:
+    if (people < 0).any():
+        compartment, patch = np.argwhere(people < 0)[0, -2:]
         raise ScenarioError(
-            f"initial.{spec.disease.compartments[compartment]}: there are {people[compartment, patch]:g} people"
-            f"{scope.in_patch(patch, people.shape[1])}. Make it 0 or more."
+            f"initial.{spec.disease.compartments[compartment]}: there are {people[people < 0][0]:g} people"
+            f"{scope.in_patch(patch, people.shape[-1])}. Make it 0 or more."
         )
     return people

@@ -1,6 +1,6 @@
 """Parameters and travel as interventions change them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -28,9 +28,9 @@ class Steps(NamedTuple):
 class ChangingScope(Scope):
     """A parameter that is changed, or defined by one that is, becomes a term of the schedule's settings."""
 
-    def __init__(self, spec: Spec, patches: tuple[str, ...]) -> None:
-        super().__init__(spec, patches)
-        self.plain = Scope(spec, patches)
+    def __init__(self, spec: Spec, patches: tuple[str, ...], by_set: Mapping[str, Floats] | None = None) -> None:
+        super().__init__(spec, patches, by_set)
+        self.plain = Scope(spec, patches, by_set)
         for name in [*spec.parameters, *spec.variables]:
             self.plain.lookup(name)  # a fault counts even in a name that nothing uses
         self.windows = windows_of(self.plain)

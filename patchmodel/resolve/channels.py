@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from patchmodel import limits
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, side_by_side
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.assembler import Assembler
 from patchmodel.expressions.operations import Op
@@ -41,11 +41,11 @@ class PhaseBuilder:
     ) -> None:
         """Add a channel for each (from, to) pair of stages and each (from, to) pair of cells."""
         weight, offsets = self._lay_out(weight, factors)
-        open_ = weight != 0
+        open_ = np.atleast_2d(weight != 0).any(axis=0)
         self._make_room(len(changes) * int(open_.sum()))
         self._entries.append(entry)
         shared = (
-            weight[open_],
+            weight[..., open_],
             *offsets[:, open_],
             *[np.full(open_.sum(), k) for k in (len(self._entries) - 1, self.block)],
         )
@@ -59,9 +59,9 @@ class PhaseBuilder:
     def finish(self) -> Phase:
         none = np.empty(0, np.int64)
         empty = none, none, np.empty(0), none, none, none, none
-        columns = [np.concatenate(column) for column in zip(empty, *self._columns, strict=True)]
+        columns = [side_by_side(column) for column in zip(empty, *self._columns, strict=True)]
         order = np.argsort(columns[0], kind="stable")
-        source, target, weight, first, second, entry, block = (column[order] for column in columns)
+        source, target, weight, first, second, entry, block = (column[..., order] for column in columns)
         return Phase(
             self._assembler.finish(), source, target, weight, first, second, entry, block, tuple(self._entries)
         )
@@ -78,15 +78,16 @@ class PhaseBuilder:
 
     def _lay_out(self, weight: Floats, factors: tuple[Factor, ...]) -> tuple[Floats, Ints]:
         """Fold the constant terms into the weight, and have the program work out the others."""
-        offsets = np.full((2, weight.size), ONE)
+        offsets = np.full((2, weight.shape[-1]), ONE)
         for k, (terms, patches) in enumerate(factors):
             for value in [term.value for term in terms if term.value is not None]:
                 with np.errstate(all="ignore"):
-                    rates = value[patches % value.size]
+                    rates = value[..., patches % value.shape[-1]]
                     weight = weight * rates
-                for bad in np.flatnonzero(~np.isfinite(weight) | (rates < 0))[:1]:
+                if (impossible := ~np.isfinite(weight) | (rates < 0)).any():
+                    bad = tuple(np.argwhere(impossible)[0])
                     raise ScenarioError(
-                        f"the rate is {weight[bad]:g} in patch {quoted(self._patches[patches[bad]])}. "
+                        f"the rate is {weight[bad]:g} in patch {quoted(self._patches[patches[bad[-1]]])}. "
                         "A rate must be finite and not negative. Check the expression and its parameters."
                     )
             if varying := [term for term in terms if term.value is None]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchmodel import limits
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, side_by_side
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.expressions.terms import Term
 from patchmodel.memory import require_memory
@@ -29,7 +29,9 @@ class NetworkLayer(NamedTuple):
     expression: str = "1"  # the factors as written
 
     def select(self, keep: np.ndarray) -> "NetworkLayer":
-        return self._replace(origin=self.origin[keep], destination=self.destination[keep], weight=self.weight[keep])
+        return self._replace(
+            origin=self.origin[keep], destination=self.destination[keep], weight=self.weight[..., keep]
+        )
 
 
 def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[NetworkLayer]:
@@ -43,14 +45,20 @@ def network_layers(network: Network, scope: Scope, *, diagonal: bool) -> list[Ne
     else:
         assert isinstance(network, list), "files are read before a scenario is resolved"
         layers = _rows(network, scope)
-    layers = [layer.select((layer.weight != 0) & (diagonal | (layer.origin != layer.destination))) for layer in layers]
+    layers = [_with_weight(layer, diagonal) for layer in layers]
     origin, destination, weight, *_ = layers[0]
-    for k in np.flatnonzero(~(np.isfinite(weight) & (weight > 0)))[:1]:
+    if (impossible := ~(np.isfinite(weight) & (weight >= 0))).any():
+        k = np.argwhere(impossible)[0, -1]
         raise ScenarioError(
             f"the weight from {quoted(scope.patches[origin[k]])} to {quoted(scope.patches[destination[k]])} "
-            f"is {weight[k]:g}. Make it finite and not negative."
+            f"is {weight[impossible][0]:g}. Make it finite and not negative."
         )
     return layers
+
+
+def _with_weight(layer: NetworkLayer, diagonal: bool) -> NetworkLayer:
+    weighted = np.count_nonzero(np.atleast_2d(layer.weight), axis=0) > 0
+    return layer.select(weighted if diagonal else weighted & (layer.origin != layer.destination))
 
 
 def _shape(name: str, patches: int) -> tuple[Ints, Ints]:
@@ -106,6 +114,7 @@ def _rows(rows: list[list[float | str]], scope: Scope) -> list[NetworkLayer]:
     if len(rows) != patches or any(len(row) != patches for row in rows):
         raise ScenarioError(f"the matrix must have {patches} rows of {patches} entries, one for each patch.")
     weights = np.zeros((patches, patches))
+    by_set: dict[tuple[int, int], Floats] = {}
     terms: dict[str, Term] = {}
     varying: dict[str, list[tuple[int, int]]] = {}
     for i, row in enumerate(rows):
@@ -118,10 +127,16 @@ def _rows(rows: list[list[float | str]], scope: Scope) -> list[NetworkLayer]:
                     terms[entry] = scope.term(entry)
             if (value := terms[entry].value) is None:
                 varying.setdefault(entry, []).append((i, j))
-            else:
+            elif value.ndim == 1:
                 weights[i, j] = value[i % value.size]
+            else:
+                weights[i, j], by_set[i, j] = 1, value[:, [i % value.shape[1]]]
     origin, destination = np.nonzero(weights)
-    layers = [NetworkLayer(origin, destination, weights[origin, destination])]
+    weight = weights[origin, destination]
+    if by_set:
+        edges = zip(origin.tolist(), destination.tolist(), strict=True)
+        weight = side_by_side([by_set.get(edge, np.atleast_1d(weights[edge])) for edge in edges])
+    layers = [NetworkLayer(origin, destination, weight)]
     for entry, pairs in varying.items():
         origin, destination = np.array(pairs).T
         layers.append(NetworkLayer(origin, destination, np.ones(len(pairs)), (terms[entry],), entry))

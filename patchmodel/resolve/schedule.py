@@ -12,14 +12,14 @@ from patchmodel.errors import ScenarioError, located
 from patchmodel.expressions.assembler import Assembler
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.terms import Term, apply
-from patchmodel.interventions.pulses import OUTSIDE, Pulse
-from patchmodel.interventions.schedule import Schedule, Switches, tidy_time
 from patchmodel.memory import require_memory
+from patchmodel.pulses import OUTSIDE, Pulse
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.scope import Definition, Scope
 from patchmodel.resolve.stages import stages_in
 from patchmodel.resolve.windows import Window
+from patchmodel.schedule import Schedule, Switches, tidy_time
 from patchmodel.schema import Intervention
 from patchmodel.system import Cells
 

@@ -23,14 +23,19 @@ Definition = float | str | Sequence[float | str] | Mapping[str, float | str]
 
 
 class Scope:
-    """Binds expressions for use in rates, where compartments and `t` change as the model runs."""
+    """Binds expressions for use in rates, where compartments and `t` change as the model runs.
 
-    def __init__(self, spec: Spec, patches: tuple[str, ...]) -> None:
+    `by_set` gives further names a value for each of many parameter sets. Whatever they define has a row for each.
+    """
+
+    def __init__(self, spec: Spec, patches: tuple[str, ...], by_set: Mapping[str, Floats] | None = None) -> None:
         self.spec = spec
+        self.by_set = by_set or {}
         self.patches = patches
         self.positions = {name: k for k, name in enumerate(patches)}
         self._known = defined_names(spec)
         self._terms: dict[str, Term] = {"pi": constant(math.pi)}
+        self._terms |= {name: constant(values[:, None]) for name, values in self.by_set.items()}
         self._pending: list[str] = []
         for k, name in enumerate(spec.disease.compartments):
             self._terms[INFECTIOUSNESS + name] = Term(len(patches), uses_people=True, infectiousness_of=k)
@@ -49,7 +54,7 @@ class Scope:
         """The value of a constant name in every patch."""
         value = self.lookup(name).value
         assert value is not None
-        return np.broadcast_to(value, len(self.patches))
+        return np.broadcast_to(value, (*value.shape[:-1], len(self.patches)))
 
     def values(self, definition: Definition) -> Floats:
         """Of something written like a parameter: one for each patch, or one for all."""
@@ -126,11 +131,13 @@ class Scope:
                 )
             result = np.zeros(patches)
             for k, entry in entries.items():
-                result[k] = np.broadcast_to(values(entry), patches)[k] if isinstance(entry, str) else entry
-        for k in np.flatnonzero(~np.isfinite(result))[:1]:
-            raise ScenarioError(
-                f"the value is {result[k]}{self.in_patch(k, result.size)}. Check its divisions, powers and logarithms."
-            )
+                value = values(entry) if isinstance(entry, str) else np.array([entry])
+                if value.ndim > result.ndim:
+                    result = np.tile(result, (len(value), 1))
+                result[..., k] = value[..., k % value.shape[-1]]
+        if (bad := ~np.isfinite(result)).any():
+            where = self.in_patch(np.argwhere(bad)[0, -1], result.shape[-1])
+            raise ScenarioError(f"the value is {result[bad][0]}{where}. Check its divisions, powers and logarithms.")
         return result
 
     def in_patch(self, index: int, length: int) -> str:

@@ -10,9 +10,9 @@ from patchmodel.arrays import Mask
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.expressions.operations import COMPARISONS, Op
 from patchmodel.expressions.terms import Term, apply, constant
-from patchmodel.interventions.schedule import tidy_time
 from patchmodel.resolve.names import patch_index
 from patchmodel.resolve.scope import Scope
+from patchmodel.schedule import tidy_time
 from patchmodel.schema import Course, Intervention
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import abm
 import patchmodel
-from abm.binomial.kernel import run_steps
 from abm.compiled import jit
 from abm.compiled.interpreter import apply
+from abm.engines.binomial.kernel import binomial_steps
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 from tests.support.models import everything
 
@@ -38,7 +38,7 @@ def test_no_scenario_or_parameter_recompiles():
     short = patchmodel.load("two-patch", time={"end": 3})
     for scenario in (short, short.with_parameters({"beta": [0, 0.1], "k1": 0}), short.scaled(2), everything()):
         abm.simulate(scenario)
-    assert len(jit._kernels[run_steps].signatures) == 1
+    assert len(jit._kernels[binomial_steps].signatures) == 1
 
 
 def fill_table(cache, processes=1):

@@ -8,19 +8,11 @@ from scipy.linalg import expm
 
 import abm
 import patchmodel
-from abm.engine import ENGINES
 from abm.streams import STREAM_VERSION
 from patchmodel import ScenarioError
 from tests.support.enumeration import as_counts, continuous_law, count, stepped_law
 from tests.support.models import everything, model, sir
 from tests.support.statistics import follows_distribution, follows_law, means_agree
-
-
-@pytest.fixture(params=[*ENGINES, "gillespie on trees"])
-def engine(request, monkeypatch):
-    if request.param not in ENGINES:  # as for a large model
-        monkeypatch.setattr("abm.gillespie.abreast.MOST_CHANNELS", 0)
-    return request.param.split()[0]
 
 
 def people(scenario, engine, replicates=1, seed=1, workers=1, **options):

@@ -9,13 +9,12 @@ from scipy.linalg import expm
 
 import abm
 import ode_reference
-from abm.fates import make_watch
-from abm.following import Follower
-from abm.gillespie.intervals import bounds
+from abm.engines.gillespie.interval_arithmetic import bounds
+from abm.engines.registry import stopping_engine
+from abm.engines.stopping import StoppingRule
 from abm.streams import streams
 from patchmodel import ScenarioError
 from patchmodel.expressions.operations import ELEMENTWISE
-from patchmodel.scenario import system_of
 from tests.support.models import FINAL_SIZES, everything, model, sir, sis, ten_people
 from tests.support.statistics import fits, follows_distribution, means_agree
 
@@ -37,7 +36,7 @@ def test_final_sizes():
 @pytest.mark.parametrize(("people", "r0", "mean"), [(20, 2, 31.2107142), (50, 1.5, 31.7440373)])
 def test_sis_extinction_times(people, r0, mean):
     scenario = sis(people, r0, time={"end": 1e5})
-    times = Follower(scenario, "gillespie").follow(streams(1, range(20_000)), make_watch(system_of(scenario))).time
+    times = stopping_engine("gillespie", scenario).follow(streams(1, range(20_000)), StoppingRule()).time
     assert means_agree(times, mean)
     assert not means_agree(times, 1.1 * mean)
 
@@ -150,19 +149,20 @@ def test_following_a_run_gives_the_course_that_simulating_it_does(engine):
     scenario = everything(time={"end": 30.1, "step": 0.25, "record": 0.25}).with_initial({"I": {"b": 1}})
     people = abm.simulate(scenario, engine=engine, replicates=100, seed=1, by="home")["people"]
     infected = people.sel(compartment=["E", "I"]).sum("compartment").values
-    fates = Follower(scenario, engine).follow(streams(1, range(100)), make_watch(system_of(scenario), outbreak=8))
+    state = stopping_engine(engine, scenario).follow(streams(1, range(100)), StoppingRule(outbreak=8))
+    outcomes = state.outcomes
     alive = infected.any(axis=2)
     assert 10 < alive[:, -1].sum() < 90
-    assert (alive == (scenario.times < np.where(fates.infected, np.inf, fates.time)[:, None])).all()
-    assert (fates.residents == infected[:, -1]).all()
-    assert (fates.arrival[:, None] <= scenario.times[:, None])[infected > 0].all()
+    assert (alive == (scenario.times < np.where(outcomes.infected, np.inf, state.time)[:, None])).all()
+    assert (outcomes.residents == infected[:, -1]).all()
+    assert (outcomes.arrival[:, None] <= scenario.times[:, None])[infected > 0].all()
     faded = ((infected[:, :-1] > 0) & (infected[:, 1:] == 0) & alive[:, 1:, None]).sum(axis=1)
-    assert (fates.fade_outs >= faded).all()
+    assert (outcomes.fade_outs >= faded).all()
     if engine == "binomial":  # every step is recorded, so nothing happens unseen
-        assert (fates.fade_outs == faded).all()
-        assert (np.isfinite(fates.outbreak_time) == (infected.sum(axis=2) >= 8).any(axis=1)).all()
+        assert (outcomes.fade_outs == faded).all()
+        assert (np.isfinite(outcomes.outbreak_time) == (infected.sum(axis=2) >= 8).any(axis=1)).all()
 
 
 def test_mesa_cannot_be_followed():
     with pytest.raises(ScenarioError, match="Use gillespie, or binomial"):
-        Follower(sir(), "mesa")
+        stopping_engine("mesa", sir())

@@ -9,7 +9,7 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from experiments.output.netcdf import findings_of
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.digits import digits
 from tests.support.models import document, everything, model, sir, sis

@@ -8,13 +8,12 @@ from scipy import stats
 
 import abm
 import ode_reference
-from abm.engine import ENGINES
-from abm.fates import make_watch
-from abm.following import Follower
+from abm.engines.registry import ENGINES, stopping_engine
+from abm.engines.stopping import StoppingRule
 from abm.streams import streams
+from experiments.running.outcomes import cases_by_group
 from patchmodel import ScenarioError, ScenarioWarning
-from patchmodel.interventions.pulses import sample
-from patchmodel.scenario import system_of
+from patchmodel.pulses import sample
 from tests.support.models import MEASURES, everything, model, sir
 from tests.support.statistics import fits, follows_distribution, means_agree
 
@@ -178,16 +177,17 @@ def test_a_large_population_follows_the_ode_through_every_kind(engine, size):
 def test_a_followed_run_takes_the_same_course_and_counts_its_cases(engine):
     scenario = everything(interventions=MEASURES, time={"end": 6, "step": 0.25, "record": 0.25})
     runs = abm.simulate(scenario, engine=engine, replicates=70, seed=1)
-    fates = Follower(scenario, engine).follow(streams(1, range(70)), make_watch(system_of(scenario), low=-1))
+    state = stopping_engine(engine, scenario).follow(streams(1, range(70)), StoppingRule(low=-1))
+    outcomes = state.outcomes
     infected = runs["people"].sel(compartment=["E", "I"]).sum(["patch", "compartment"]).values
-    np.testing.assert_array_equal(fates.infected, infected[:, -1])
+    np.testing.assert_array_equal(outcomes.infected, infected[:, -1])
     np.testing.assert_array_equal(
-        fates.infections[:, 0], runs["incidence"].sel(transition="S to E").sum(["time", "patch"])
+        cases_by_group(state)[:, 0] - infected[:, 0], runs["incidence"].sel(transition="S to E").sum(["time", "patch"])
     )
-    assert (fates.peak >= infected.max(axis=1)).all()
+    assert (outcomes.peak >= infected.max(axis=1)).all()
     if engine != "gillespie":
         np.testing.assert_array_equal(
-            [fates.peak, fates.peak_time], [infected.max(axis=1), infected.argmax(axis=1) / 4]
+            [outcomes.peak, outcomes.peak_time], [infected.max(axis=1), infected.argmax(axis=1) / 4]
         )
 
 

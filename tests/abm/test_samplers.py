@@ -5,17 +5,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.compiled.alias import alias_table, tabled_binomial, tabled_binomials
-from abm.compiled.binomial import UNDECIDED, binomial, small_binomials
-from abm.compiled.factorials import log_factorial_ratio
-from abm.compiled.generator import advance, as_words, peek, to_uniform, to_uniform_abreast
-from abm.compiled.laws import BLOCK, draw, make_laws
-from abm.compiled.logarithm import take_logs
-from abm.compiled.poisson import poisson
+from abm.samplers.alias import alias_table, tabled_binomial, tabled_binomials
+from abm.samplers.binomial import UNDECIDED, binomial, small_binomials
+from abm.samplers.constant_binomial import BLOCK, Tables, draw, make_samplers
+from abm.samplers.factorials import log_factorial_ratio
+from abm.samplers.generator import advance, as_words, peek, to_uniform, to_uniform_simd
+from abm.samplers.logarithm import take_logs
+from abm.samplers.poisson import poisson
 from abm.streams import streams
 from tests.support.statistics import follows_distribution
 
 DRAWS = 1_000_000
+
+
+def prepared(probability, people):
+    tables = Tables()
+    return make_samplers(np.array([probability]), people, tables)[0], tables.joined()
 
 
 def words(lanes=1):
@@ -99,50 +104,50 @@ def test_alias_tables_hold_the_exact_probabilities(p, rows, stride):
         n, row = k * stride, table[k, : k * stride + 1]
         keep, alias = (row >> np.uint64(10)) / 2.0**54, (row & np.uint64(1023)).astype(int)
         mass = (keep + np.bincount(alias, 1 - keep, row.size)) / row.size
-        least, law = np.clip(int(n * p) - row.size // 2, 0, n + 1 - row.size), stats.binom(n, p)
-        np.testing.assert_allclose(mass, law.pmf(least + np.arange(row.size)), rtol=1e-10, atol=2.0**-53)
-        assert law.cdf(least - 1) + law.sf(least + row.size - 1) < 1e-18
+        least, sampler = np.clip(int(n * p) - row.size // 2, 0, n + 1 - row.size), stats.binom(n, p)
+        np.testing.assert_allclose(mass, sampler.pmf(least + np.arange(row.size)), rtol=1e-10, atol=2.0**-53)
+        assert sampler.cdf(least - 1) + sampler.sf(least + row.size - 1) < 1e-18
 
 
 def test_vector_samplers_give_what_the_plain_ones_do():
     @numba.njit
-    def draw(together, singly, laws, table, n, p, counts, scratch):
+    def draw(together, scalar, samplers, table, n, p, counts, scratch):
         small_binomials(together, n, p, counts[0], np.empty(n.size))
-        tabled_binomials(together, table, laws[0].rest, n, 0.3, counts[1], scratch)
+        tabled_binomials(together, table, samplers[0].rest, n, 0.3, counts[1], scratch)
         for lane in range(n.size):
             if n[lane] and counts[0, lane] != UNDECIDED:
-                counts[2, lane] = binomial(singly, lane, n[lane], p[lane])
+                counts[2, lane] = binomial(scalar, lane, n[lane], p[lane])
             if n[lane] and counts[1, lane] != UNDECIDED:
-                counts[3, lane] = tabled_binomial(singly, lane, table, laws[0].rest, n[lane], n[lane], 0.3)
+                counts[3, lane] = tabled_binomial(scalar, lane, table, samplers[0].rest, n[lane], n[lane], 0.3)
 
     rng, lanes = np.random.default_rng(1), 200_000
     n, p = (1500 ** rng.random(lanes)).astype(int) - 1, 10 ** rng.uniform(-4, 0, lanes)
-    together, singly, counts = words(lanes), words(lanes), np.zeros((4, lanes), int)
-    draw(together, singly, *make_laws(np.array([0.3]), 1)[:2], n, p, counts, words(lanes)[:2])
+    together, scalar, counts = words(lanes), words(lanes), np.zeros((4, lanes), int)
+    draw(together, scalar, *prepared(0.3, 1), n, p, counts, words(lanes)[:2])
     assert (counts[:2].clip(0) == counts[2:]).all()
-    assert np.array_equal(together, singly)
+    assert np.array_equal(together, scalar)
     assert (counts[:2] != UNDECIDED).mean() > 0.7
     assert follows_distribution(counts[1, n == 3], stats.binom(3, 0.3))
 
 
 @numba.njit
-def _by_law(words, law, tables, n, counts):
+def _by_sampler(words, sampler, tables, n, counts):
     for k in range(counts.size):
-        counts[k] = draw(words, 0, law[0], tables, n)
+        counts[k] = draw(words, 0, sampler[0], tables, n)
 
 
 @pytest.mark.parametrize(
     ("n", "p"), [(512, 0.5), (9_999, 0.04), (10_000, 0.5), (33_000, 0.999), (20_000, 1e-5), (10**6, 0.3)]
 )
-def test_a_law_that_never_changes(n, p):
-    (laws, tables, _), counts = make_laws(np.array([p]), n), np.empty(200_000, np.int64)
-    _by_law(as_words(streams(1, range(1))), laws, tables, n, counts)
+def test_a_probability_that_never_changes(n, p):
+    (samplers, tables), counts = prepared(p, n), np.empty(200_000, np.int64)
+    _by_sampler(as_words(streams(1, range(1))), samplers, tables, n, counts)
     assert follows_distribution(counts, stats.binom(n, p))
     assert not follows_distribution(counts, stats.binom(n, p - 0.05 * np.sqrt(p * (1 - p) / n)))
 
 
 def test_both_conversions_to_a_uniform_number_agree():
-    both = numba.njit(lambda bits: (to_uniform(bits), to_uniform_abreast(bits)))
+    both = numba.njit(lambda bits: (to_uniform(bits), to_uniform_simd(bits)))
     for bits in [0, 2**11 - 1, 2**11, 2**63, 2**64 - 1, *words(1000)[0].tolist()]:
         assert both(np.uint64(bits)) == ((bits >> 11) / 2**53,) * 2
 

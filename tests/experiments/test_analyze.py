@@ -8,7 +8,7 @@ import pytest
 
 import experiments
 import patchmodel
-from experiments.output.netcdf import findings_of
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.digits import digits

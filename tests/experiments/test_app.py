@@ -14,9 +14,9 @@ from playwright.sync_api import expect, sync_playwright
 
 import abm
 import patchmodel
-from experiments.app import sources
-from experiments.app.live import Live
-from experiments.app.sliders import sliders_of
+from epipatch.app import sources
+from epipatch.app.live import Live
+from epipatch.app.sliders import sliders_of
 from patchmodel import ScenarioError
 from patchmodel.loading import catalog_text
 from tests.support.command import epipatch
@@ -27,7 +27,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 # Runs take a moment to build, as large ones do, so that a click can come before the new run.
 APP = """
 import time, abm
-from experiments.cli import main
+from epipatch.cli import main
 build = abm.PatchModel
 abm.PatchModel = lambda *given, **named: time.sleep(1.5) or build(*given, **named)
 main()

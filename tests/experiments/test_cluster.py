@@ -14,7 +14,7 @@ from distributed import Client
 import abm
 import experiments
 import patchmodel
-from experiments.output.netcdf import findings_of
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
 from tests.support.models import MEASURES, everything, sir

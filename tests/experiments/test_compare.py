@@ -11,8 +11,8 @@ from scipy import stats
 import abm
 import experiments
 import ode_reference
-from experiments.contrast.differences import difference, share_averted
-from experiments.output.netcdf import findings_of
+from experiments.storage.netcdf import findings_of
+from experiments.studies.compare.differences import difference, proportion_averted
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
 from tests.support.models import host_vector, sir, ten_people
@@ -52,7 +52,11 @@ def test_the_intervals_cover_and_would_not_if_the_pairs_were_ignored():
     for _ in range(600):
         luck = rng.random(300)
         a, b = rng.poisson(100 * luck), rng.poisson(80 * luck)
-        found = difference(a, b)["difference"], difference(luck < 0.3, luck < 0.31)["difference"], share_averted(a, b)
+        found = (
+            difference(a, b)["difference"],
+            difference(luck < 0.3, luck < 0.31)["difference"],
+            proportion_averted(a, b),
+        )
         covered.append(
             [
                 low <= true <= high

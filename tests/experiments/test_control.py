@@ -9,8 +9,8 @@ import pytest
 import experiments
 import ode_reference
 import patchmodel
-from experiments.output.netcdf import findings_of
-from experiments.targeting.measures import Measure
+from experiments.storage.netcdf import findings_of
+from experiments.theory.measures import Measure
 from patchmodel.editing.selectors import with_values
 from patchmodel.scenario import system_of
 from tests.support.command import epipatch

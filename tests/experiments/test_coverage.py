@@ -1,18 +1,17 @@
-"""Each 95% interval covers the exact answer at that rate, and would not if it were too narrow."""
+"""Each 95% confidence interval covers the exact answer at that rate, and would not if it were too narrow."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from abm.fates import make_watch
-from abm.following import Follower
+from abm.engines.registry import stopping_engine
+from abm.engines.stopping import StoppingRule
 from abm.streams import streams
-from experiments.persistence.estimates import early_findings, late_findings
-from experiments.persistence.rare import rare_event
-from experiments.persistence.runs import Runs
-from experiments.progress import silent
-from experiments.validation.measured_r0 import measured_r0
-from patchmodel.scenario import system_of
+from experiments.running.outbreaks import Followed, OutbreakRuns
+from experiments.running.runner import Runner
+from experiments.studies.extinction.estimates import early_findings, late_findings
+from experiments.studies.extinction.rare_events import rare_event
+from experiments.studies.validate.measured_r0 import measured_r0
 from tests.support.models import birth_death, sir
 from tests.support.statistics import ALPHA
 
@@ -37,16 +36,18 @@ def assert_honest(estimates, exact):
         ("restricted_mean_time", 2 * np.log(2 - np.exp(-2))),
     ],
 )
-def test_shares_medians_and_means(name, exact):
+def test_proportions_medians_and_means(name, exact):
     scenario = birth_death(0.5, end=4)
-    follower, watch = Follower(scenario, "gillespie"), make_watch(system_of(scenario))
-    studies = [late_findings(follower.follow(streams(seed, range(300)), watch)) for seed in range(400)]
+    engine = stopping_engine("gillespie", scenario)
+    studies = [
+        late_findings(Followed.of(engine.follow(streams(seed, range(300)), StoppingRule()))) for seed in range(400)
+    ]
     assert_honest([found[name] for found in studies], exact)
 
 
 def test_stopping_at_a_precision():
     def until_precise(seed):
-        runs = Runs(birth_death(4, end=100), "gillespie", 20, seed, 1, silent)
+        runs = OutbreakRuns(birth_death(4, end=100), "gillespie", 20, Runner(seed))
         runs.count(50)
         runs.refine(0.08)
         return early_findings(runs)["died_out_early"]
@@ -55,9 +56,9 @@ def test_stopping_at_a_precision():
 
 
 def test_splitting():
-    studies = [rare_event(birth_death(0.5, end=500), 7, 200, seed, 1, silent)[0] for seed in range(70)]
+    studies = [rare_event(birth_death(0.5, end=500), 7, 200, Runner(seed))[0] for seed in range(70)]
     assert_honest([found["probability"] for found in studies], 1 / (2**7 - 1))
 
 
 def test_measured_r0():
-    assert_honest([measured_r0(sir(), True, seed, 1)["measured"] for seed in range(80)], 3)
+    assert_honest([measured_r0(sir(), True, Runner(seed))["measured"] for seed in range(80)], 3)

@@ -13,7 +13,7 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from experiments.output.netcdf import findings_of
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.digits import digits

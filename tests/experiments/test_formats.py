@@ -12,7 +12,7 @@ import experiments
 import ode_reference
 import patchmodel
 from abm.streams import STREAM_VERSION
-from experiments.output.netcdf import findings_of, stored_scenario
+from experiments.storage.netcdf import findings_of, stored_scenario
 from tests.support.command import epipatch
 from tests.support.digits import digits
 

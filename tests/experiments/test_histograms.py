@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.comparison.histograms import DIGITS, histograms_of, joined, mean_and_sd, ranked
+from experiments.studies.run.histograms import DIGITS, histograms_of, joined, mean_and_sd, ranked
 
 
 def sample(seed, rows, scale):

@@ -12,8 +12,8 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from experiments.places.drawing import PatchMap
-from experiments.places.layout import make_layout
+from experiments.reports.patch_layout import make_layout
+from experiments.reports.patch_map import PatchMap
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
 from tests.support.models import sir

@@ -15,8 +15,8 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from abm.engine import ENGINES
-from experiments.output.netcdf import findings_of
+from abm.engines.registry import ENGINES
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
 from tests.support.models import model, sir
@@ -168,7 +168,7 @@ def test_monsters_are_refused_under_a_memory_cap(tmp_path, old, new, message):
     text = sir(patches={"count": 2}, migration=[{"network": "complete", "rate": 1e-6}]).to_toml()
     (tmp_path / "s.toml").write_text(text.replace(old, new))
     code = "import resource; resource.setrlimit(resource.RLIMIT_AS, [2 * 10**9] * 2); "
-    code += "from experiments.cli import main; main()"
+    code += "from epipatch.cli import main; main()"
     done = subprocess.run(
         [sys.executable, "-c", code, "check", "s.toml"],
         capture_output=True,

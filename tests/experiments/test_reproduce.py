@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ode_reference
-from experiments.published.chain import SHAPES, on_network
-from experiments.published.claims import Claim
+from experiments.studies.reproduce.chain import SHAPES, on_network
+from experiments.studies.reproduce.claims import Claim
 from tests.support.command import epipatch
 from tests.support.digits import digits
 

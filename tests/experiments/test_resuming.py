@@ -14,8 +14,9 @@ import xarray as xr
 
 import abm
 import experiments
-from experiments.output.folder import StudyFolder
-from experiments.output.netcdf import findings_of
+from abm.engines.interface import Engine
+from experiments.storage.folder import StudyFolder
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import sir
@@ -24,33 +25,30 @@ SCENARIO = sir(time={"end": 30, "step": 0.5, "record": 5}, initial={"S": 99_990,
 # The command, saving after every batch and slowed down, so that there is time to stop it.
 SLOW = """
 import time
-from experiments.cli import main
-from experiments.resuming import stage
+from epipatch.cli import main
+from experiments.running import stage
 save, stage._MOST_BULK = stage.Stage._save, -1
-stage.Stage._save = lambda self, pile: (save(self, pile), time.sleep(0.5))[0]
+stage.Stage._save = lambda self, accumulator: (save(self, accumulator), time.sleep(0.5))[0]
 main()
 """
 
 
 @pytest.fixture(autouse=True)
 def small_chunks_and_no_figures(monkeypatch):
-    monkeypatch.setattr("experiments.resuming.stage._MOST_BULK", -1)
-    monkeypatch.setattr("experiments.output.provenance.write_report", lambda *arguments: None)
-    monkeypatch.setattr("experiments.comparison.report.write_run_report", lambda *arguments: None)
+    monkeypatch.setattr("experiments.running.stage._MOST_BULK", -1)
+    monkeypatch.setattr("experiments.reports.provenance.write_report", lambda *arguments: None)
+    monkeypatch.setattr("experiments.studies.run.report.write_run_report", lambda *arguments: None)
 
 
 @pytest.fixture
 def runs_done(monkeypatch):
-    from abm.binomial.engine import BinomialEngine
-
     done = []
-    original = BinomialEngine._run_in_blocks
 
-    def counting(self, streams, *rest):
+    def counting(self, streams, original=Engine.start, **options):
         done.append(len(streams))
-        return original(self, streams, *rest)
+        return original(self, streams, **options)
 
-    monkeypatch.setattr(BinomialEngine, "_run_in_blocks", counting)
+    monkeypatch.setattr(Engine, "start", counting)
     return done
 
 
@@ -133,7 +131,7 @@ def test_a_damaged_chunk_is_noticed_and_redone(damage, runs_done):
 
 
 def test_chunks_are_replaced_by_their_sum_once_they_take_much_disk(monkeypatch, runs_done):
-    monkeypatch.setattr("experiments.comparison.ensemble._DISK_BYTES", 0)
+    monkeypatch.setattr("experiments.studies.run.ensemble._DISK_BYTES", 0)
     monkeypatch.setattr("abm.scheduling._BATCH_BYTES", 1)
     for _ in range(2):
         experiments.run(SCENARIO, replicates=3200, seed=1, trajectories=False, out="summed")
@@ -144,8 +142,8 @@ def test_chunks_are_replaced_by_their_sum_once_they_take_much_disk(monkeypatch, 
 
 
 def test_large_trajectories_go_through_the_disk(monkeypatch):
-    monkeypatch.setattr("experiments.comparison.trajectories.SMALL_BYTES", 0)
-    monkeypatch.setattr("experiments.output.netcdf._LOADED_BYTES", 0)
+    monkeypatch.setattr("experiments.studies.run.trajectories.SMALL_BYTES", 0)
+    monkeypatch.setattr("experiments.storage.large_variables._LOADED_BYTES", 0)
     options = {"engines": ["binomial", "agents"], "seed": 1, "out": "kept"}
     assert "people" not in experiments.run(SCENARIO, replicates=70, **options)
     results = experiments.run(SCENARIO, replicates=150, trajectories=True, **options)
@@ -212,15 +210,15 @@ def test_a_sweep_that_is_repeated_has_the_same_warnings():
 
 def test_runs_of_another_numpy_are_redone_and_leave_no_mark(monkeypatch, runs_done):
     first = experiments.run(SCENARIO, replicates=9, seed=1, out="a")
-    monkeypatch.setattr("experiments.resuming.chunks.release", lambda: "another")
+    monkeypatch.setattr("experiments.running.chunks.release", lambda: "another")
     with pytest.warns(ScenarioWarning, match="another release"):
         again = experiments.run(SCENARIO, replicates=9, seed=1, out="a")
     assert (sum(runs_done), findings_of(again)) == (18, findings_of(first))
 
 
 def test_a_result_keeps_its_own_trajectories_when_its_folder_is_reused(monkeypatch):
-    monkeypatch.setattr("experiments.comparison.trajectories.SMALL_BYTES", 0)
-    monkeypatch.setattr("experiments.output.netcdf._LOADED_BYTES", 0)
+    monkeypatch.setattr("experiments.studies.run.trajectories.SMALL_BYTES", 0)
+    monkeypatch.setattr("experiments.storage.large_variables._LOADED_BYTES", 0)
     first, _ = (experiments.run(SCENARIO, seed=seed, trajectories=True, out="a", overwrite=True) for seed in (1, 2))
     assert (first["people"][0] == abm.simulate(SCENARIO, replicates=100, seed=1)["people"]).all()
 
@@ -264,7 +262,7 @@ def test_a_file_that_was_put_in_a_stopped_study_is_kept(monkeypatch, runs_done):
 
     options = {"replicates": 9, "seed": 1, "out": "a"}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("experiments.output.folder.StudyFolder.writing", stop)
+        patch.setattr("experiments.storage.folder.StudyFolder.writing", stop)
         experiments.run(SCENARIO, **options)
     Path("a/summary.csv").write_text("mine")
     with pytest.raises(ScenarioError, match=r"already holds summary\.csv"):

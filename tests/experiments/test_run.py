@@ -15,9 +15,9 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from experiments.cli.options import load_source
-from experiments.intervals import proportion_interval
-from experiments.output.netcdf import findings_of, stored_scenario
+from experiments.frame.source import Source
+from experiments.statistics.confidence_intervals import proportion_interval
+from experiments.storage.netcdf import findings_of, stored_scenario
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import host_vector, model, sir
@@ -156,7 +156,7 @@ def test_list_and_new():
 
 
 def test_help_loads_no_numerical_library():
-    probe = "import sys, experiments.cli; print({'numpy', 'pydantic', 'matplotlib'} & set(sys.modules))"
+    probe = "import sys, epipatch.cli; print({'numpy', 'pydantic', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"
 
 
@@ -170,9 +170,7 @@ def test_foreign_and_newer_files_are_refused(tmp_path):
 
 def test_set_takes_one_patch_or_a_factor_and_change_goes_on_top():
     def beta(settings, changes=None):
-        return np.broadcast_to(
-            load_source("two-towns", settings, None, changes=changes)[0].parameters["beta"], 2
-        ).tolist()
+        return np.broadcast_to(Source("two-towns", settings, changes=changes).scenario.parameters["beta"], 2).tolist()
 
     assert beta(["beta[Birch]=0.1"]) == [0.4, 0.1]
     assert beta(["beta*=0.5"], ["beta*=0.5"]) == [0.1, 0.1]

@@ -13,8 +13,8 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from abm.fates import NEVER
-from experiments.outcomes.theory import check_threshold
+from abm.engines.stopping import NEVER
+from experiments.theory.expectation import check_threshold
 from patchmodel import ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import FINAL_SIZES, sir, ten_people
@@ -47,7 +47,7 @@ def test_final_sizes_have_their_exact_law():
 
 
 def test_every_worker_gets_each_sets_values(monkeypatch):
-    monkeypatch.setattr("experiments.sweeping.theory._FEW_SETS", 1)
+    monkeypatch.setattr("experiments.studies.sweep.theory._FEW_SETS", 1)
     scenario = sir(patches={"count": 2}, time={"end": 20, "step": 0.5, "record": 0.5}).with_parameters({"gamma": 0.2})
     results = experiments.sweep(
         scenario, vary={"beta[2]": [0, 1], "gamma*": [0.5, 2]}, replicates=70, seed=1, workers=2

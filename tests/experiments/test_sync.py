@@ -10,8 +10,8 @@ from scipy.stats import binom
 import experiments
 import ode_reference
 import patchmodel
-from experiments.output.netcdf import findings_of
-from experiments.synchrony.theory import exponent_findings
+from experiments.storage.netcdf import findings_of
+from experiments.studies.sync.theory import exponent_findings
 from tests.support.command import epipatch
 from tests.support.digits import digits
 from tests.support.models import model, sis

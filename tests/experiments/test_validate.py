@@ -11,8 +11,8 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
-from experiments.output.netcdf import findings_of
-from experiments.validation.measured_r0 import measured_r0
+from experiments.storage.netcdf import findings_of
+from experiments.studies.validate.measured_r0 import measured_r0
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import host_vector, sir, sis

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import experiments
 import ode_reference
-from experiments.output.netcdf import findings_of
+from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.models import everything, model
 from tests.support.statistics import interval_agrees

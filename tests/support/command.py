@@ -1,6 +1,6 @@
 from typer.testing import CliRunner
 
-from experiments.cli import app
+from epipatch.cli import app
 
 
 def epipatch(*arguments, status=0):

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import ode_reference
 import patchmodel
-from experiments.cli import app
+from epipatch.cli import app
 from patchmodel.loading import catalog_text
 from tests.support.programs import program
 
@@ -64,7 +64,7 @@ def _shell(block, servers):
             command = [sys.executable, "-m", "dask", *arguments, "--dashboard-address", "127.0.0.1:0"]
             _serve(command, port, servers)
         elif [name, arguments[0]] == ["epipatch", "app"]:
-            command = [sys.executable, "-c", "from experiments.cli import main; main()", *arguments, "--no-browser"]
+            command = [sys.executable, "-c", "from epipatch.cli import main; main()", *arguments, "--no-browser"]
             _serve(command, port, servers)
         else:
             assert name == "epipatch"

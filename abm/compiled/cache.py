@@ -1,0 +1,69 @@
+"""Keeps compiled kernels on disk: a folder for each kernel and fingerprint, of which old ones are removed."""
+
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from abm.compiled.fingerprint import fingerprint
+
+_FOLDER = re.compile(r"(?P<kernel>\w+)-[0-9a-f]{16}")
+# Several installations may share the cache, so one must not remove what another still uses.
+_VERSIONS_KEPT, _UNUSED_SECONDS = 4, 30 * 86400
+
+
+def compiled(function: Callable[..., Any], signature: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    root = Path(os.environ.get("EPIPATCH_CACHE") or user_cache_path("epipatch"))
+    folder = root / f"{function.__name__}-{fingerprint(function, signature, options)}"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        # Numba's own cache takes no lock. With one, a second process waits and then reads.
+        with FileLock(f"{folder}.lock"):
+            is_new = not folder.exists()
+            try:
+                kernel = _compiled_in(folder, function, signature, options)
+            except Exception:  # a damaged file can fail to unpickle in any way
+                shutil.rmtree(folder, ignore_errors=True)
+                kernel = _compiled_in(folder, function, signature, options)
+    except OSError:
+        return numba.njit(signature, **options)(function)
+    if is_new:
+        with suppress(OSError):
+            _prune(root)
+    return kernel
+
+
+def _compiled_in(folder: Path, function: Any, signature: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    """Numba keeps a kernel beside its source file, until that file changes in any way.
+
+    So the kernel is said to come from an empty file in its own folder, and the fingerprint alone decides.
+    """
+    folder.mkdir(exist_ok=True)
+    if not (source := folder / "kernel.py").exists():
+        source.touch()
+    with suppress(OSError):  # it may be another user's
+        os.utime(folder)
+    code = function.__code__.replace(co_filename=str(source), co_firstlineno=1)
+    return numba.njit(signature, cache=True, **options)(FunctionType(code, function.__globals__))
+
+
+def _prune(root: Path) -> None:
+    """The root may hold the user's own files too. Ours have a kernel's name, and Numba's index inside."""
+    ours = [path for path in root.iterdir() if _FOLDER.fullmatch(path.name) and any(path.glob("*/*.nbi"))]
+    newer: list[str] = []
+    for folder in sorted(ours, key=lambda path: path.stat().st_mtime, reverse=True):
+        kernel, lock = folder.name.rpartition("-")[0], Path(f"{folder}.lock")
+        if newer.count(kernel) >= _VERSIONS_KEPT or time.time() - folder.stat().st_mtime > _UNUSED_SECONDS:
+            with suppress(OSError), FileLock(lock, timeout=0):  # unless it is being read
+                shutil.rmtree(folder)
+                lock.unlink()
+        newer.append(kernel)

@@ -1,0 +1,1 @@
+"""The four engines, and the one interface through which everything uses them (see `interface`)."""

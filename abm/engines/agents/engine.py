@@ -1,0 +1,59 @@
+"""Engine `agents`: for traits, and for who infected whom. Its work is per event, not per person."""
+
+import copy
+import math
+
+import numpy as np
+
+from abm.engines.agents.individuals import Cases, Individuals
+from abm.engines.agents.infectors import Infectors
+from abm.engines.agents.run import AgentsStepper, Run, Tracing
+from abm.engines.chain_binomial.block import Block
+from abm.engines.interface import Engine, Leg
+from abm.engines.state import DISCARDED
+from abm.streams import Streams
+from patchmodel.arrays import Ints
+from patchmodel.parameter_sets.variants import Family
+from patchmodel.system import By
+
+
+class AgentsEngine(Engine):
+    _simulator: "_Simulator"
+
+    def cases(self, stream: Streams, infectors: Infectors) -> tuple[list[Cases], int]:
+        """Those of the run that `run` gives for this one stream, and how often its probabilities were capped."""
+        state, tracing = self.start(stream), Tracing(infectors, [])
+        self._simulator.advance(Leg(state, math.inf, None, None, True, self._cancelled), np.arange(1), tracing)
+        return tracing.cases, int(state.capped[0])
+
+    def _make_simulator(self, family: Family) -> "_Simulator":
+        return _Simulator(family, self._by)
+
+    def _copy_private(self, private: Individuals, stream: Streams | None) -> Individuals:
+        individuals = copy.deepcopy(private)
+        if stream is not None:
+            individuals.reseed(stream)
+        return individuals
+
+
+class _Simulator:
+    lanes = 1
+
+    def __init__(self, family: Family, by: By) -> None:
+        self._stepper = AgentsStepper(family, by)
+
+    def advance(self, leg: Leg, runs: Ints, tracing: Tracing | None = None) -> None:
+        state, stepper, system = leg.state, self._stepper, self._stepper.system
+        for one in runs[:, None]:
+            if leg.cancelled[0]:
+                return
+            k, block = one[0], Block(stepper, leg, one)
+            is_new = (individuals := state.private_of(k)) is None
+            if is_new:
+                with stepper.family.located(state.parameters.member[k]):
+                    individuals = Individuals(system, state.people[k, : system.states], state.seeds[k], state.time[k])
+            run = Run(stepper, block, individuals, tracing)
+            if is_new:
+                run.note_first_cases()
+            run.advance()
+            state.private[k] = DISCARDED if leg.is_last else individuals

@@ -1,0 +1,60 @@
+"""The scenario as the sliders have it, with what is quick to work out."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import ode_reference
+from experiments.cautions import reason_for
+from experiments.reports.document import number, percent, sentence
+from ode_reference.threshold.invasion import held_at
+from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
+from patchmodel.scenario import system_of
+
+# Each page has threads of its own. Neither LSODA nor matplotlib's settings can be shared.
+one_at_a_time = threading.RLock()
+
+
+class Theory(NamedTuple):
+    scenario: Scenario
+    r0: str
+    extinction: str
+    notes: list[str]
+
+
+def work_out(base: Scenario, values: Mapping[str, Any], size: Any) -> Theory:
+    """Raises ScenarioError if the values are not valid."""
+    with one_at_a_time, collected_warnings() as notes:
+        scenario = base.with_parameters(values).scaled(size) if values or size != 1 else base
+        system, r0, extinction, reasons = system_of(scenario), "n/a", "n/a", []
+        for phase in system.phases:
+            system.rates(phase, system.initial, 0)  # refuses those that are impossible from the start
+        try:
+            r0 = number(ode_reference.r0(scenario, time=0))
+        except ScenarioError as error:
+            reasons.append(sentence(reason_for(error, scenario)))
+        try:
+            extinction = _extinction(scenario)
+        except ScenarioError as error:
+            reasons.append(sentence(reason_for(error, scenario)))
+    if system.uses_time:
+        reasons.append(f"Here {held_at(system, 0)}")
+    return Theory(scenario, r0, extinction, list(dict.fromkeys(reasons + notes)))
+
+
+def _extinction(scenario: Scenario) -> str:
+    """Of one case, in the range over where and how it starts, and of the initial cases together."""
+    system = system_of(scenario)
+    chances = ode_reference.extinction_probability(scenario, at="initial", time=0)
+    low, high, cases = (
+        percent(float(chances.min())),
+        percent(float(chances.max())),
+        system.initial[system.infected_states].sum(),
+    )
+    one = low if low == high else f"{low} to {high}"
+    together = chances.attrs["from_initial"]
+    initial = "below 0.01%" if together < 1e-4 else percent(together)
+    if not cases or (cases == 1 and low == high):
+        return f"{one} for one case"
+    return f"{initial} for the {'first case' if cases == 1 else f'{number(cases)} first cases'}; {one} for any one case"

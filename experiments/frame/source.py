@@ -1,0 +1,76 @@
+"""The scenario that a command is given: a file, a catalog name or a stored result, with --set and --size."""
+
+from collections.abc import Container, Sequence
+from itertools import count, filterfalse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import patchmodel
+from experiments.frame.arguments import pairs, value_of
+from patchmodel import Scenario
+from patchmodel.editing.selectors import selector_named, with_values
+from patchmodel.errors import ScenarioError, located, quoted
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Source:
+    """`variable` is the scenario to take from a stored result. `changes` go on top of the `settings`."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Sequence[str] | None = None,
+        size: float | None = None,
+        variable: str = "scenario",
+        changes: Sequence[str] | None = None,
+    ) -> None:
+        self.name, self.settings, self.size = name, list(settings or []), size
+        self.stored: xr.Dataset | None = None
+        given, changed = pairs("--set", self.settings, "beta=0.1"), pairs("--change", list(changes or []), "beta=0.1")
+        overrides = _overrides(given | changed)
+        if name.lower().endswith(".nc"):
+            from experiments.storage.netcdf import open_results, stored_scenario
+
+            self.stored = open_results(name)
+            scenario = stored_scenario(self.stored, name, variable, **overrides)
+        else:
+            scenario = patchmodel.load(name, **overrides)
+        scenario = _with_selected(_with_selected(scenario, given, changed), changed, {})
+        self.scenario = scenario if size is None else scenario.scaled(size)
+
+    def stored_by(self, study: str) -> "xr.Dataset | None":
+        return self.stored if self.stored is not None and self.stored.attrs["study"] == study else None
+
+
+def new_folder(source: str, suffix: str = "") -> Path:
+    path = Path(source)
+    name = (path.absolute().parent.name if path.suffix == ".nc" else path.stem) + suffix
+    folders = (Path("results", name if k == 1 else f"{name}-{k}") for k in count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def _overrides(settings: dict[str, str]) -> dict[str, dict[str, Any]]:
+    overrides: dict[str, dict[str, Any]] = {"parameters": {}, "time": {}}
+    for name in filterfalse(_is_selector, settings):
+        section = "time" if name.startswith("time.") else "parameters"
+        overrides[section][name.removeprefix("time.")] = value_of(settings[name])
+    return overrides
+
+
+def _is_selector(name: str) -> bool:
+    return name.endswith(("]", "*"))
+
+
+def _with_selected(scenario: Scenario, settings: dict[str, str], replaced: Container[str]) -> Scenario:
+    """Applies those like beta[Ash]=0.1 and beta*=0.5, unless the whole parameter has been `replaced` since."""
+    values = {}
+    for name in filter(_is_selector, settings):
+        with located(name):
+            selector, value = selector_named(scenario, name), value_of(settings[name])
+            if not isinstance(value, float):
+                raise ScenarioError(f"{quoted(settings[name])} is not a number. Give one, or set the whole parameter.")
+        if selector.parameter not in replaced:
+            values[selector] = value
+    return with_values(scenario, values) if values else scenario

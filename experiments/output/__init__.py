@@ -1,1 +1,0 @@
-"""What every study writes: its folder, stored result, tables, figures and report."""

@@ -1,1 +1,0 @@
-"""People drawn on the patch graph, for the app, the animation and `plot`."""

@@ -1,0 +1,1 @@
+"""How findings are shown: the blocks of a report, its page, and the look of figures."""

@@ -1,1 +1,0 @@
-"""Long studies: their runs are saved in chunks as they finish, so that they can be continued and extended."""

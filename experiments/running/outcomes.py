@@ -1,0 +1,114 @@
+"""Runs several variants of a scenario on the same seeds, and keeps each run's outcomes: for `sweep` and `compare`."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from abm.engines.interface import Engine
+from abm.engines.state import State
+from abm.engines.stopping import StoppingRule
+from abm.ensemble import capping, warn_of_capping
+from abm.streams import Streams, streams
+from experiments.running.accumulator import ROWS
+from experiments.running.chunks import Arrays
+from experiments.running.outcome_names import group_outcomes
+from experiments.running.runner import Runner
+from patchmodel import Scenario
+from patchmodel.arrays import Ints
+from patchmodel.errors import located
+from patchmodel.memory import require_memory
+from patchmodel.parameter_sets.table import ParameterTable
+from patchmodel.parameter_sets.variants import alike
+from patchmodel.scenario import system_of
+
+_BYTES_PER_RUN = 150  # with the copies that joining makes
+
+
+class OutcomeRuns:
+    """The variants are the rows of a `table`, on one engine, or else have an engine each and are called A, B, ...
+
+    `imports` says by variant whether the disease can return once it is gone.
+    """
+
+    in_threads, is_users_class = True, False
+
+    def __init__(
+        self,
+        engines: Sequence[Engine],
+        imports: Sequence[bool],
+        table: ParameterTable | None = None,
+        by_group: bool = True,
+    ) -> None:
+        self._engines, self._imports, self._table, self._by_group = engines, np.array(imports), table, by_group
+        self.lanes = engines[0].lanes
+
+    def outcomes(self, runner: Runner) -> xr.Dataset:
+        """By `variant` and `replicate`."""
+        count, replicates, engine = len(self._imports), runner.milestones[-1], self._engines[0]
+        advance, parts = runner.progress(f"{engine.name} runs", count * replicates), []
+        # Runs that extend a study are a stage of their own, so that those before keep their numbers.
+        for start, stop in pairwise([0, *runner.milestones]):
+            work = partial(self._run, runner.seed, range(start, stop))
+            stage = runner.stage(f"runs-{start}-{stop}", self, work, engine.state_bytes, advance)
+            parts.append(stage.whole(range(count * (stop - start)), ROWS))
+        tables = {name: np.hstack([part[name].reshape(count, -1) for part in parts]) for name in parts[0]}
+        warn_of_capping(capping(tables.pop("capped")), count * replicates, engine.system.name, engine)
+        variables = {name: (("variant", "replicate"), table) for name, table in tables.items()}
+        return xr.Dataset(variables, {"replicate": np.arange(replicates)})
+
+    def cancel(self) -> None:
+        for engine in self._engines:
+            engine.cancel()
+
+    def _run(self, seed: int, replicates: range, numbers: range) -> Arrays:
+        """The numbers count through all of one variant's replicates, and then the next one's."""
+        variant, position = np.divmod(np.arange(numbers.start, numbers.stop), len(replicates))
+        seeds = streams(seed, replicates[position.min() : position.max() + 1])[position - position.min()]
+        groups = alike(np.arange(variant.size), variant if self._table is None else self._imports[variant])
+        rows = ROWS.join([self._follow(variant[runs], seeds[runs]) for runs in groups])
+        in_order = np.argsort(np.concatenate(groups))
+        return {name: values[in_order] for name, values in rows.items()}
+
+    def _follow(self, variant: Ints, seeds: Streams) -> Arrays:
+        """Runs that share an engine and a stopping rule."""
+        rule = StoppingRule(low=-1 if self._imports[variant[0]] else 0)
+        if self._table is None:
+            with located(chr(ord("A") + variant[0])):
+                state = self._engines[variant[0]].follow(seeds, rule)
+        else:
+            state = self._engines[0].follow(seeds, rule, parameters=self._engines[0].resolve(self._table, variant))
+        outcomes, sizes = state.outcomes, cases_by_group(state)
+        groups = group_outcomes(system_of(state.parameters.families[0].scenario)) if self._by_group else {}
+        arrival = np.nan_to_num(outcomes.arrival, nan=np.inf)
+        return {
+            **{name: sizes[:, k] for name, k in groups.items()},
+            "died_out": outcomes.infected == 0,
+            "final_size": sizes.sum(axis=1),
+            "peak": outcomes.peak,
+            "peak_time": outcomes.peak_time,
+            "patches_reached": np.isfinite(arrival).sum(axis=1).astype(np.int32),
+            "spread": (outcomes.arrival > arrival.min(axis=1, keepdims=True)).any(axis=1),
+            "capped": state.capped,
+        }
+
+
+def cases_by_group(state: State) -> Ints:
+    """By run and group: the initial cases, and every infection by the disease's transitions."""
+    cases = np.zeros((len(state), len(system_of(state.parameters.families[0].scenario).groups)), np.int64)
+    for family, runs in state.parameters.by_family(np.arange(len(state))):
+        system, members = system_of(family.scenario), state.parameters.member[runs]
+        slots = system.slots("home")[system.new_infections]
+        group_of_slots = system.group_of_states[system.disease.target[system.new_infections]]
+        for k in range(len(system.groups)):
+            initial = family.initial[:, system.infected_states & (system.group_of_states == k)].sum(axis=1)
+            later = state.incidence[np.ix_(runs, np.unique(slots[group_of_slots == k]))].sum(axis=1)
+            cases[runs, k] = initial[members] + later
+    return cases
+
+
+def require_room(scenario: Scenario, runs: int) -> None:
+    what = f"{system_of(scenario).name}: the outcomes of {runs:,} runs"
+    require_memory(runs * _BYTES_PER_RUN, what, "Ask for fewer replicates.")

@@ -1,0 +1,1 @@
+"""Estimates from runs, with their confidence intervals."""

@@ -1,0 +1,1 @@
+"""What a study keeps: its folder, its stored result and its tables."""

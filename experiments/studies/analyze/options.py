@@ -1,0 +1,40 @@
+"""The options of `analyze`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from experiments.frame import options as frame
+from experiments.frame.arguments import ranges
+from experiments.frame.options import (
+    DiseaseFreeState,
+    Option,
+)
+from patchmodel import Scenario
+from patchmodel.option_checks import names, number
+
+
+def _axes_given(texts: list[str]) -> Any:
+    return ranges("--vary", texts, points=61 if len(texts) == 1 else 21)
+
+
+class Options(frame.Options):
+    scenario: Scenario = Field(kw_only=False)
+    at: DiseaseFreeState = "equilibrium"
+    time: Annotated[float | None, Option("Hold rates that depend on t at this time.", "T", number)] = None
+    critical: Annotated[
+        Sequence[str],
+        Option(
+            "Find this parameter's value at which R0 = 1. NAME[PATCH] is one patch's.", "NAME", names, takes=list[str]
+        ),
+    ] = ()
+    vary: Annotated[
+        Mapping[str, Sequence[float]] | None,
+        Option(
+            "Draw R0 over this range; give it twice for a map. NAME* is a factor on the parameter.",
+            "NAME=LOW:HIGH[:POINTS][:log]",
+            takes=list[str],
+            parse=_axes_given,
+        ),
+    ] = None

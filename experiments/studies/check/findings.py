@@ -1,0 +1,32 @@
+"""What `check` finds, as `--json` prints it."""
+
+from typing import NotRequired, TypedDict
+
+Flow = TypedDict("Flow", {"from": str, "to": str, "people": float, "rate": float})
+
+
+class Cost(TypedDict):
+    seconds: float
+    bytes: float
+
+
+class Costs(TypedDict):
+    engines: dict[str, Cost]
+    trajectory_bytes: int
+
+
+class Findings(TypedDict):
+    patches: int
+    people: dict[str, float]
+    empty_patches: list[str]
+    edges: dict[str, int]
+    isolated_patches: list[str]
+    largest_flows: list[Flow]
+    tables: dict[str, str]
+    interventions: list[list[str]]
+    outputs: int
+    step_chosen: bool
+    no_runs: NotRequired[str]
+    step: float
+    steps: int
+    cost: Costs

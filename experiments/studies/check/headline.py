@@ -1,0 +1,64 @@
+"""The findings in words, for the terminal."""
+
+from experiments.reports.document import Block, Caution, Section, Table, number, sentence
+from experiments.studies.check.findings import Findings
+from patchmodel.errors import counted, listed
+
+
+def headline_sections(found: Findings) -> list[Section]:
+    patches: list[Block] = [
+        Table(["Compartment", "People at time 0"], [[name, number(count)] for name, count in found["people"].items()])
+    ]
+    if found["empty_patches"]:
+        patches.append(f"Nobody starts in {listed(found['empty_patches'])}.")
+    links: list[Block] = [f"{place}: {counted(count, 'edge')}." for place, count in found["edges"].items()]
+    if isolated := found["isolated_patches"]:
+        links.append(Caution(f"{counted(len(isolated), 'patch is', 'patches are')} isolated: {listed(isolated)}."))
+    flows = [
+        [flow["from"], flow["to"], number(flow["people"]), number(flow["rate"], 3)] for flow in found["largest_flows"]
+    ]
+    return [
+        Section("Tables", [f"{place}: {notes}." for place, notes in found["tables"].items()]),
+        Section("People", patches),
+        Section("Links", links),
+        Section(
+            "The largest flows at time 0",
+            ([Table(["From", "To", "People per unit of time", "Per resident"], flows, labels=2)] if flows else []),
+        ),
+        Section(
+            "Interventions",
+            (
+                [Table(["", "When", "Where", "What"], found["interventions"], labels=4)]
+                if found["interventions"]
+                else []
+            ),
+        ),
+        Section("What to expect, within a factor of a few", _costs(found)),
+    ]
+
+
+def _costs(found: Findings) -> list[Block]:
+    engines, stored = found["cost"]["engines"], _size(found["cost"]["trajectory_bytes"])
+    chosen = ", chosen along a pilot run" if found["step_chosen"] else ""
+    rows = [[name, _duration(cost["seconds"]), _size(cost["bytes"])] for name, cost in engines.items()]
+    blocks: list[Block] = [
+        f"{counted(found['steps'], 'step')} of {found['step']:g}{chosen}; "
+        f"{counted(found['outputs'], 'output time')}, which take {stored} a run.",
+        Table(["Engine", "Time a run, on one core", "Memory a core"], rows),
+    ]
+    if "no_runs" in found:
+        blocks.append(Caution(f"As it stands, only the theory can run. {sentence(found['no_runs'])} See --size."))
+    return blocks
+
+
+def _duration(seconds: float) -> str:
+    units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)
+    unit, length = next((pair for pair in units if seconds >= 0.95 * pair[1]), units[-1])
+    return f"{number(float(f'{seconds / length:.1g}'))} {unit}"
+
+
+def _size(size: float) -> str:
+    unit, length = next(
+        pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("bytes", 1)) if size >= pair[1] or pair[1] == 1
+    )
+    return f"{number(float(f'{size / length:.2g}'))} {unit}"

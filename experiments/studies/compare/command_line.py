@@ -1,0 +1,37 @@
+"""The two scenarios that `epipatch compare A [B] [--change ...]` means."""
+
+from experiments.frame.source import Source
+from experiments.reports.provenance import title_of
+from ode_reference.threshold.invasion import has_imports
+from patchmodel import Scenario, ScenarioError
+from patchmodel.scenario import revised, system_of
+
+
+def scenarios_given(source: Source, other: str | None, changes: list[str] | None) -> tuple[Scenario, Scenario]:
+    a, is_stored = source.scenario, source.stored_by("compare") is not None
+    if not (other or changes or is_stored):
+        return _without_interventions(a), a
+    variable = "scenario_b" if is_stored and not other else "scenario"
+    b = Source(other or source.name, source.settings, source.size, variable, changes).scenario
+    if changes:
+        b = _titled(b, f", with {', '.join(changes)}")
+    if other and a.title and a.title == b.title:
+        return _titled(a, f" ({source.name})"), _titled(b, f" ({other})")
+    return a, b
+
+
+def _titled(scenario: Scenario, more: str) -> Scenario:
+    return revised(scenario, title=title_of(scenario) + more)
+
+
+def _without_interventions(scenario: Scenario) -> Scenario:
+    system = system_of(scenario)
+    if not system.schedule:
+        raise ScenarioError(f"{system.name}: it has no interventions. Name a second scenario, or give --change.")
+    plain = revised(scenario, interventions=[])
+    if has_imports(system, scenario.times[-1]) and not has_imports(system_of(plain), scenario.times[-1]):
+        raise ScenarioError(
+            f"{system.name}: some of its interventions bring in cases, which a baseline may need too. "
+            "Name the baseline as a scenario of its own, before this one."
+        )
+    return _titled(plain, ", without its interventions")

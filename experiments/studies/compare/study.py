@@ -1,0 +1,130 @@
+"""Runs two scenarios on the same seeds, and stores how they differ."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from abm.engines.registry import capabilities, default_engine, stopping_engine
+from abm.engines.stopping import NEVER
+from abm.scheduling import Workers
+from experiments.cautions import caution
+from experiments.frame.conduct import study_function
+from experiments.frame.source import Source, new_folder
+from experiments.frame.study import Plot, Study
+from experiments.reports.provenance import title_of
+from experiments.running.outcome_names import by_group, group_outcomes
+from experiments.running.outcomes import OutcomeRuns, require_room
+from experiments.running.runner import Runner
+from experiments.statistics.confidence_intervals import finite
+from experiments.storage.netcdf import findings_of, pinned, stored_scenario
+from experiments.studies.compare.command_line import scenarios_given
+from experiments.studies.compare.common_random_numbers import on_one_clock, with_common_random_numbers
+from experiments.studies.compare.differences import difference, proportion_averted
+from experiments.studies.compare.findings import Averted, Findings
+from experiments.studies.compare.headline import headline_sections
+from experiments.studies.compare.options import Options
+from experiments.theory.expectation import check_threshold, early_die_out, expectation
+from experiments.theory.reproduction_numbers import immunity_matters, r0_at_initial_state
+from ode_reference.threshold.invasion import require_infected
+from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.first_case import with_first_case
+from patchmodel.scenario import system_of
+
+_OUTCOMES = ("final_size", "peak", "peak_time", "patches_reached", "died_out_early", "died_out")
+
+
+class Compare(Study[Options, Findings]):
+    """What changes from scenario `a` to `b`, from pairs of runs on the same seeds, as `epipatch compare` finds it.
+
+    `first_case` replaces the initial cases of both by one. A run is an outbreak once `threshold` are infected at
+    once. `scheduler` is a Dask address or Client. Returns what compare.nc holds, and writes files only with `out`.
+    """
+
+    name, folder_suffix, can_be_replayed = "compare", "-compare", True
+    files = ("compare.nc", "differences.csv", "pairs.csv", "report.html", "figures")
+    headline = staticmethod(headline_sections)
+
+    def __init__(self, options: Options, workers: Workers) -> None:
+        for scenario in (options.a, options.b):
+            require_infected(system_of(scenario))
+        self._both = a, b = on_one_clock(*[with_first_case(one, options.first_case) for one in (options.a, options.b)])
+        self._engine = options.engine or default_engine(system_of(a), system_of(b))
+        self.options, self.scenario = options.replacing(engine=self._engine), a
+        require_room(a, 2 * options.replicates)
+        self._engines = [stopping_engine(self._engine, one) for one in with_common_random_numbers(a, b)]
+        stepped = capabilities(self._engine).stepped
+        if stepped and a.step != b.step:
+            caution(b, f"its step is {b.step:g} and A's is {a.step:g}, which alone makes a difference.")
+        options.progress("Theory", None)
+        self._theory = [expectation(scenario, stepped, options.threshold) for scenario in (a, b)]
+
+    def identity(self) -> list[Any]:
+        return [*[pinned(scenario).to_toml() for scenario in self._both], self.options.record("replicates", "seed")]
+
+    def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
+        (a, b), theory, replicates = self._both, self._theory, self.options.replicates
+        outbreak = next((one.threshold for one in theory if one.threshold != NEVER), NEVER)
+        same_groups = {*group_outcomes(system_of(a))} == {*group_outcomes(system_of(b))}
+        runs = OutcomeRuns(self._engines, [one.imports for one in theory], by_group=same_groups)
+        results = runs.outcomes(runner).assign_coords(variant=["A", "B"])
+        check_threshold(a, results["peak"].values, outbreak)
+        early = early_die_out(results["died_out"].values, results["peak"].values, outbreak)
+        results = results.assign(died_out_early=results["died_out"].copy(data=early), scenario_b=pinned(b).to_toml())
+        results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": self._engine}
+        groups, r0 = by_group(results), [finite(one.r0) for one in theory]
+        findings: Findings = {
+            "replicates": replicates,
+            "seed": runner.seed,
+            "engine": self._engine,
+            **_averted(results["final_size"]),
+            "by_group": {name: _averted(results[name]) for name in groups},
+            "outcomes": {name: difference(*results[name].values) for name in (*groups, *_OUTCOMES)},
+            "identical_pairs": int(np.all([np.equal(*results[name].values) for name in _OUTCOMES], axis=0).sum()),
+            "scenarios": [title_of(a), title_of(b)],
+            "r0": r0,
+            "r0_at_time_0": system_of(a).uses_time or system_of(b).uses_time,
+            "threshold": None if outbreak == NEVER else outbreak,
+            "options": self.options.record(),
+        }
+        if any(map(immunity_matters, (a, b), r0)):
+            findings["r0_initial"] = [r0_at_initial_state(a), r0_at_initial_state(b)]
+        return results, findings
+
+    def write(self, folder: Path, results: xr.Dataset) -> None:
+        from experiments.studies.compare.report import write_comparison
+
+        write_comparison(folder, self.scenario, results)
+
+    @staticmethod
+    def plot(results: xr.Dataset) -> Plot:
+        from experiments.studies.compare.figures import distributions
+
+        outcomes = list(findings_of(results)["outcomes"])
+        return Plot(lambda ax, what, patch: distributions(ax, results, what or "final_size"), outcomes)
+
+    @classmethod
+    def replayed(cls, results: xr.Dataset, name: str, variant: int | str | None) -> Scenario:
+        if variant not in ("A", "B"):
+            raise ScenarioError("variant: give --variant A or --variant B.")
+        a, b = with_common_random_numbers(*[stored_scenario(results, name, key) for key in ("scenario", "scenario_b")])
+        return a if variant == "A" else b
+
+    @classmethod
+    def from_command_line(cls, source: Source, given: dict[str, Any]) -> dict[str, Any]:
+        other = given.pop("b", None)
+        a, b = scenarios_given(source, other, given.pop("change", None))
+        options = super().from_command_line(
+            source, {"out": new_folder(other or source.name, cls.folder_suffix)} | given
+        )
+        del options["scenario"]
+        return options | {"a": a, "b": b}
+
+
+def _averted(sizes: xr.DataArray) -> Averted:
+    a, b = sizes.values
+    return {"cases_averted": difference(b, a)["difference"], "share_averted": proportion_averted(a, b)}
+
+
+compare = study_function(Compare, Options)

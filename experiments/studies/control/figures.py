@@ -1,0 +1,36 @@
+"""The figures of a control study."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.reports.style import COLOURS, Legend, over_time, panels, people_ticks, time_label
+from experiments.storage.netcdf import stored_scenario
+
+_MOST_LINES = 6
+
+
+def before_and_after(ode: xr.DataArray, infected: Sequence[str]) -> Figure:
+    cases = ode.sel(compartment=list(infected)).sum("compartment")
+    if cases.sizes["patch"] > _MOST_LINES:
+        cases = cases.sum("patch").expand_dims(patch=["All patches"], axis=-1)
+    figure, axes = panels(2, height=1.9, sharey=True)
+    legend: Legend = {}
+    for when, ax in zip(("before", "after"), axes, strict=True):
+        for patch, colour in zip(cases["patch"].values, COLOURS, strict=False):
+            [legend[f"Patch {patch}" if patch.isdigit() else patch]] = ax.plot(
+                cases["time"], cases.sel(control=when, patch=patch), color=colour
+            )
+        ax.set_title(when.capitalize())
+        ax.yaxis.set_major_formatter(people_ticks())
+    axes[0].set_ylim(bottom=0)
+    return over_time(figure, ode.to_dataset(name="ode"), "Infected", legend)
+
+
+def infected_lines(ax: Axes, results: xr.Dataset) -> Legend:
+    infected = list(stored_scenario(results, "results").infected)
+    cases = results["ode"].sel(compartment=infected).sum(["patch", "compartment"])
+    ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected")
+    return {when.capitalize(): ax.plot(cases["time"], cases.sel(control=when))[0] for when in ("before", "after")}

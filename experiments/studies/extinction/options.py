@@ -1,0 +1,40 @@
+"""The options of `extinction`."""
+
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from experiments.frame import options as frame
+from experiments.frame.options import (
+    FirstCase,
+    Option,
+    at_least,
+    engine_option,
+    replicates_option,
+    threshold_option,
+)
+from patchmodel import Scenario
+from patchmodel.option_checks import flag, proportion
+
+
+class Options(frame.EnsembleOptions):
+    scenario: Scenario = Field(kw_only=False)
+    first_case: FirstCase = None
+    engine: Annotated[str | None, engine_option("gillespie, binomial or agents; by default the one that suits.")] = None
+    precision: Annotated[
+        float | None,
+        Option(
+            "Add runs until the confidence interval of early die-out is no wider than this.",
+            "WIDTH",
+            partial(proportion, least=1e-5),
+        ),
+    ] = None
+    threshold: Annotated[int | None, threshold_option(least=2)] = None
+    early_only: Annotated[bool, Option("Stop every run once it is an outbreak.", check=flag)] = False
+    exact: Annotated[bool | None, Option("Solve the master equation; by default, if that is quick.", check=flag)] = None
+    reach: Annotated[
+        int | None,
+        Option("Also find the probability, however small, that the infected number N by the end.", "N", at_least(0)),
+    ] = None
+    replicates: Annotated[int, replicates_option("How many runs.")] = 1000

@@ -1,0 +1,125 @@
+"""The report of `epipatch extinction`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from experiments.reports.document import (
+    MOST_ROWS,
+    OPEN_ROWS,
+    Block,
+    Picture,
+    Section,
+    Table,
+    folded,
+    number,
+    percent,
+    with_interval,
+)
+from experiments.reports.provenance import write_study_report
+from experiments.reports.style import house_style
+from experiments.statistics.confidence_intervals import estimate
+from experiments.storage.netcdf import findings_of
+from experiments.studies.extinction import figures
+from experiments.studies.extinction.findings import Findings
+from experiments.studies.extinction.headline import STATES, headline_sections
+from patchmodel import Scenario
+
+_MOST_PANELS = 4
+
+
+def write_extinction_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
+    findings: Findings = findings_of(results)
+    early, later, exact, rare = headline_sections(findings)
+    with house_style():
+        pictures = _pictures(results, findings)
+        sections = [
+            *[
+                section.followed_by(*[pictures[name] for name in names if name in pictures])
+                for section, names in (
+                    (rare, ["levels"]),
+                    (early, ["early"]),
+                    (later, ["survival"]),
+                    (exact, ["final_size", "quasi_stationary"]),
+                )
+            ],
+            Section("Where the disease gets to", _patches(results)),
+            Section("Where the first case is", _first_cases(results["branching"])),
+        ]
+    write_study_report(folder, "Extinction", scenario, results, sections, _details(findings))
+
+
+def _pictures(results: xr.Dataset, findings: Findings) -> dict[str, Picture]:
+    pictures = []
+    if "died_out_early" in findings["simulation"]:
+        caption = "Runs with their 95% intervals, and theory. Steps change the chance, so compare like with like."
+        pictures.append(Picture("early", figures.side_by_side(findings), caption))
+    if "survival" in results:
+        caption = "The survival curve, with a 95% interval at each time. A tick at its end marks censored runs."
+        pictures.append(Picture("survival", figures.survival_curve(results), caption))
+    if "final_size" in results:
+        figure = figures.distribution(results["final_size"], "Cases in all, the first ones included")
+        beyond = findings["exact"]["cases_beyond_table"]
+        more = f" More cases than were worked out have a chance of {beyond:.2g}." if beyond > 1e-9 else ""
+        pictures.append(Picture("final_size", figure, f"The exact final-size distribution.{more}"))
+    if "quasi_stationary" in results:
+        figure = figures.distribution(results["quasi_stationary"], "Number infected")
+        pictures.append(Picture("quasi_stationary", figure, "The exact long-run distribution while the disease lasts."))
+    if "reach" in results:
+        caption = "The chance of reaching each level of the splitting by the end, with its 95% interval."
+        pictures.append(Picture("levels", figures.levels(results["reach"]), caption))
+    return {picture.name: picture for picture in pictures}
+
+
+def _patches(results: xr.Dataset) -> list[Block]:
+    if "reached" not in results or results.sizes["patch"] == 1:
+        return []
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
+        "Reached": ("reached", percent),
+        "Median arrival, if reached": ("median_arrival", number),
+        "Runs with a local fade-out": ("faded_locally", percent),
+        "Local fade-outs per run": ("mean_fade_outs", lambda value: number(value, 3)),
+    }
+    rows = [
+        [str(patch)]
+        + [with_interval(estimate(*results[name].values[k], runs=0), show) for name, show in columns.values()]
+        for k, patch in enumerate(results["patch"].values[:MOST_ROWS])
+    ]
+    caption = (
+        "With 95% intervals. A patch is reached when one of its residents is infected, or an infected person moves "
+        "in. It has a local fade-out when it loses the last of them while the disease lives on elsewhere."
+    )
+    table = Table(["Patch", *columns], rows, folded=folded(results.sizes["patch"], "patches.csv"))
+    return [Picture("patches", figures.patches(results), caption), table]
+
+
+def _first_cases(branching: xr.DataArray) -> list[Block]:
+    if branching.isnull().all():
+        return []
+    shown = branching.isel(compartment=slice(_MOST_PANELS)).dropna("at", how="all").dropna("process", how="all")
+    if shown.sizes["at"] == 2 and np.allclose(shown[0], shown[1], atol=1e-7):
+        shown = shown[:1]
+    cases = shown.stack(version=("at", "process"), case=("patch", "compartment")).T
+    columns = [f"{process.capitalize()}, {STATES[at]}" for at, process in cases["version"].values]
+    rows = [
+        [*map(str, case), *[percent(chance, 5) for chance in chances]]
+        for case, chances in zip(cases["case"].values[:MOST_ROWS], cases.values, strict=False)
+    ]
+    blocks: list[Block] = [
+        "The chance that a single case, at home in a large population, leaves nobody infected, by the branching "
+        "process. R0 is taken at the disease-free equilibrium."
+    ]
+    if len(cases) > OPEN_ROWS:
+        caption = f"The theory is taken {STATES[shown['at'].values[0]]}."
+        blocks.append(Picture("first_cases", figures.first_cases(shown[0]), caption))
+    return [*blocks, Table(["Patch", "Case", *columns], rows, labels=2, folded=folded(len(cases), "theory.csv"))]
+
+
+def _details(findings: Findings) -> str:
+    clock = f"in steps of {findings['step']:g}" if findings["step"] else "exact in continuous time"
+    return (
+        f"Seed {findings['seed']}; {findings['engine']}, {clock}. Shares have Clopper-Pearson intervals, medians "
+        'those of order statistics, and means Student\'s. "epipatch extinction extinction.nc" repeats this study.'
+    )

@@ -1,0 +1,153 @@
+"""Sets the branching process, the master equation and the runs side by side, and stores the result."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from abm.engines.registry import stopping_engine
+from abm.scheduling import Workers
+from experiments.cautions import caution
+from experiments.frame.conduct import study_function
+from experiments.frame.source import Source
+from experiments.frame.study import Plot, Study
+from experiments.running.outbreaks import UNDECIDED, OutbreakRuns
+from experiments.running.runner import Runner
+from experiments.storage.netcdf import findings_of, pinned
+from experiments.studies.extinction.agreement import agreement
+from experiments.studies.extinction.estimates import early_findings, late_findings, run_tables
+from experiments.studies.extinction.exact import exact_answers
+from experiments.studies.extinction.findings import Findings, Simulation
+from experiments.studies.extinction.headline import headline_sections
+from experiments.studies.extinction.options import Options
+from experiments.studies.extinction.rare_events import rare_event
+from experiments.studies.extinction.tables import write_tables
+from experiments.studies.extinction.theory import Theory
+from experiments.theory.forecast import Forecast
+from ode_reference.threshold.invasion import has_imports, held_at, require_infected
+from patchmodel import ScenarioError
+from patchmodel.editing.first_case import with_first_case
+from patchmodel.scenario import system_of
+from patchmodel.whole_people import whole_people
+
+
+class Extinction(Study[Options, Findings]):
+    """How likely the disease is to die out, and how soon, as `epipatch extinction` finds it.
+
+    `first_case`, a patch or (patch, compartment), replaces the initial cases by one. A run is an outbreak once
+    `threshold` people are infected at once. `replicates` runs are followed to their end, or with `early_only` to
+    the threshold; more are added until the interval of early die-out is no wider than `precision`. `exact`
+    demands or skips the master equation. `reach` is a number infected whose chance is found by splitting.
+    `scheduler` is a Dask address or Client. Returns what extinction.nc holds, and writes files only with `out`.
+    """
+
+    name, folder_suffix, can_be_replayed = "extinction", "-extinction", True
+    files = ("extinction.nc", "theory.csv", "survival.csv", "patches.csv", "fates.csv", "report.html", "figures")
+    headline = staticmethod(headline_sections)
+
+    def __init__(self, options: Options, workers: Workers) -> None:
+        require_infected(system_of(options.scenario))
+        self.scenario = scenario = with_first_case(options.scenario, options.first_case)
+        system = system_of(scenario)
+        if not whole_people(system)[system.infected_states].any():
+            raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case, or give --first-case PATCH.")
+        if options.engine is not None:
+            stopping_engine(options.engine, scenario)
+        options.progress("Theory", None)
+        self._theory = Theory(scenario)
+        self._forecast = forecast = Forecast(scenario, self._theory.by_state)
+        # What was left open is stored as it is chosen here, so that the options repeat the study in any release.
+        threshold, early_only = options.threshold or forecast.threshold, options.early_only
+        if forecast.explodes and threshold and not early_only:
+            early_only = True
+            caution(scenario, "the population grows without bound, so runs stop once they are outbreaks.")
+        self._engine = options.engine or forecast.engine(threshold if early_only else None)
+        self.options = options.replacing(engine=self._engine, threshold=threshold, early_only=early_only)
+        chosen = self.options.record()
+        self._left_open = {name: value for name, value in options.record().items() if value != chosen[name]}
+
+    def identity(self) -> list[Any]:
+        return [pinned(self.scenario).to_toml(), self.options.record("seed") | {"replicates": None}]
+
+    def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
+        scenario, options, safe_threshold = self.scenario, self.options, self._forecast.safe_threshold
+        system, runs = system_of(scenario), OutbreakRuns(scenario, self._engine, options.threshold, runner)
+        if options.early_only and runs.starts_as_outbreak:
+            raise ScenarioError(
+                f"{system.name}: runs are to stop at an outbreak of {runs.threshold:,} infected, but {runs.first:,} "
+                "are infected at the start. Give a higher --threshold, or --first-case PATCH."
+            )
+        if imports := has_imports(system, scenario.times[-1]):
+            caution(
+                scenario,
+                "cases also come from outside, so the disease can return. A run counts as having died out when it "
+                "first has nobody infected, and the branching process leaves the imported cases out.",
+            )
+        if system.uses_time:
+            caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+        runner.progress("Master equation", None)
+        exact, tables = exact_answers(scenario, None if runs.starts_as_outbreak else runs.threshold, options.exact)
+        results, rare = tables.assign(branching=self._theory.by_first_case), None
+        if options.reach is not None:
+            rare, levels = rare_event(scenario, options.reach, options.replicates, runner)
+            results.update(levels)
+        simulation = self._simulate(runs, results)
+        results.attrs = {"replicates": runs.total, "seed": runner.seed, "engine": self._engine}
+        return results, {
+            "engine": self._engine,
+            "step": runs.step,
+            "replicates": runs.total,
+            "seed": runner.seed,
+            "initial_cases": runs.first,
+            "threshold": runs.threshold,
+            "safe_threshold": safe_threshold,
+            "simulation": simulation,
+            "theory": self._theory.findings,
+            "agreement": agreement(runs, self._theory, safe_threshold, imports),
+            "exact": exact,
+            "rare_event": rare,
+            "options": options.record(),
+            "left_open": self._left_open,
+        }
+
+    def _simulate(self, runs: OutbreakRuns, results: xr.Dataset) -> Simulation:
+        """Adds the tables of the runs that are followed to their end to `results`."""
+        options, found = self.options, Simulation()
+        if options.early_only:
+            runs.count(options.replicates)
+        else:
+            followed = runs.follow_to_the_end(options.replicates)
+            found = late_findings(followed)
+            results.update(run_tables(self.scenario, followed))
+        if options.precision:
+            runs.refine(options.precision)
+        if runs.counts[UNDECIDED] > runs.total * (options.precision or 0.02) / 2 and runs.threshold:
+            caution(
+                self.scenario,
+                f"{runs.counts[UNDECIDED]:,} of {runs.total:,} runs had neither died out nor become outbreaks by the "
+                "end, so more may die out early than is shown. Use a later time.end.",
+            )
+        return found | early_findings(runs)
+
+    def write(self, folder: Path, results: xr.Dataset) -> None:
+        from experiments.studies.extinction.report import write_extinction_report
+
+        write_tables(folder, results)
+        write_extinction_report(folder, self.scenario, results)
+
+    @staticmethod
+    def plot(results: xr.Dataset) -> Plot | None:
+        from experiments.studies.extinction.figures import survival_line
+
+        return Plot(lambda ax, what, patch: survival_line(ax, results)) if "duration" in results else None
+
+    @classmethod
+    def from_command_line(cls, source: Source, given: dict[str, Any]) -> dict[str, Any]:
+        """What a stored study chose to suit its scenario is chosen afresh if that has changed."""
+        stored = source.stored_by(cls.name)
+        if stored is not None and (source.settings or source.size or "first_case" in given):
+            given = findings_of(stored).get("left_open", {}) | given
+        return super().from_command_line(source, given)
+
+
+extinction = study_function(Extinction, Options)

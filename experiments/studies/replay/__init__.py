@@ -1,0 +1,1 @@
+"""`epipatch replay`: one replicate of a stored study, run again alone."""

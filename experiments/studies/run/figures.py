@@ -1,0 +1,156 @@
+"""The figures of an ensemble beside the ODE."""
+
+from itertools import cycle
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from experiments.reports.courses import draw_courses, in_patch
+from experiments.reports.style import (
+    COLOURS,
+    THEORY,
+    Legend,
+    band,
+    literal,
+    over_time,
+    panels,
+    people_ticks,
+    time_label,
+)
+
+_NAMED_ROWS = 60
+
+
+def totals(results: xr.Dataset) -> Figure:
+    names = results["compartment"].values
+    figure, axes = panels(len(names))
+    for name, ax in zip(names, axes, strict=True):
+        legend = bands(ax, results["total"].sel(compartment=name), results["ode"].sel(compartment=name).sum("patch"))
+        ax.set_title(literal(name))
+    return over_time(figure, results, "Number in all patches", legend)
+
+
+def incidence(results: xr.Dataset) -> Figure:
+    """Time 0 has none, and the last interval may be shorter than the others."""
+    names, whole = results["transition"].values, results.isel(time=slice(1, None))
+    figure, axes = panels(len(names), height=1.7)
+    for name, ax in zip(names, axes, strict=True):
+        one = whole.sel(transition=name)
+        legend = bands(ax, one["incidence_total"], one["ode_incidence"].sum("patch"))
+        ax.set_title(literal(name))
+    return over_time(figure, results, "Number per interval", legend)
+
+
+def every_patch(results: xr.Dataset) -> Figure:
+    patches, names = results["patch"].values, results["compartment"].values
+    figure, axes = panels(len(patches) * len(names), len(names), height=1.4, sharex=True)
+    for k, ax in enumerate(axes):
+        row, column = divmod(k, len(names))
+        cell = {"patch": row, "compartment": column}
+        legend = bands(ax, results["summary"][cell], results["ode"][cell])
+        ax.set_title(f"{literal(names[column], 12)} in {_patch_title(patches[row])}")
+    return over_time(figure, results, "Number present", legend)
+
+
+def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.ndarray) -> Figure:
+    figure, axes = panels(len(chosen), height=1.5)
+    for patch, ax in zip(chosen, axes, strict=True):
+        legend = bands(ax, results["infected"].isel(patch=patch), ode_infected.isel(patch=patch))
+        ax.set_title(_patch_title(results["patch"].values[patch]))
+    return over_time(figure, results, "Infected present", legend)
+
+
+def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
+    """Patches down the page in the order of their peaks, and time across."""
+    mean = results.sel(statistic="mean")
+    shares = {"ODE": _share(ode_infected, results["ode"].sum("compartment"))}
+    for engine in results["engine"].values:
+        runs = mean.sel(engine=engine)
+        shares[f"{engine}, mean"] = _share(runs["infected"], runs["summary"].sum("compartment"))
+    peak = np.where(shares["ODE"].any(axis=0), shares["ODE"].argmax(axis=0), len(shares["ODE"]))
+    order, times = np.argsort(peak, kind="stable"), results["time"].values
+    named = order.size <= _NAMED_ROWS
+    height = max(2.2, 0.105 * order.size) if named else 3.6
+    figure, axes = panels(len(shares), len(shares), height=height, sharey=True)
+    highest = max(share.max() for share in shares.values()) or 1
+    for (title, share), ax in zip(shares.items(), axes, strict=True):
+        rows = np.arange(1, order.size + 1)
+        mesh = ax.pcolormesh(times, rows, share.T[order], vmin=0, vmax=highest, cmap="Blues", rasterized=True)
+        ax.set(
+            title=literal(title),
+            xlabel=time_label(results["time"].attrs["unit"]),
+            ylim=(order.size + 0.5, 0.5),
+        )
+        ax.set_xlim(times[0], times[-1])
+        ax.tick_params(axis="y", length=0)
+    if named:
+        axes[0].set_yticks(rows, [literal(name, 24) for name in results["patch"].values[order]], fontsize=6.5)
+    axes[0].set_ylabel("Patches, in the order of their peaks in the ODE")
+    figure.colorbar(mesh, ax=axes, label="Share infected", format=PercentFormatter(1), aspect=35, shrink=0.7)
+    return figure
+
+
+def gaps(results: xr.Dataset) -> Figure:
+    names, times = results["compartment"].values, results["time"].values
+    gap = results["total"].sel(statistic="mean") - results["ode"].sum("patch")
+    margin = 2 * results["total"].sel(statistic="sd") / np.sqrt(results.attrs["replicates"])
+    figure, axes = panels(len(names), height=1.7)
+    legend: Legend = {}
+    for name, ax in zip(names, axes, strict=True):
+        for engine, colour in zip(results["engine"].values, cycle(COLOURS)):
+            middle, half = (values.sel(engine=engine, compartment=name).values for values in (gap, margin))
+            margins = ax.fill_between(times, middle - half, middle + half, color=colour, alpha=0.2, linewidth=0)
+            legend[f"{engine}, ± 2 standard errors"] = (
+                margins,
+                *ax.plot(times, middle, color=colour, linewidth=1),
+            )
+        ax.axhline(0, **THEORY)
+        ax.set_title(literal(name))
+        ax.yaxis.set_major_formatter(people_ticks())
+    return over_time(figure, results, "Mean minus ODE", legend)
+
+
+def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
+    times = results["time"].values
+    figure, (left, right) = panels(2, height=2.2)
+    legend: Legend = {}
+    for engine, colour in zip(results["engine"].values, cycle(COLOURS)):
+        runs = results.sel(engine=engine)
+        left.plot(times, runs["examples"].values.T, color=colour, linewidth=0.5, alpha=0.45)
+        share = runs["died_out"].values / results.attrs["replicates"]
+        [legend[engine]] = right.plot(times, share, color=colour, drawstyle="steps-post", clip_on=False)
+    [legend["ODE"]] = left.plot(times, ode_infected.sum("patch"), **THEORY)
+    left.set(ylabel="Infected in all patches", ylim=(0, None))
+    left.yaxis.set_major_formatter(people_ticks())
+    right.set(ylabel="Runs that have died out", ylim=(-0.02, 1))
+    right.yaxis.set_major_formatter(PercentFormatter(1))
+    return over_time(figure, results, "", legend)
+
+
+def bands(ax: Axes, statistics: xr.DataArray, ode: xr.DataArray) -> Legend:
+    times = ode["time"].values
+    legend: Legend = {}
+    for engine, colour in zip(statistics["engine"].values, cycle(COLOURS)):
+        legend[f"{engine}: mean, 50% and 95% of runs"] = band(ax, statistics.sel(engine=engine), colour)
+    [legend["ODE"]] = ax.plot(times, ode.values, **THEORY)
+    ax.set_ylim(bottom=0)
+    ax.locator_params(nbins=4)
+    ax.yaxis.set_major_formatter(people_ticks())
+    return legend
+
+
+def _patch_title(name: str) -> str:
+    return literal(f"patch {name}" if name.isdigit() else name, 20)
+
+
+def _share(infected: xr.DataArray, everyone: xr.DataArray) -> np.ndarray:
+    return np.divide(infected.values, everyone.values, out=np.zeros(infected.shape), where=everyone.values > 0)
+
+
+def courses(results: xr.Dataset, ax: Axes, compartment: str | None, patch: str | None) -> Legend:
+    runs = results["total"] if patch is None else results["summary"].sel(patch=patch)
+    by_engine = runs if "engine" in runs.dims else runs.expand_dims("engine")
+    return draw_courses(ax, by_engine, in_patch(results["ode"], patch), compartment)

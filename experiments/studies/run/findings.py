@@ -1,0 +1,48 @@
+"""What `run` finds, as `--json` prints it and the result stores it. None stands for what does not exist."""
+
+from typing import NotRequired, TypedDict
+
+
+class Gap(TypedDict):
+    time: float
+    gap: float
+    standard_error: float | None
+    share_of_peak: float | None
+
+
+class Gaps(TypedDict):
+    largest: Gap
+    at_end: Gap
+
+
+class DiedOut(TypedDict):
+    runs: int
+    share: float
+    interval: list[float]
+    median_time: float | None
+
+
+class EngineFindings(TypedDict):
+    died_out: DiedOut
+    gap_to_ode: dict[str, Gaps]  # by compartment
+
+
+class R0Later(TypedDict):
+    time: float
+    r0: float | None
+
+
+class R0Findings(TypedDict):
+    r0: dict[str, float | None]  # see `reproduction_numbers`
+    r0_missing: dict[str, str]
+    r0_initial: NotRequired[float | None]
+    r0_later: NotRequired[list[R0Later]]
+    r0_holds: NotRequired[str]
+
+
+class Findings(R0Findings):
+    replicates: int
+    seed: int
+    step: float
+    engines: dict[str, EngineFindings]
+    quantile_resolution: float

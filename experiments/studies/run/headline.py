@@ -1,0 +1,58 @@
+"""The findings in words, for the terminal and the top of the report."""
+
+from experiments.reports.document import Block, Section, Table, number, percent, sentence, with_error
+from experiments.reports.r0_words import r0_labels
+from experiments.studies.run.findings import Findings, Gap
+from patchmodel.errors import counted
+
+
+def headline_sections(findings: Findings) -> list[Section]:
+    return [
+        Section("R0", _reproduction_numbers(findings)),
+        Section(
+            "Ensemble mean minus ODE, over all patches", [_gaps(findings), "`epipatch validate` finds the causes."]
+        ),
+        Section("Runs that died out", [_died_out(findings, engine) for engine in findings["engines"]]),
+    ]
+
+
+def _reproduction_numbers(findings: Findings) -> list[Block]:
+    labels = r0_labels(findings["step"])
+    rows = [[label, f"{r0:.6g}"] for kind, label in labels.items() if (r0 := findings["r0"][kind]) is not None]
+    if "r0_initial" in findings:
+        rows.append(["Full model, at the initial state", number(findings["r0_initial"], 6)])
+    rows += [[f"Full model at time {at['time']:g}", number(at["r0"], 6)] for at in findings.get("r0_later", ())]
+    missing = findings["r0_missing"]
+    reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
+    holds = [findings["r0_holds"]] if rows and "r0_holds" in findings else []
+    return [*([Table(["Model", "R0"], rows)] if rows else []), *map(sentence, reasons), *holds]
+
+
+def _gaps(findings: Findings) -> Table:
+    rows = [
+        [
+            engine,
+            compartment,
+            _with_error(gaps["largest"]),
+            f"{gaps['largest']['time']:g}",
+            percent(gaps["largest"]["share_of_peak"], 2),
+            _with_error(gaps["at_end"]),
+        ]
+        for engine, found in findings["engines"].items()
+        for compartment, gaps in found["gap_to_ode"].items()
+    ]
+    return Table(["Engine", "", "Largest ± s.e.", "at time", "of ODE peak", "At the end ± s.e."], rows, labels=2)
+
+
+def _with_error(gap: Gap) -> str:
+    return with_error(gap["gap"], gap["standard_error"])
+
+
+def _died_out(findings: Findings, engine: str) -> str:
+    found = findings["engines"][engine]["died_out"]
+    when = f" Half of those had died out by time {found['median_time']:g}." if found["median_time"] is not None else ""
+    low, high = map(percent, found["interval"])
+    return (
+        f"{engine}: {found['runs']:,} of {counted(findings['replicates'], 'run')} ended with nobody infected: "
+        f"{percent(found['share'])} (95% interval {low} to {high}).{when}"
+    )

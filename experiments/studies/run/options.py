@@ -1,0 +1,36 @@
+"""The options of `run`."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from experiments.frame import options as frame
+from experiments.frame.options import (
+    FirstCase,
+    Option,
+    replicates_option,
+)
+from patchmodel import Scenario
+from patchmodel.option_checks import flag
+
+
+class Options(frame.EnsembleOptions):
+    scenario: Scenario = Field(kw_only=False)
+    first_case: FirstCase = None
+    engines: Annotated[
+        Sequence[str | type] | type | None,
+        Option(
+            "binomial (the default), gillespie, agents or mesa. Repeat to overlay.",
+            "NAME",
+            flag="--engine",
+            takes=list[str],
+        ),
+    ] = None
+    trajectories: Annotated[
+        bool | None, Option("Store every run in runs.nc; by default, if all fit in 100 MB.", check=flag)
+    ] = None
+    animate: Annotated[bool, Option("Also write spread.gif, of one run on the patches.", check=flag, stored=False)] = (
+        False
+    )
+    replicates: Annotated[int, replicates_option("Runs per engine.")] = 100

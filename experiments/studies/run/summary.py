@@ -1,0 +1,90 @@
+"""From an ensemble's digest to its statistics and findings."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from experiments.statistics.confidence_intervals import proportion_interval
+from experiments.statistics.quantiles import QUANTILES, STATISTICS
+from experiments.studies.run.digest import Digest, Digester
+from experiments.studies.run.findings import EngineFindings, Gap
+from experiments.studies.run.histograms import DIGITS, Histograms, mean_and_sd, ranked
+from patchmodel.arrays import Floats
+
+_ROWS_AT_ONCE = 200_000
+
+
+def summarise(digester: Digester, digest: Digest, replicates: int, times: Floats) -> xr.Dataset:
+    values = {name: np.empty((len(STATISTICS), math.prod(shape))) for name, shape in digester.shapes.items()}
+    for (name, columns), block in zip(digester.blocks(), digest.blocks, strict=True):
+        if name == "arrival":
+            values[name][0, columns] = ranked(block, replicates, np.array([(replicates - 1) // 2]))[0]
+        else:
+            values[name][:, columns] = _statistics(block, replicates)
+    arrival, died_out = values.pop("arrival")[0].astype(int), values.pop("died_out")[0]
+    tables = {
+        name: (("statistic", *digester.dimensions[name]), rows.reshape(len(rows), *digester.shapes[name]))
+        for name, rows in values.items()
+    }
+    more = {
+        "arrival": ("patch", np.append(times, np.inf)[arrival]),
+        "died_out": ("time", np.rint(died_out * replicates).astype(np.int64)),
+        "examples": (("example", "time"), digest.examples),
+    }
+    return xr.Dataset(tables | more, {"statistic": STATISTICS, "example": np.arange(len(digest.examples))})
+
+
+def quantile_resolution(digest: Digest) -> float:
+    """The most that a quantile can be off the sample's own, as a share of itself."""
+    digits = min(int(block.digits.min()) for block in digest.blocks)
+    return 0.0 if digits == DIGITS else 2.0 ** (1 - digits)
+
+
+def _statistics(block: Histograms, replicates: int) -> Floats:
+    below, part = np.divmod((replicates - 1) * np.array(list(QUANTILES.values())), 1)
+    low, high = (ranked(block, replicates, np.minimum(below.astype(int) + k, replicates - 1)) for k in (0, 1))
+    return np.vstack([*mean_and_sd(block, replicates), low + (high - low) * part[:, None]])
+
+
+def engine_findings(results: xr.Dataset) -> EngineFindings:
+    """For one engine: how many runs died out, and how far each compartment's mean total is from the ODE."""
+    replicates, count = int(results.attrs["replicates"]), int(results["died_out"][-1])
+    ode = results["ode"].sum("patch")
+    gap = results["total"].sel(statistic="mean") - ode
+    error = results["total"].sel(statistic="sd") / np.sqrt(replicates)
+
+    def gap_at(time: int, k: int) -> Gap:
+        peak = float(ode[:, k].max())
+        return {
+            "time": float(gap["time"][time]),
+            "gap": float(gap[time, k]),
+            "standard_error": float(error[time, k]) if replicates > 1 else None,
+            "share_of_peak": abs(float(gap[time, k])) / peak if peak else None,
+        }
+
+    return {
+        "died_out": {
+            "runs": count,
+            "share": count / replicates,
+            "interval": list(proportion_interval(count, replicates)),
+            "median_time": float(results["time"][int(np.argmax(2 * results["died_out"].values >= count))])
+            if count
+            else None,
+        },
+        "gap_to_ode": {
+            str(name): {"largest": gap_at(int(np.abs(gap.values[:, k]).argmax()), k), "at_end": gap_at(-1, k)}
+            for k, name in enumerate(results["compartment"].values)
+        },
+    }
+
+
+def tidy(statistics: xr.DataArray, ode: xr.DataArray) -> Iterator[pd.DataFrame]:
+    """In parts, since a country's table has millions of rows."""
+    table, times = statistics.to_dataset("statistic").assign(ode=ode), 1 + _ROWS_AT_ONCE // max(ode[0].size, 1)
+    for engine, first in product(range(table.sizes["engine"]), range(0, len(ode), times)):
+        part = table.isel(engine=[engine], time=slice(first, first + times))
+        yield part.to_dataframe(["engine", *map(str, ode.dims)]).reset_index()

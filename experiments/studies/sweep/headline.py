@@ -1,0 +1,63 @@
+"""The findings in words, for the terminal and the report."""
+
+from typing import Any
+
+import numpy as np
+
+from experiments.reports.document import MOST_ROWS, Section, Table, folded, number, percent, with_interval
+from experiments.running.outcome_names import by_group, label_of
+from experiments.statistics.confidence_intervals import Estimate
+from experiments.studies.sweep.findings import Findings
+from patchmodel.errors import counted
+
+
+def headline_sections(findings: Findings) -> list[Section]:
+    sets, names = findings["sets"], findings["parameters"]
+    theories = list(branching_labels(*[[row[name] for row in sets] for name in ("branching", "branching_settled")]))
+    sizes = [name for name in by_group(sets[0]) if f"{name}_low" in sets[0]] or ["final_size"]
+    rows = [
+        [
+            *map(number, list(row.values())[1 : 1 + len(names)]),
+            number(row["r0"]),
+            *[percent(row[name]) for name in theories],
+            _with_interval(row, "died_out_early"),
+            percent(row["died_out"]),
+            *[number(row[name], 3) for name in (*sizes, "peak", "patches_reached")],
+        ]
+        for row in sets[:MOST_ROWS]
+    ]
+    columns = [
+        *names,
+        "R0",
+        *(["Branching"] if len(theories) == 1 else ["Branching, initial", "Branching, equilibrium"]),
+        "Died out early",
+        "By the end",
+        *map(label_of, sizes),
+        "Peak",
+        "Patches",
+    ]
+    meaning = (
+        f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without an outbreak, "
+        "which is what the branching process predicts. Intervals are 95%, and sizes, peaks and patches are means."
+    )
+    if len(sizes) > 1:
+        meaning += " The peak counts all groups together."
+    if len(theories) > 1:
+        meaning += (
+            " The theory is given at the initial state and at the disease-free equilibrium; the latter fits if the "
+            "uninfected people reach it while the cases are still few."
+        )
+    table = Table(columns, rows, labels=0, folded=folded(len(sets), "sweep.csv"))
+    return [Section(counted(len(sets), "parameter set"), [meaning, table])]
+
+
+def branching_labels(initial: Any, equilibrium: Any) -> dict[str, str]:
+    """By variable: both versions of the theory where they differ, and else one."""
+    if (np.abs(np.array(initial, float) - np.array(equilibrium, float)) > 0.005).any():
+        return {"branching": "Branching, initial state", "branching_settled": "Branching, equilibrium"}
+    return {"branching": "Branching process"}
+
+
+def _with_interval(row: dict[str, float | None], name: str) -> str:
+    found = Estimate(estimate=row[name], interval=[row[f"{name}_low"], row[f"{name}_high"]], runs=0)
+    return with_interval(found, lambda share: percent(share, 2))

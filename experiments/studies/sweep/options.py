@@ -1,0 +1,45 @@
+"""The options of `sweep`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from experiments.frame import options as frame
+from experiments.frame.arguments import value_of
+from experiments.frame.options import (
+    CompiledEngine,
+    Option,
+    at_least,
+    first_case_option,
+    replicates_option,
+    threshold_option,
+)
+from patchmodel import Scenario
+
+
+def _table_given(text: str) -> Any:
+    return value_of(text) if text.startswith("{") else text
+
+
+class Options(frame.EnsembleOptions):
+    scenario: Scenario = Field(kw_only=False)
+    vary: Annotated[
+        Mapping[str, Sequence[Any]] | None,
+        Option(
+            "A parameter's range, or a list such as 0.1,0.2. Repeat for a grid. NAME[PATCH] is one patch's, and NAME* "
+            "a factor.",
+            "NAME=LOW:HIGH[:POINTS][:log]",
+            takes=list[str],
+        ),
+    ] = None
+    sobol: Annotated[
+        int | None, Option("Spread N sets evenly over the ranges, instead of a grid.", "N", at_least(2))
+    ] = None
+    table: Annotated[
+        Any, Option("Or a table, with a column for each parameter.", "FILE", takes=str, parse=_table_given)
+    ] = None
+    first_case: Annotated[str | tuple[str, str] | None, first_case_option(stored=True)] = None
+    engine: CompiledEngine = None
+    threshold: Annotated[int | None, threshold_option(least=1)] = None
+    replicates: Annotated[int, replicates_option("Runs per set.")] = 100

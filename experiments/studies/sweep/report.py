@@ -1,0 +1,60 @@
+"""The report of `epipatch sweep`."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from experiments.reports.document import Block, Picture, Section
+from experiments.reports.provenance import write_study_report
+from experiments.reports.style import house_style
+from experiments.storage.netcdf import findings_of
+from experiments.studies.sweep import figures
+from experiments.studies.sweep.findings import Findings
+from experiments.studies.sweep.headline import headline_sections
+from patchmodel import Scenario
+
+_MOST_PARAMETERS = 12
+_BY_PATCH = {"patches_reached", "outbreak_spread"}
+
+
+def write_sweep_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
+    findings: Findings = findings_of(results)
+    with house_style():
+        sections = [Section("Outcomes", _outcomes(scenario, results)), *headline_sections(findings)]
+        if results["branching"].notnull().any():
+            caption = (
+                "Each dot is a parameter set, with its 95% interval. The branching process holds for a large "
+                "population and a long time, so dots leave the diagonal where R0 is near 1 or people are few."
+            )
+            sections.append(Section("Runs and theory", [Picture("theory", figures.against_theory(results), caption)]))
+    step = f" and a step of {findings['step']:g}" if findings["step"] else ""
+    details = (
+        f"Every set has the seed {findings['seed']}{step}, so neighbouring sets share some of their sampling error. "
+        'The model above is as it was given, before any set. The command "epipatch sweep sweep.nc" repeats this study.'
+    )
+    write_study_report(folder, "Sweep", scenario, results, sections, details)
+
+
+def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
+    varied = figures.varied_parameters(results)
+    known = results["estimate"].sel(bound="estimate").notnull().any("set")
+    names = [
+        name
+        for name in results["outcome"].values.tolist()
+        if known.sel(outcome=name) and (name not in _BY_PATCH or scenario.patches[1:])
+    ]
+    meaning = (
+        "Sizes, peaks and times are means. The final size counts the initial cases and every infection up to the "
+        "end. An outbreak is a run with at least the threshold in sweep.csv infected at once, and it spreads if "
+        "it reaches a patch other than its first."
+    )
+    if len(varied) == 1:
+        return [Picture("outcomes", figures.curves(results, varied, names), meaning)]
+    if len(varied) == 2:
+        return [Picture("outcomes", figures.maps(results, varied, names), meaning)]
+    caption = "Each dot is a parameter set, so all other parameters vary too."
+    return [
+        Picture(name, figures.scatters(results, varied[:_MOST_PARAMETERS], name), caption)
+        for name in ("died_out_early", "final_size", "peak")
+        if varied
+    ]

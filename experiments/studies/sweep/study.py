@@ -1,0 +1,170 @@
+"""Runs every parameter set beside its theory, and stores the outcomes."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from abm.engines.interface import Engine
+from abm.engines.registry import capabilities, default_engine, stopping_engine
+from abm.engines.stopping import NEVER
+from abm.ensemble import engine_for_table
+from abm.scheduling import Workers
+from experiments.cautions import caution
+from experiments.frame.arguments import pairs, ranges, value_of
+from experiments.frame.conduct import study_function
+from experiments.frame.source import Source
+from experiments.frame.study import Plot, Study
+from experiments.running.chunks import Arrays
+from experiments.running.outcomes import OutcomeRuns, require_room
+from experiments.running.runner import Runner
+from experiments.storage.netcdf import findings_of, pinned, stored_scenario
+from experiments.storage.spreadsheet import write_csv
+from experiments.studies.sweep.design import Design, make_design
+from experiments.studies.sweep.estimates import as_table, estimates
+from experiments.studies.sweep.findings import Findings
+from experiments.studies.sweep.headline import headline_sections
+from experiments.studies.sweep.options import Options
+from experiments.studies.sweep.theory import steps_of, theory_of
+from experiments.theory.expectation import check_threshold
+from ode_reference.threshold.invasion import held_at, require_infected
+from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings, warn
+from patchmodel.editing.selectors import without_step
+from patchmodel.errors import counted
+from patchmodel.parameter_sets.table import ParameterTable
+from patchmodel.scenario import retimed, system_of
+
+
+class Sweep(Study[Options, Findings]):
+    """Outcomes beside R0 and the branching process over many parameter sets, as `epipatch sweep` finds them.
+
+    `vary` gives each parameter's values in a grid. With `sobol`, the number of sets, it gives `(low, high)` or
+    `(low, high, "log")`. Or `table` is a file, a DataFrame or a dict of columns. Every set has `replicates` runs on
+    the same seeds. A run is an outbreak once `threshold` are infected at once; by default that is chosen for each
+    set. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and writes files only with `out`.
+    """
+
+    name, folder_suffix, can_be_replayed = "sweep", "-sweep", True
+    files = ("sweep.nc", "sweep.csv", "report.html", "figures")
+    headline = staticmethod(headline_sections)
+
+    def __init__(self, options: Options, workers: Workers) -> None:
+        scenario, first_case = options.scenario, options.first_case
+        require_infected(system_of(scenario))
+        self._design = design = make_design(scenario, options.vary, options.sobol, options.table)
+        self._engine = options.engine or default_engine(system_of(scenario))
+        self.options, self._stepped = options.replacing(engine=self._engine), capabilities(self._engine).stepped
+        require_room(scenario, len(design.values) * options.replicates)
+        self._sets = design.table(scenario if self._stepped else without_step(scenario), first_case)
+        with collected_warnings():  # the step may yet change
+            self._make_engine()
+        steps = steps_of(self._sets, self._stepped, Runner(0, workers, options.progress))
+        if self._stepped:  # one for all, so that no change of step shows as a change in the outcomes
+            scenario = retimed(scenario, step=min(scenario.step, float(steps.min())))
+            self._sets = design.table(scenario, first_case)
+        self.scenario = scenario
+
+    def identity(self) -> list[Any]:
+        in_order = list(map(str, self._design.selectors))
+        return [pinned(self.scenario).to_toml(), self._record("replicates", "seed"), in_order]
+
+    def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
+        sets, replicates = self._sets, self.options.replicates
+        theory = theory_of(sets, self._stepped, self.options.threshold, runner)
+        _cautions(sets, theory)
+        runs = OutcomeRuns([self._make_engine()], theory["imports"].tolist(), sets).outcomes(runner)
+        check_threshold(self.scenario, runs["peak"].values, theory["threshold"][:, None])
+        results = _labelled(runs, self._design, theory)
+        results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": self._engine}
+        return results, {
+            "replicates": replicates,
+            "seed": runner.seed,
+            "engine": self._engine,
+            "step": self.scenario.step if self._stepped else 0.0,
+            "options": self._record(),
+            "parameters": list(map(str, sets.selectors)),
+            "sets": _rows(results),
+        }
+
+    def write(self, folder: Path, results: xr.Dataset) -> None:
+        from experiments.studies.sweep.report import write_sweep_report
+
+        write_csv(as_table(results), folder / "sweep.csv")
+        write_sweep_report(folder, self.scenario, results)
+
+    @staticmethod
+    def plot(results: xr.Dataset) -> Plot | None:
+        from experiments.studies.sweep.figures import one_curve, one_map, varied_parameters
+
+        if not 0 < len(varied := varied_parameters(results)) <= 2:
+            return None
+        draw, outcomes = one_curve if len(varied) == 1 else one_map, results["outcome"].values.tolist()
+        return Plot(lambda ax, what, patch: draw(ax, results, varied, what or "died_out_early"), outcomes)
+
+    @classmethod
+    def replayed(cls, results: xr.Dataset, name: str, variant: int | str | None) -> Scenario:
+        if not (str(variant).isdecimal() and 1 <= int(str(variant)) <= results.sizes["set"]):
+            raise ScenarioError(f"variant: give --variant with a set from 1 to {results.sizes['set']:,}.")
+        scenario, options = stored_scenario(results, name), findings_of(results)["options"]
+        design = make_design(scenario, *map(options.get, ("vary", "sobol", "table")))
+        base = scenario if capabilities(options["engine"]).stepped else without_step(scenario)
+        return design.table(base, options["first_case"]).scenario_of(int(str(variant)) - 1)
+
+    @classmethod
+    def from_command_line(cls, source: Source, given: dict[str, Any]) -> dict[str, Any]:
+        """A new design replaces a stored one whole."""
+        if "vary" in given or "table" in given:
+            texts = given.get("vary", [])
+            axes = _ends(texts) if "sobol" in given else ranges("--vary", texts, points=11)
+            given = {"sobol": None, "table": None} | given | {"vary": axes}
+        return super().from_command_line(source, given)
+
+    def _make_engine(self) -> Engine:
+        return engine_for_table(partial(stopping_engine, self._engine), self._sets)
+
+    def _record(self, *left_out: str) -> dict[str, Any]:
+        """The design is stored as numbers, so that it needs no file."""
+        return self._design.options | self.options.record("vary", "sobol", "table", *left_out)
+
+
+def _ends(entries: list[str]) -> dict[str, list[Any]]:
+    texts = pairs("--vary", entries, "beta=0:1")
+    return {name: [value_of(word) for word in text.split(":")] for name, text in texts.items()}
+
+
+def _cautions(sets: ParameterTable, theory: Arrays) -> None:
+    scenario, system = sets.scenario, system_of(sets.scenario)
+    if system.uses_time:
+        caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+    if first_warning := next(filter(None, theory["warning"].tolist()), None):
+        warn(first_warning)
+    if theory["imports"].any():
+        caution(scenario, "cases also come from outside. The runs have them, and the theory leaves them out.")
+    if (without_r0 := np.flatnonzero(np.isnan(theory["r0"]))).size:
+        count = counted(without_r0.size, "set has", "sets have")
+        caution(scenario, f"{count} no R0, such as {sets.describe(without_r0[0])}. `epipatch analyze` says why.")
+
+
+def _labelled(runs: xr.Dataset, design: Design, theory: Arrays) -> xr.Dataset:
+    variables = {
+        "value": (("set", "parameter"), design.values),
+        "logarithmic": ("parameter", design.logarithmic),
+        "label": ("parameter", [selector.label for selector in design.selectors]),
+        **{name: ("set", theory[name]) for name in ("r0", "branching", "branching_settled")},
+        "threshold": ("set", np.where(theory["threshold"] == NEVER, np.nan, theory["threshold"])),
+    }
+    labels = {"set": np.arange(1, len(design.values) + 1), "parameter": list(map(str, design.selectors))}
+    return (
+        estimates(runs, theory["threshold"]).assign(variables).merge(runs.rename(variant="set")).assign_coords(labels)
+    )
+
+
+def _rows(results: xr.Dataset) -> list[dict[str, float | None]]:
+    table = as_table(results)
+    return table.astype(object).where(np.isfinite(table), None).to_dict("records")
+
+
+sweep = study_function(Sweep, Options)

@@ -1,0 +1,1 @@
+"""Theory that several studies set beside their runs, built on `ode_reference`."""

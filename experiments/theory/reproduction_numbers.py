@@ -1,0 +1,77 @@
+"""R0 of the single patch, the aggregated model, the full model and its steps, where each applies."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ode_reference
+from experiments.cautions import caution, reason_for
+from experiments.statistics.confidence_intervals import finite
+from ode_reference.aggregation.reduction import single_patch
+from ode_reference.threshold.disease_free import At
+from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.selectors import before_interventions
+from patchmodel.scenario import system_of
+
+_STEP_TOLERANCE = 0.05
+_SAME_R0 = 0.01
+
+
+def immunity_matters(scenario: Scenario, r0: float | None) -> bool:
+    """Whether some start outside their susceptible class, such as the vaccinated, whom R0 would not show."""
+    system = system_of(scenario)
+    protected = system.tally(system.initial).any(axis=0) & ~system.infected
+    protected[[group[0] for group in system.groups]] = False
+    started = r0_at_initial_state(scenario) if protected.any() else None
+    return started is not None and (r0 is None or not math.isclose(started, r0, rel_tol=_SAME_R0))
+
+
+def r0_at_initial_state(scenario: Scenario) -> float | None:
+    try:
+        return finite(ode_reference.r0(scenario, at="initial", time=0))
+    except ScenarioError:
+        return None
+
+
+def reproduction_numbers(
+    scenario: Scenario, *, at: At = "equilibrium", time: float | None = None, stepped: bool = True
+) -> tuple[dict[str, float | None], dict[str, str]]:
+    """Each R0, or None; and for each None, why."""
+    r0 = partial(ode_reference.r0, at=at, time=time)
+    kinds: dict[str, Callable[[], float]] = {
+        "single_patch": lambda: r0(single_patch(before_interventions(scenario, time or 0))),
+        "aggregated": lambda: r0(ode_reference.aggregate(before_interventions(scenario, time or 0))),
+        "full": lambda: r0(scenario),
+        "stepped": lambda: r0(scenario, stepped=True),
+    }
+    values: dict[str, Any] = dict.fromkeys(kinds)
+    reasons = {}
+    skipped = {"stepped": not stepped} | dict.fromkeys(["single_patch", "aggregated"], not isinstance(at, str))
+    for kind, compute in kinds.items():
+        if skipped.get(kind):
+            continue
+        try:
+            values[kind] = compute()
+        except ScenarioError as error:
+            reasons[kind] = reason_for(error, scenario)
+        if values[kind] == math.inf:
+            values[kind], reasons[kind] = (
+                None,
+                "R0 is infinite, because some people stay infectious for ever.",
+            )
+    if values["full"] is not None and values["stepped"] is not None:
+        _warn_of_step(scenario, values["full"], values["stepped"])
+    return values, reasons
+
+
+def _warn_of_step(scenario: Scenario, continuous: float, stepped: float) -> None:
+    crosses = (continuous - 1) * (stepped - 1) < -1e-12
+    if crosses or abs(stepped - continuous) > _STEP_TOLERANCE * continuous + 1e-12:
+        side = ", which is on the other side of 1" if crosses else ""
+        caution(
+            scenario,
+            f"steps of {scenario.step:g} change R0 from {continuous:.4g} to "
+            f"{stepped:.4g}{side}. The runs and the ODE will differ "
+            "for that reason alone. Use a shorter time.step.",
+        )

@@ -1,0 +1,1 @@
+"""Many parameter sets of one scenario, for runs that each have their own."""

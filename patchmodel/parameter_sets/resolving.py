@@ -1,0 +1,145 @@
+"""From rows of a table to the explicit form, exactly as each row's own scenario has it.
+
+Where the parameters reach only rates and the initial state, all rows are resolved in one pass, on arrays. Otherwise,
+and to name a fault, each is made a scenario of its own.
+"""
+
+import threading
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from patchmodel.arrays import Floats, Ints
+from patchmodel.coordinates import COORDINATE_NAMES
+from patchmodel.editing.selectors import definitions_with, unused_name
+from patchmodel.errors import ScenarioError, located
+from patchmodel.expressions.uses import names_behind
+from patchmodel.parameter_sets.table import ParameterTable
+from patchmodel.parameter_sets.variants import Family, Variants, alike
+from patchmodel.resolve.build import build_system
+from patchmodel.resolve.changes import ChangingScope
+from patchmodel.scenario import Scenario, clock_of, spec_of, system_of
+from patchmodel.schema import EdgeList, Section, SpatialNetwork
+from patchmodel.step_choice import ROUNDING
+from patchmodel.system import System
+from patchmodel.whole_people import is_fractional
+
+# By section, the keys whose values may differ within a family, or are no expressions. A parameter in any other key
+# shapes the model.
+_MAY_DIFFER = {
+    "Spec": {"title", "parameters", "variables", "initial"},
+    "Transition": {"rate", "factor"},
+    "Migration": {"rate", "network"},
+    "Commuting": {"leave", "back"},
+    "Intervention": {"name", "patches", "parameters"},
+    "Patches": {"names"},
+}
+_one_pilot_at_a_time = threading.Lock()  # in some releases of SciPy, LSODA cannot run in two threads
+
+
+def resolve_rows(table: ParameterTable, rows: Ints, *, stepped: bool, together: bool = True) -> Variants:
+    """For runs with these rows. `stepped` runs need a step, which each row chooses for itself if none is given."""
+    distinct, row_of_run = np.unique(rows, return_inverse=True)
+    has_one_step = not stepped or spec_of(table.scenario).time.step is not None
+    if together and has_one_step and _only_numbers_differ(table):
+        found = list(_together(table, distinct, stepped))
+    else:
+        found = list(_one_by_one(table, distinct, stepped))
+    family, member = np.empty((2, distinct.size), np.int64)
+    for k, (_, members) in enumerate(found):
+        places = np.searchsorted(distinct, members)
+        family[places], member[places] = k, np.arange(members.size)
+    return Variants([one for one, _ in found], family[row_of_run], member[row_of_run])
+
+
+def _one_by_one(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tuple[Family, Ints]]:
+    for members in rows[:, None]:
+        scenario = table.scenario_of(members[0])
+        with located(table.name_of(members[0])), _one_pilot_at_a_time:
+            if stepped:
+                clock_of(scenario)
+            family = Family.of_one(scenario, partial(_name_of, table, members))
+        yield family, members
+
+
+def _together(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tuple[Family, Ints]]:
+    [(first, _)] = _one_by_one(table, rows[:1], stepped)
+    if rows.size == 1:
+        yield first, rows
+        return
+    try:
+        stacked = _stacked_system(table, rows, first.scenario)
+    except ScenarioError:
+        yield from _one_by_one(table, rows, stepped)
+        return
+
+    def by_row(values: Floats) -> Floats:
+        return np.broadcast_to(values, (rows.size, values.shape[-1]))
+
+    weights = tuple(by_row(phase.weight) for phase in stacked.phases)
+    # A rate of 0 closes its channel, and that changes which draws are made.
+    if len(groups := alike(rows, np.packbits(np.hstack(weights) != 0, axis=1))) > 1:
+        for group in groups:
+            yield from _together(table, group, stepped)
+        return
+    initial, templates = by_row(stacked.initial), tuple(by_row(phase.program.template) for phase in stacked.phases)
+    family = Family(
+        first.scenario, np.rint(initial).astype(np.int64), weights, templates, partial(_name_of, table, rows)
+    )
+    if _begins_with(family, first) and not (is_fractional(initial).any() or _step_is_too_long(family)):
+        yield family, rows
+    else:
+        yield from _one_by_one(table, rows, stepped)
+
+
+def _stacked_system(table: ParameterTable, rows: Ints, first: Scenario) -> System:
+    """One whose weights, templates and initial state have a row for each set, where those differ."""
+    names = [unused_name(first, f"column{k}_") for k in range(len(table.selectors))]
+    definitions = definitions_with(table.scenario, dict(zip(table.selectors, names, strict=True)))
+    spec = spec_of(first).model_copy(update={"parameters": spec_of(first).parameters | definitions})
+    by_set = dict(zip(names, table.values[rows].T, strict=True))
+    return build_system(ChangingScope(spec, first.patches, by_set), system_of(first).name)
+
+
+def _only_numbers_differ(table: ParameterTable) -> bool:
+    spec = spec_of(table.scenario)
+    shaping = [*_shaping(spec), spec.initial if table.first_case else None]
+    varied = {selector.parameter for selector in table.selectors}
+    return spec.disease.infectiousness is None and not varied & names_behind(spec, shaping)
+
+
+def _shaping(part: object) -> Iterator[object]:
+    """Everything written in this part of a scenario that may not differ within a family."""
+    if isinstance(part, Section) and not isinstance(part, EdgeList):
+        for key, value in part:
+            if key not in _MAY_DIFFER.get(type(part).__name__, ()) or isinstance(value, SpatialNetwork):
+                yield from _shaping(value)
+        if isinstance(part, SpatialNetwork):
+            yield list(COORDINATE_NAMES)
+    elif isinstance(part, list) and part and isinstance(part[0], Section):
+        for section in part:
+            yield from _shaping(section)
+    else:
+        yield part
+
+
+def _begins_with(family: Family, first: Family) -> bool:
+    ours, theirs = ([one.initial, *one.weights, *one.templates] for one in (family, first))
+    return all(np.array_equal(a[0], b[0], equal_nan=True) for a, b in zip(ours, theirs, strict=True))
+
+
+def _step_is_too_long(family: Family) -> bool:
+    system, step = system_of(family.scenario), spec_of(family.scenario).time.step
+    if step is None or system.rule != "linear":
+        return False
+    for phase, weights in zip(system.phases, family.weights, strict=True):
+        constant = np.flatnonzero(~phase.varies & (phase.source >= 0))
+        first_exits = np.unique(phase.source[constant], return_index=True)[1]
+        if np.add.reduceat(weights[:, constant], first_exits, axis=1).max(initial=0) * step > 1 + ROUNDING:
+            return True
+    return False
+
+
+def _name_of(table: ParameterTable, rows: Ints, member: int) -> str:
+    return table.name_of(int(rows[member]))
