@@ -2,7 +2,7 @@
 
 The way to the target is cut into levels of the number infected. Each stage starts a fixed number of runs
 from the states in which earlier ones entered the last level. Since a pilot fixes the levels, the
-product of the proportions that get through is unbiased, and independent repeats give an honest interval.
+product of the proportions that get through is unbiased, and independent repeats give an honest confidence interval.
 """
 
 import math

@@ -20,7 +20,7 @@ import abm
 import patchmodel
 
 # Scenario, engine, peer, replicates a round for us and for it, the compartment compared at the end, and by how much
-# the two models differ as a share of it. LASER's people do not move, and its steps are another rule's.
+# the two models differ as a proportion of it. LASER's people do not move, and its steps are another rule's.
 RACES = [
     ("two-patch", "binomial", "numpy_two_patch", 1000, 1000, "I", 0),
     ("two-patch", "gillespie", "rebop_two_patch", 256, 30, "I", 0),

@@ -48,9 +48,12 @@ def splitting() -> None:
     disease = {"compartments": ["I"], "infected": ["I"], "transitions": transitions}
     scenario = patchmodel.load({"time": {"end": 2000}, "disease": disease, "initial": {"I": 1}})
     began = time.perf_counter()
-    chance, low, high = experiments.extinction(scenario, reach=100, seed=1)["reach"].values[-1]
+    probability, low, high = experiments.extinction(scenario, reach=100, seed=1)["reach"].values[-1]
     exact = 0.25 / (1.25**100 - 1)
-    print(f"splitting: {chance:.3g} ({low:.3g} to {high:.3g}) for {exact:.5g}, in {time.perf_counter() - began:.0f} s")
+    print(
+        f"splitting: {probability:.3g} ({low:.3g} to {high:.3g}) for {exact:.5g}, in {time.perf_counter() - began:.0f} "
+        "s"
+    )
 
 
 def main() -> None:

@@ -24,8 +24,10 @@ def numpy_two_patch(replicates, seed):
     rng, leaving = np.random.default_rng(seed), np.array(LEAVING)[..., None]
     people = np.array(PEOPLE)[..., None] * np.ones(replicates, int)
     for _ in range(2000):
-        chances = CONTACT * people[1], ONWARD, ONWARD
-        onward = np.array([rng.binomial(count, chance) for count, chance in zip(people, chances, strict=True)])
+        probabilities = CONTACT * people[1], ONWARD, ONWARD
+        onward = np.array(
+            [rng.binomial(count, probability) for count, probability in zip(people, probabilities, strict=True)]
+        )
         people += onward[[2, 0, 1]] - onward
         moving = rng.binomial(people, leaving)
         people += np.flip(moving, axis=1) - moving
@@ -40,8 +42,8 @@ def mesa_two_patch(replicates, seed):
             super().__init__(model)
             self.status, self.patch = status, patch
 
-        def progress(self, chances):
-            if self.random.random() < chances[self.status][self.patch]:
+        def progress(self, probabilities):
+            if self.random.random() < probabilities[self.status][self.patch]:
                 self.status = (self.status + 1) % 3
 
         def walk(self):
@@ -82,7 +84,7 @@ def numpy_grid(replicates, seed):
     rng, outcomes = np.random.default_rng(seed), []
     inside = np.pad(np.full((32, 32), 0.01), 1)
     towards = [(slice(1 + i, 33 + i), slice(1 + j, 33 + j)) for i, j in ((-1, 0), (1, 0), (0, -1), (0, 1))]
-    chances = np.stack([*[inside[way] for way in towards], 1 - sum(inside[way] for way in towards)], axis=-1)
+    probabilities = np.stack([*[inside[way] for way in towards], 1 - sum(inside[way] for way in towards)], axis=-1)
     for _ in range(replicates):
         framed = np.zeros((4, 34, 34), np.int64)
         people = framed[:, 1:-1, 1:-1]
@@ -93,7 +95,7 @@ def numpy_grid(replicates, seed):
             onward = np.array([rng.binomial(people[k], rate) for k, rate in enumerate(rates)])
             people[:3] -= onward
             people[1:] += onward
-            moving = rng.multinomial(people, chances)
+            moving = rng.multinomial(people, probabilities)
             people[:] = moving[..., -1]
             for k, (rows, columns) in enumerate(towards):
                 framed[:, rows, columns] += moving[..., k]

@@ -18,7 +18,7 @@ import patchmodel
 
 
 def towns(patches=100, people=10_000):
-    """Each starts with the same share infected, so that all sizes have the same epidemic."""
+    """Each starts with the same proportion infected, so that all sizes have the same epidemic."""
     transitions = [{"from": "S", "to": "I", "rate": "0.3 * I / N"}, {"from": "I", "to": "R", "rate": 0.1}]
     return patchmodel.load(
         {

@@ -30,7 +30,7 @@ _MEANINGS = {
     "infected": "The compartments that carry the infection, latent ones included.",
     "groups": "Separate populations, such as hosts and vectors, each with its susceptible class first.",
     "transitions": "Changes of status, births and deaths.",
-    "infectiousness": "Each case draws a factor with mean 1 on its share of the rate.",
+    "infectiousness": "Each case draws a factor with mean 1 on its contribution to the rate.",
     "distribution": "That of the factor.",
     "dispersion": "One over the factor's variance.",
     "Transition.from": "Leave it out for a birth.",

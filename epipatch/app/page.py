@@ -127,8 +127,10 @@ def Remarks(faults: list[str], cautions: list[str]) -> None:
 def Numbers(theory: Theory, is_stale: bool) -> None:
     with solara.Column(gap="2px", style={"opacity": 0.4 if is_stale else 1}):
         solara.Text(f"R0 = {theory.r0}", classes=["r0"], style={"font-size": "1.25em", "font-weight": "bold"})
-        solara.Text(f"Chance of dying out: {theory.extinction}", classes=["extinction"], style={"font-size": "1.1em"})
-        method = "In continuous time. R0 is at the disease-free equilibrium; the chance is for the initial state."
+        solara.Text(
+            f"Probability of dying out: {theory.extinction}", classes=["extinction"], style={"font-size": "1.1em"}
+        )
+        method = "In continuous time. R0 is at the disease-free equilibrium; the probability is for the initial state."
         solara.Text(" ".join([method, *theory.notes]), style={"color": "#55616e", "font-size": "0.9em"})
 
 

@@ -46,14 +46,14 @@ def work_out(base: Scenario, values: Mapping[str, Any], size: Any) -> Theory:
 def _extinction(scenario: Scenario) -> str:
     """Of one case, in the range over where and how it starts, and of the initial cases together."""
     system = system_of(scenario)
-    chances = ode_reference.extinction_probability(scenario, at="initial", time=0)
+    probabilities = ode_reference.extinction_probability(scenario, at="initial", time=0)
     low, high, cases = (
-        percent(float(chances.min())),
-        percent(float(chances.max())),
+        percent(float(probabilities.min())),
+        percent(float(probabilities.max())),
         system.initial[system.infected_states].sum(),
     )
     one = low if low == high else f"{low} to {high}"
-    together = chances.attrs["from_initial"]
+    together = probabilities.attrs["from_initial"]
     initial = "below 0.01%" if together < 1e-4 else percent(together)
     if not cases or (cases == 1 and low == high):
         return f"{one} for one case"

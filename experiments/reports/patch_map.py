@@ -1,4 +1,4 @@
-"""The patches with their people: a dot for each, or if they are too many, their shares."""
+"""The patches with their people: a dot for each, or if they are too many, their proportions."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -61,12 +61,12 @@ class PatchMap:
     def show_proportions(self, people: Floats) -> None:
         """`people` is by patch and compartment."""
         centres, radii, _ = self._layout
-        shares = people / np.maximum(people.sum(axis=1, keepdims=True), 1e-300)
+        proportions = people / np.maximum(people.sum(axis=1, keepdims=True), 1e-300)
         if not self.has_pies:
-            self._replace(self._discs(facecolors=self._shades.to_rgba(shares @ self._infected), linewidths=0))
+            self._replace(self._discs(facecolors=self._shades.to_rgba(proportions @ self._infected), linewidths=0))
             return
-        patch, status = np.nonzero(shares)
-        angles = 2 * np.pi * (shares.cumsum(axis=1)[patch, status, None] - shares[patch, status, None] * _ARC)
+        patch, status = np.nonzero(proportions)
+        angles = 2 * np.pi * (proportions.cumsum(axis=1)[patch, status, None] - proportions[patch, status, None] * _ARC)
         arcs = radii[patch, None, None] * np.stack([np.sin(angles), np.cos(angles)], axis=-1)
         wedges = centres[patch, None] + np.pad(arcs, ((0, 0), (1, 0), (0, 0)))
         self._replace(PolyCollection(list(wedges), facecolors=self._colours[status], linewidths=0))

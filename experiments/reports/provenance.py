@@ -48,8 +48,11 @@ def model_section(scenario: Scenario) -> Section:
     spec = spec_of(scenario)
     tables = [Table(columns, rows, labels=len(columns)) for columns, rows in summary_tables(scenario) if rows]
     blocks: list[Block] = [*tables]
-    if law := system_of(scenario).infectiousness:
-        blocks.append(f"Each case's infectiousness has a {law.distribution} factor of dispersion {law.dispersion:g}.")
+    if infectiousness := system_of(scenario).infectiousness:
+        blocks.append(
+            f"Each case's infectiousness has a {infectiousness.distribution} factor of dispersion "
+            f"{infectiousness.dispersion:g}."
+        )
     if spec.size != 1:
         blocks.append(f"People and births are multiplied by {number(spec.size)}; rates see the counts divided by it.")
     return Section("The model", blocks)

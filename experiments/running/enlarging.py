@@ -1,4 +1,4 @@
-"""The same model among far more people, where chance in the population plays no part."""
+"""The same model among far more people, where demographic stochasticity plays no part."""
 
 import numpy as np
 

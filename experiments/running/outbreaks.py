@@ -79,7 +79,7 @@ class OutbreakRuns:
         self._more(replicates, keep=False)
 
     def refine(self, precision: float) -> None:
-        """Add runs until the main interval is this narrow. A few large rounds keep the stopping from biasing it."""
+        """Add runs until the main confidence interval is this narrow: in a few large rounds, to avoid a bias."""
         while _width(died := int(self.counts[FADED if self.starts_as_outbreak else EARLY]), self.total) > precision:
             self.count(_enough(died / self.total, precision, self.total) - self.total)
 

@@ -87,10 +87,12 @@ class Stage(Generic[Piece]):
         if not numbers:
             return
         accumulator = Accumulator(kind)
-        with (
-            _saving_if_stopped(lambda: accumulator.numbers and self._save(accumulator)),
-            closing(self.run(numbers)) as batches,
-        ):
+
+        def save_what_is_done() -> None:
+            if accumulator.numbers:
+                self._save(accumulator)
+
+        with _saving_if_stopped(save_what_is_done), closing(self.run(numbers)) as batches:
             for done, piece in batches:
                 accumulator = accumulator.plus(done, piece)
                 self.advance(len(done))

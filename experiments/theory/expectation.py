@@ -24,24 +24,26 @@ class Expectation(NamedTuple):
     """Rates are held at time 0. NaN stands for what does not exist."""
 
     r0: float
-    branching: float  # the chance that the initial cases die out, at the initial state
+    branching: float  # the probability that the initial cases die out, at the initial state
     branching_settled: float  # and at the disease-free equilibrium
     threshold: int  # this many infected at once are an outbreak; NEVER if none is to be expected
     imports: bool
 
 
 def expectation(scenario: Scenario, stepped: bool, threshold: int | None) -> Expectation:
-    system, r0, chances = system_of(scenario), math.nan, {}
+    system, r0, probabilities = system_of(scenario), math.nan, {}
     with collected_warnings():  # of scenarios that are not the user's
         with suppress(ScenarioError):
             r0 = ode_reference.r0(scenario, time=0)
         for at in _AT:
             with suppress(ScenarioError):
-                chances[at] = 1 - survival(invasion(scenario, at, stepped, time=0))
-        threshold = threshold or Forecast(scenario, chances.get("initial")).threshold or NEVER
+                probabilities[at] = 1 - survival(invasion(scenario, at, stepped, time=0))
+        threshold = threshold or Forecast(scenario, probabilities.get("initial")).threshold or NEVER
     has_cases = system.initial[system.infected_states].any()
     initial, equilibrium = (
-        by_first_case(system, chances[at]).attrs["from_initial"] if has_cases and at in chances else math.nan
+        by_first_case(system, probabilities[at]).attrs["from_initial"]
+        if has_cases and at in probabilities
+        else math.nan
         for at in _AT
     )
     return Expectation(r0, initial, equilibrium, threshold, has_imports(system, scenario.times[-1]))

@@ -12,14 +12,14 @@ from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
-_SAFE = 1e-4  # the chance that an outbreak's cases still die out, in a large population
+_SAFE = 1e-4  # the probability that an outbreak's cases still die out, in a large population
 _FEWEST = 20  # fewer cases are no outbreak, however safe
 _LEAST_PEAK = 10  # a threshold of half of less would make an outbreak of every short chain
 _MOST_EVENTS = 1e6  # in a run of the exact engine, if the user chose none
 
 
 class Forecast:
-    """`extinction` is the branching process's chance for one case in each infected state, if there is one."""
+    """`extinction` is the branching process's probability for one case in each infected state, if there is one."""
 
     def __init__(self, scenario: Scenario, extinction: Floats | None) -> None:
         system, end = system_of(scenario), scenario.times[-1]

@@ -40,9 +40,9 @@ def occupancy(system: System, compartment: str) -> Floats:
             f"who live in {listed(homes[:1])} and in {listed(homes[1:])} never migrate to each other's patch. "
             "Use the full model, or link the patches by migration."
         )
-    settled = np.flatnonzero(component == closed[0])
+    recurrent = np.flatnonzero(component == closed[0])
     proportions = np.zeros(cells)
-    proportions[settled] = _stationary(rates[settled][:, settled])
+    proportions[recurrent] = _stationary(rates[recurrent][:, recurrent])
     return np.bincount(system.cells.place, proportions, len(system.patches)).astype(float)
 
 

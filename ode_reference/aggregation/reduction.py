@@ -55,8 +55,8 @@ def _one_patch(scenario: Scenario, proportions: Callable[[str], Floats], what: s
     ]
     totals = system.tally(system.initial).sum(axis=0) / spec.size
     disease = spec.document()["disease"] | {"transitions": transitions}
-    if law := system.infectiousness:
-        disease["infectiousness"] = law._asdict()
+    if infectiousness := system.infectiousness:
+        disease["infectiousness"] = infectiousness._asdict()
     return revised(
         scenario,
         title=f"{spec.title or system.name} ({what})",

@@ -62,8 +62,8 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
         return people
     atol, start = 1e-13 * equations.scale, people
     equations.check(time, people, 1 / _slowest_rate(equations, people, time))
-    if (settled := _settle_linear(equations, people, time, atol)) is not None:
-        return _with_survivors(system, start, np.where(settled > 100 * atol, settled, 0))
+    if (equilibrium := _settle_linear(equations, people, time, atol)) is not None:
+        return _with_survivors(system, start, np.where(equilibrium > 100 * atol, equilibrium, 0))
     checked, previous = 1 / _slowest_rate(equations, people, time), None
     try:
         steps = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
@@ -100,12 +100,12 @@ def _settle_linear(equations: Equations, people: Floats, time: float, atol: floa
     return None
 
 
-def _with_survivors(system: System, start: Floats, settled: Floats) -> Floats:
-    before, after = (system.tally(people).sum(axis=0) for people in (start, settled))
+def _with_survivors(system: System, start: Floats, equilibrium: Floats) -> Floats:
+    before, after = (system.tally(people).sum(axis=0) for people in (start, equilibrium))
     for group in map(list, system.groups):
         if before[group].any() and not after[group].any():
             raise _no_equilibrium(system, f"{quoted(system.compartments[group[0]])} dwindles to nothing")
-    return settled
+    return equilibrium
 
 
 def _no_equilibrium(system: System, outcome: str) -> NoDiseaseFreeEquilibrium:

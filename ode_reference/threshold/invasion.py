@@ -85,7 +85,9 @@ def has_imports(system: System, end: float) -> bool:
     if system.uses_time:
         edges = np.union1d(np.linspace(0, end, 50), system.jump_times(end))
         times = (edges[1:] + edges[:-1]) / 2
-    variants = [system, replace(system, switched=system.switched + 1)][: 1 + bool(system.switched.size)]
+    variants = [system]
+    if system.switched.size:
+        variants.append(replace(system, switched=system.switched + 1))
     rates = (variant.possible_rates(system.disease, people, time) for variant in variants for time in times)
     return any(rate[system.new_infections].any() for rate in rates)
 

@@ -49,7 +49,9 @@ def frame_table(place: str, frame: Any) -> Table:
     if down:
         labels = [list(frame.index.names), *frame.index.to_frame().astype(object).values.tolist()]
         rows = [label + row for label, row in zip(labels, rows, strict=True)]
-    return table_of(place, enumerate(([cell_text(cell) for cell in row] for row in rows[not across :]), 1))
+    if not across:
+        rows = rows[1:]
+    return table_of(place, enumerate(([cell_text(cell) for cell in row] for row in rows), 1))
 
 
 def cell_text(value: Any) -> str:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import numba
 import numpy as np
@@ -16,8 +17,23 @@ from patchmodel.expressions.operations import ELEMENTWISE, Op
 from tests.support.models import everything
 
 FILL_TABLE = """
-from abm.compiled import alias, jit
+from abm.compiled import jit
+from abm.samplers import alias
 print(alias.alias_table(0.5, 512, 1).sum(), sum(jit._kernels[alias._fill_alias_table].stats.cache_hits.values()))
+"""
+KERNEL = """
+from abm.compiled import jit
+OFFSET = 1
+
+@jit.helper
+def double(x):
+    "Doubles it."
+    return 2 * x + OFFSET
+
+def kernel(x):
+    return double(x)
+
+print(jit.call_kernel(kernel, 3), sum(jit._kernels[kernel].stats.cache_hits.values()))
 """
 
 
@@ -55,3 +71,34 @@ def test_concurrent_runs_compile_once_and_a_bad_cache_does_no_harm(tmp_path):
     assert fill_table(tmp_path / "cache") == [first]
     (tmp_path / "not a folder").touch()
     assert fill_table(tmp_path / "not a folder" / "cache") == [first]
+
+
+def test_a_comment_recompiles_nothing_but_a_changed_helper_or_constant_does(tmp_path):
+    def run(source):
+        (tmp_path / "mine.py").write_text(source)
+        environment = os.environ | {"EPIPATCH_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        return subprocess.check_output([sys.executable, tmp_path / "mine.py"], env=environment, text=True).split()
+
+    assert run(KERNEL) == ["7", "0"]
+    assert run("# A comment.\n\n" + KERNEL.replace("Doubles", "Makes twice")) == ["7", "1"]
+    assert run(KERNEL.replace("2 * x", "4 * x")) == ["13", "0"]
+    assert run(KERNEL.replace("OFFSET = 1", "OFFSET = 2")) == ["8", "0"]
+
+
+def test_old_kernels_are_pruned_and_the_users_files_are_not(tmp_path, monkeypatch):
+    def folder(name, days_unused, file="numba/kernel.nbi"):
+        (path := tmp_path / name / file).parent.mkdir(parents=True)
+        path.touch()
+        os.utime(tmp_path / name, (time.time() - days_unused * 86400,) * 2)
+        return name
+
+    def new_kernel(x):
+        return x + 1
+
+    versions = [folder(f"steps-{k:016x}", days_unused=k) for k in range(6)]
+    folder(f"forgotten-{0:016x}", days_unused=31)
+    users = [folder("notes", 99), folder(f"notes-{0:016x}", 99, file="a/notes.txt")]
+    monkeypatch.setenv("EPIPATCH_CACHE", str(tmp_path))
+    assert jit.call_kernel(new_kernel, 1) == 2
+    left = {path.name for path in tmp_path.iterdir() if not path.name.startswith("new_kernel")}
+    assert left == {*versions[:4], *users}

@@ -18,6 +18,7 @@ from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError
 from tests.support.command import epipatch
 from tests.support.models import MEASURES, everything, sir
+from tests.support.studies import SMALL_STUDIES
 
 
 @pytest.fixture
@@ -71,11 +72,16 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(start, tmp_
 
     with Client(address, set_as_default=False, timeout=3) as client:
         client.wait_for_workers(2, timeout=60)
+        client.get_task_stream()  # the scheduler keeps it from now on
         same(experiments.run, everything(interventions=MEASURES), engines=["gillespie", "agents", Mine], replicates=12)
         same(experiments.sweep, from_file, vary={"gamma": [0.1, 0.2, 0.3]}, replicates=50)
         same(experiments.compare, sir(), from_file, replicates=50)
         found = same(experiments.extinction, sir(time={"end": 50}), replicates=100, precision=0.1, reach=30)
         assert findings_of(found)["replicates"] > 100
+        for study in SMALL_STUDIES.values():
+            before = len(client.get_task_stream())
+            same(study)
+            assert len(client.get_task_stream()) > before
         same(experiments.run, patchmodel.load("two-patch"), replicates=8000, progress=killing(workers[0], 600))
         assert (workers[0].poll(), len(client.nthreads())) == (-9, 1)
         with monkeypatch.context() as patch, pytest.raises(ScenarioError, match="Install the same everywhere"):

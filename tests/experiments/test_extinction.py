@@ -173,8 +173,8 @@ def test_a_stored_study_repeats_on_any_number_of_workers(tmp_path):
     [
         (["--first-case", "3"], "'3' is not a patch"),
         (["--first-case", "1:S"], "'S' is not an infected compartment"),
-        (["--engine", "mesa"], "cannot stop a run at its fate"),
-        (["--precision", "5"], "must be a share"),
+        (["--engine", "mesa"], "cannot stop a run once its outcome is known"),
+        (["--precision", "5"], "must be a proportion"),
         (["--threshold", "1"], "from 2"),
         (["--early-only"], "250 are infected at the start"),
         (["--exact"], "Simulate with `epipatch extinction`"),

@@ -192,4 +192,4 @@ def test_immunity_at_the_start_shows_beside_r0():
     both = findings_of(experiments.compare(naive, immune, replicates=20, seed=1))
     assert (both["r0"], both["r0_initial"]) == (pytest.approx([3, 3]), pytest.approx([3, 0.6]))
     Path("immune.toml").write_text(immune.to_toml())
-    assert re.search(r"as they start +0\.6\n", epipatch("run", "immune.toml", "--replicates", 2, "--seed", 1).stdout)
+    assert re.search(r"initial state +0\.6\n", epipatch("run", "immune.toml", "--replicates", 2, "--seed", 1).stdout)

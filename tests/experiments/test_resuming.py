@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +18,17 @@ import experiments
 from abm.engines.interface import Engine
 from experiments.storage.folder import StudyFolder
 from experiments.storage.netcdf import findings_of
+from experiments.studies import STUDIES, options_of, study_named
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import sir
+from tests.support.studies import SMALL_STUDIES
 
 SCENARIO = sir(time={"end": 30, "step": 0.5, "record": 5}, initial={"S": 99_990, "I": 10})
 # The command, saving after every batch and slowed down, so that there is time to stop it.
 SLOW = """
 import time
+from functools import partial
 from epipatch.cli import main
 from experiments.running import stage
 save, stage._MOST_BULK = stage.Stage._save, -1
@@ -176,6 +180,48 @@ def test_other_studies_are_extended_too(study, runs_done):
     xr.testing.assert_identical(grown, run(100, None))
 
 
+def interrupting(after):
+    """A progress function that presses Ctrl-C once so many runs are done."""
+    done = []
+
+    def advance(runs):
+        done.append(runs)
+        if sum(done) >= after:
+            raise KeyboardInterrupt
+
+    return lambda label, total: advance if "runs" in label or label == "Splitting" else int
+
+
+@pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
+@pytest.mark.parametrize("name", SMALL_STUDIES)
+def test_every_study_goes_on_from_where_it_was_stopped(name, runs_done, monkeypatch):
+    monkeypatch.setattr(study_named(name), "write", lambda *arguments: None)
+    study = partial(SMALL_STUDIES[name], seed=1, workers=1)
+    fresh, every_run = study(), sum(runs_done)
+    with pytest.raises(KeyboardInterrupt):
+        study(out="stopped", progress=interrupting(after=65))
+    runs_done.clear()
+    xr.testing.assert_identical(study(out="stopped"), fresh)
+    assert 0 < sum(runs_done) <= every_run - 64
+    runs_done.clear()
+    xr.testing.assert_identical(study(out="stopped"), fresh)
+    assert sum(runs_done) < every_run / 10
+
+
+def test_no_study_that_makes_runs_is_left_out_of_these_tests():
+    assert set(SMALL_STUDIES) == {name for name in STUDIES if "replicates" in options_of(name).model_fields}
+
+
+def test_a_full_disk_is_not_taken_for_a_part_of_a_study_that_does_not_apply(monkeypatch):
+    def save(file, **arrays):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(np, "savez", save)
+    for name, study in SMALL_STUDIES.items():
+        with pytest.raises(ScenarioError, match="No space left on device"):
+            study(seed=1, out=name)
+
+
 def test_any_replicate_runs_again_alone():
     results = experiments.run(sir(), engines=["gillespie", "mesa"], replicates=5, workers=1, out="study")
     for engine in ("gillespie", "mesa"):
@@ -187,9 +233,9 @@ def test_any_replicate_runs_again_alone():
     assert "replicates 0 to 4" in epipatch("replay", "study/runs.nc", "5", status=2).stderr
     with pytest.raises(ScenarioError, match="stream version 0"):
         experiments.replay(results.assign_attrs(stream_version=0), 0)
-    fates = experiments.extinction(sir(time={"end": 200}), replicates=9, exact=False, seed=1)
-    infected = experiments.replay(fates, 8)["people"].sel(compartment="I", patch="1")
-    np.testing.assert_array_equal(infected > 0, infected["time"] < fates["duration"].values[8])
+    outcomes = experiments.extinction(sir(time={"end": 200}), replicates=9, exact=False, seed=1)
+    infected = experiments.replay(outcomes, 8)["people"].sel(compartment="I", patch="1")
+    np.testing.assert_array_equal(infected > 0, infected["time"] < outcomes["duration"].values[8])
 
 
 def test_a_sweep_with_its_axes_swapped_is_another_study():

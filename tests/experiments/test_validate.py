@@ -11,6 +11,7 @@ import abm
 import experiments
 import ode_reference
 import patchmodel
+from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of
 from experiments.studies.validate.measured_r0 import measured_r0
 from patchmodel import ScenarioError, ScenarioWarning
@@ -110,7 +111,10 @@ def test_case_one_dies_out_although_one_patch_would_sustain_it():
 @pytest.mark.parametrize("stepped", [False, True])
 @pytest.mark.parametrize("scenario", [host_vector(), patchmodel.load("commuters")], ids=["vectors", "commuters"])
 def test_r0_is_measured_whatever_the_kinds_of_case(scenario, stepped):
-    measured, r0 = measured_r0(scenario, stepped, 1, 2)["measured"], ode_reference.r0(scenario, stepped=stepped)
+    measured, r0 = (
+        measured_r0(scenario, stepped, Runner(seed=1, workers=2))["measured"],
+        ode_reference.r0(scenario, stepped=stepped),
+    )
     assert interval_agrees(measured, r0)
     assert not interval_agrees(measured, 1.05 * r0)
 

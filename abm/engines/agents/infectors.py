@@ -60,10 +60,10 @@ class Infectors:
                 ),
                 [
                     (
-                        sparse.csr_array((stage.weight, (stage.origin, stage.destination)), shape=(patches.size,) * 2),
-                        assembler.offsets(scope.term(stage.expression), patches),
+                        sparse.csr_array((layer.weight, (layer.origin, layer.destination)), shape=(patches.size,) * 2),
+                        assembler.offsets(scope.term(layer.expression), patches),
                     )
-                    for stage in layers
+                    for layer in layers
                 ],
             )
         self.program = assembler.finish()

@@ -1,4 +1,4 @@
-"""Differences between paired runs, with their intervals."""
+"""Differences between paired runs, with their confidence intervals."""
 
 import math
 
@@ -46,7 +46,7 @@ def _margin(sample: Floats) -> float:
 
 
 def _of_proportions(change: Floats) -> Estimate:
-    """The interval of Bonett and Price (2012): with one more pair that differs each way, so it covers when few do."""
+    """Bonett and Price (2012): one more pair differs each way, so the confidence interval covers when few do."""
     pairs = change.size + 2
     up, down = ((change == sign).sum() / pairs + 1 / pairs for sign in (1, -1))
     margin = ndtri(0.975) * math.sqrt((up + down - (up - down) ** 2) / pairs)

@@ -34,8 +34,8 @@ def _differences(findings: Findings) -> list[Block]:
         f"A is {findings['scenarios'][0]}. B is {findings['scenarios'][1]}.",
         *_averted(findings),
         Table(["", "A", "B", "B minus A", "Variance saved"], rows),
-        f"These are means over all runs, with 95% intervals; shares differ in percentage points. A run dies out "
-        f"early if it ends {early}.",
+        "These are means over all runs, with 95% confidence intervals; proportions differ in percentage points. A run "
+        f"dies out early if it ends {early}.",
     ]
 
 
@@ -58,8 +58,8 @@ def _averted(findings: Findings) -> list[str]:
     return lines + (["Rows that name no group count all groups together."] if groups else [])
 
 
-def _points(share: float) -> str:
-    return number(100 * share, 3, signed=True)
+def _points(proportion: float) -> str:
+    return number(100 * proportion, 3, signed=True)
 
 
 def _saving(findings: Findings) -> list[Block]:
@@ -67,9 +67,9 @@ def _saving(findings: Findings) -> list[Block]:
     same = f"In {findings['identical_pairs']:,} of {counted(pairs, 'pair')} every outcome is the same."
     if saved is None or saved > 1 - 1e-12:
         return [same]
-    if saved < 2 / pairs**0.5:  # what chance alone can show
-        return [f"Nothing that can be told from chance: the runs of a pair part ways too early. {same}"]
+    if saved < 2 / pairs**0.5:  # what sampling error alone can show
+        return [f"Nothing that can be told from sampling error: the runs of a pair part ways too early. {same}"]
     return [
         f"For the cases averted, independent seeds would need {number(1 / (1 - saved), 3)} times as many runs for "
-        f"an interval this narrow. {same}"
+        f"a confidence interval this narrow. {same}"
     ]

@@ -40,7 +40,8 @@ def write_comparison(folder: Path, a: Scenario, results: xr.Dataset) -> None:
         overview = Picture(
             "outcomes",
             figures.overview(a, b, results),
-            "Left: each scenario's ODE. The others: the share of runs with at most this final size, and this peak.",
+            "Left: each scenario's ODE. The others: the proportion of runs with at most this final size, and this "
+            "peak.",
         )
         pairs = Picture(
             "pairs",

@@ -138,7 +138,9 @@ def _ranking(findings: Findings) -> list[Block]:
         ]
         for row in ranking[:MOST_ROWS]
     ]
-    columns = ["Patch", "Utmost factor", "R0 with it", "Critical factor"][: 4 if findings["r0"] > 1 else 3]
+    columns = ["Patch", "Utmost factor", "R0 with it"]
+    if findings["r0"] > 1:
+        columns.append("Critical factor")
     rest = f"These are the {len(ranking)} patches where most cases arise; {findings['unranked']:,} were not tried."
     table = Table(columns, [row[: len(columns)] for row in rows], folded=folded(len(ranking), "ranking.csv"))
     return [table, *([rest] if findings["unranked"] else [])]

@@ -1,4 +1,4 @@
-"""From the runs' outcomes to estimates, each with its interval."""
+"""From the runs' outcomes to estimates, each with its confidence interval."""
 
 import numpy as np
 import xarray as xr

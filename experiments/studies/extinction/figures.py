@@ -27,7 +27,7 @@ def side_by_side(findings: Findings) -> Figure:
     _dots(ax, bounds, COLOURS[0])
     ax.plot(list(points.values()), len(runs) + np.arange(len(points)), "D", color="black", markersize=4, clip_on=False)
     ax.set_yticks(range(len(runs) + len(points)), [*runs, *points])
-    ax.set(xlabel="Chance of dying out early", ylim=(len(runs) + len(points) - 0.5, -0.5), xmargin=0.05)
+    ax.set(xlabel="Probability of dying out early", ylim=(len(runs) + len(points) - 0.5, -0.5), xmargin=0.05)
     ax.set_xlim(np.clip(ax.get_xlim(), 0, 1).tolist())
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
@@ -69,7 +69,7 @@ def patches(results: xr.Dataset) -> Figure:
     named = order.size <= _NAMED_ROWS
     figure, axes = panels(3, height=max(0.9, 0.125 * order.size + 0.4) if named else 3, sharey=True)
     labels = {
-        "reached": "Chance of being reached",
+        "reached": "Probability of being reached",
         "median_arrival": f"Median arrival {time_label(results['time'].attrs['unit']).lower()}",
         "mean_fade_outs": "Local fade-outs per run",
     }
@@ -93,16 +93,16 @@ def first_cases(branching: xr.DataArray) -> Figure:
     legend = {}
     for name, ax in zip(names, axes, strict=True):
         for process, marker, colour in zip(branching["process"].values, "ox", COLOURS, strict=False):
-            chances = branching.sel(process=process, compartment=name).values[order]
+            probabilities = branching.sel(process=process, compartment=name).values[order]
             [legend[process]] = ax.plot(
-                chances, range(count), marker, color=colour, ms=4 if named else 1.5, clip_on=False
+                probabilities, range(count), marker, color=colour, ms=4 if named else 1.5, clip_on=False
             )
         ax.set(title=f"First case in {literal(name)}", xlim=(0, 1), ylim=(count - 0.5, -0.5))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
     if named:
         axes[0].set_yticks(range(count), [literal(name, 24) for name in branching["patch"].values[order]])
     axes[0].set_ylabel("Patch" if named else "Patches, sorted")
-    figure.supxlabel("Chance that it dies out")
+    figure.supxlabel("Probability that it dies out")
     legend_above(figure, legend)
     return figure
 
@@ -126,7 +126,7 @@ def levels(reach: xr.DataArray) -> Figure:
     middle, low, high = reach.values.T
     ax.fill_between(reach["level"], np.where(low > 0, low, np.nan), high, alpha=0.25, linewidth=0)
     ax.plot(reach["level"], np.where(middle > 0, middle, np.nan), "o-", markersize=3)
-    ax.set(yscale="log", xlabel="Number infected at once", ylabel="Chance of reaching it", xmargin=0.02)
+    ax.set(yscale="log", xlabel="Number infected at once", ylabel="Probability of reaching it", xmargin=0.02)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 

@@ -77,7 +77,7 @@ def _early(findings: Findings) -> list[Block]:
         else "The ODE has no outbreak to speak of, so every run that ends counts as dying out early."
     )
     blocks: list[Block] = [
-        f"From {counted(first, 'case')}. {meaning} Intervals are 95%.",
+        f"From {counted(first, 'case')}. {meaning} Confidence intervals are 95%.",
         Table(["", "Dies out early", "R0"], rows),
     ]
     if simulation["undecided"]["estimate"]:
@@ -154,7 +154,7 @@ def _later(findings: Findings) -> list[Block]:
         f"The disease outlived time.end in {censored:,} of {counted(followed, 'run')}. Those are censored, not "
         "dropped, so the true mean time is longer."
     )
-    return [Table(["", "Estimate (95% interval)", "Runs"], cells), *([note] if censored else [])]
+    return [Table(["", "Estimate (95% CI)", "Runs"], cells), *([note] if censored else [])]
 
 
 def _exact(exact: Exact) -> list[Block]:
@@ -182,10 +182,10 @@ def _exact(exact: Exact) -> list[Block]:
 def _rare(rare: RareEvent | None) -> list[Block]:
     if rare is None:
         return []
-    chance = rare["probability"]
+    probability = rare["probability"]
     return [
-        f"The chance that the number infected reaches {rare['infected']:,} by the end is "
-        f"{with_interval(chance, '{:.3g}'.format)}, with a 95% interval. It comes from {chance['runs']} independent "
-        f"repeats of multilevel splitting on gillespie, each with {counted(rare['levels'], 'stage')} of "
-        f"{rare['runs_per_stage']:,} runs."
+        f"The probability that the number infected reaches {rare['infected']:,} by the end is "
+        f"{with_interval(probability, '{:.3g}'.format)}, with a 95% confidence interval. It comes from "
+        f"{probability['runs']} independent repeats of multilevel splitting on gillespie, each with "
+        f"{counted(rare['levels'], 'stage')} of {rare['runs_per_stage']:,} runs."
     ]

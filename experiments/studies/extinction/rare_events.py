@@ -1,4 +1,4 @@
-"""A rare event's chance, from repeats of multilevel splitting."""
+"""A rare event's probability, from repeats of multilevel splitting."""
 
 from functools import partial
 
@@ -18,7 +18,7 @@ from patchmodel.arrays import Floats
 _EFFORT = 100, 1000  # runs in a stage
 _FIRST_REPEATS, _MOST_REPEATS = 32, 320
 _MARGIN = 0.05
-_LOPSIDED = 0.2  # the share of the estimate that one repeat may supply
+_LOPSIDED = 0.2  # the proportion of the estimate that one repeat may supply
 
 
 def rare_event(scenario: Scenario, target: int, replicates: int, runner: Runner) -> tuple[RareEvent, xr.Dataset]:
@@ -37,8 +37,9 @@ def rare_event(scenario: Scenario, target: int, replicates: int, runner: Runner)
     if not last.any() or last.max() > _LOPSIDED * last.sum():
         caution(
             scenario,
-            f"the chance of reaching {target:,} infected rests on a few of the splitting's repeats, so its interval "
-            "may be too narrow. The number infected is a poor measure of progress towards this event.",
+            f"the probability of reaching {target:,} infected rests on a few of the splitting's repeats, so its "
+            "confidence interval may be too narrow. The number infected is a poor measure of progress towards this "
+            "event.",
         )
     runs = effort * len(repeats)  # if all got through, their spread says nothing, but their number does
     by_level = [

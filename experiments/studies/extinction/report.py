@@ -54,21 +54,28 @@ def write_extinction_report(folder: Path, scenario: Scenario, results: xr.Datase
 def _pictures(results: xr.Dataset, findings: Findings) -> dict[str, Picture]:
     pictures = []
     if "died_out_early" in findings["simulation"]:
-        caption = "Runs with their 95% intervals, and theory. Steps change the chance, so compare like with like."
+        caption = (
+            "Runs with their 95% confidence intervals, and theory. Steps change the probability, so compare like with "
+            "like."
+        )
         pictures.append(Picture("early", figures.side_by_side(findings), caption))
     if "survival" in results:
-        caption = "The survival curve, with a 95% interval at each time. A tick at its end marks censored runs."
+        caption = (
+            "The survival curve, with a 95% confidence interval at each time. A tick at its end marks censored runs."
+        )
         pictures.append(Picture("survival", figures.survival_curve(results), caption))
     if "final_size" in results:
         figure = figures.distribution(results["final_size"], "Cases in all, the first ones included")
         beyond = findings["exact"]["cases_beyond_table"]
-        more = f" More cases than were worked out have a chance of {beyond:.2g}." if beyond > 1e-9 else ""
+        more = f" More cases than were worked out have a probability of {beyond:.2g}." if beyond > 1e-9 else ""
         pictures.append(Picture("final_size", figure, f"The exact final-size distribution.{more}"))
     if "quasi_stationary" in results:
         figure = figures.distribution(results["quasi_stationary"], "Number infected")
         pictures.append(Picture("quasi_stationary", figure, "The exact long-run distribution while the disease lasts."))
     if "reach" in results:
-        caption = "The chance of reaching each level of the splitting by the end, with its 95% interval."
+        caption = (
+            "The probability of reaching each level of the splitting by the end, with its 95% confidence interval."
+        )
         pictures.append(Picture("levels", figures.levels(results["reach"]), caption))
     return {picture.name: picture for picture in pictures}
 
@@ -88,8 +95,8 @@ def _patches(results: xr.Dataset) -> list[Block]:
         for k, patch in enumerate(results["patch"].values[:MOST_ROWS])
     ]
     caption = (
-        "With 95% intervals. A patch is reached when one of its residents is infected, or an infected person moves "
-        "in. It has a local fade-out when it loses the last of them while the disease lives on elsewhere."
+        "With 95% confidence intervals. A patch is reached when one of its residents is infected, or an infected "
+        "person moves in. It has a local fade-out when it loses the last of them while the disease lives on elsewhere."
     )
     table = Table(["Patch", *columns], rows, folded=folded(results.sizes["patch"], "patches.csv"))
     return [Picture("patches", figures.patches(results), caption), table]
@@ -104,11 +111,11 @@ def _first_cases(branching: xr.DataArray) -> list[Block]:
     cases = shown.stack(version=("at", "process"), case=("patch", "compartment")).T
     columns = [f"{process.capitalize()}, {STATES[at]}" for at, process in cases["version"].values]
     rows = [
-        [*map(str, case), *[percent(chance, 5) for chance in chances]]
-        for case, chances in zip(cases["case"].values[:MOST_ROWS], cases.values, strict=False)
+        [*map(str, case), *[percent(probability, 5) for probability in probabilities]]
+        for case, probabilities in zip(cases["case"].values[:MOST_ROWS], cases.values, strict=False)
     ]
     blocks: list[Block] = [
-        "The chance that a single case, at home in a large population, leaves nobody infected, by the branching "
+        "The probability that a single case, at home in a large population, leaves nobody infected, by the branching "
         "process. R0 is taken at the disease-free equilibrium."
     ]
     if len(cases) > OPEN_ROWS:
@@ -120,6 +127,7 @@ def _first_cases(branching: xr.DataArray) -> list[Block]:
 def _details(findings: Findings) -> str:
     clock = f"in steps of {findings['step']:g}" if findings["step"] else "exact in continuous time"
     return (
-        f"Seed {findings['seed']}; {findings['engine']}, {clock}. Shares have Clopper-Pearson intervals, medians "
+        f"Seed {findings['seed']}; {findings['engine']}, {clock}. Proportions have Clopper-Pearson confidence "
+        "intervals, medians "
         'those of order statistics, and means Student\'s. "epipatch extinction extinction.nc" repeats this study.'
     )

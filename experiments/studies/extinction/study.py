@@ -36,8 +36,8 @@ class Extinction(Study[Options, Findings]):
 
     `first_case`, a patch or (patch, compartment), replaces the initial cases by one. A run is an outbreak once
     `threshold` people are infected at once. `replicates` runs are followed to their end, or with `early_only` to
-    the threshold; more are added until the interval of early die-out is no wider than `precision`. `exact`
-    demands or skips the master equation. `reach` is a number infected whose chance is found by splitting.
+    the threshold; more are added until the confidence interval of early die-out is no wider than `precision`. `exact`
+    demands or skips the master equation. `reach` is a number infected whose probability is found by splitting.
     `scheduler` is a Dask address or Client. Returns what extinction.nc holds, and writes files only with `out`.
     """
 

@@ -37,13 +37,13 @@ class Theory:
             except ScenarioError as error:
                 self.findings["missing"][f"{at} {process}"] = reason_for(error, scenario)
                 continue
-            chance = 1 - survival(rare)
-            table = by_first_case(system, chance)
+            probability = 1 - survival(rare)
+            table = by_first_case(system, probability)
             self.by_first_case.loc[at, process] = table.values
             r0 = finite(reproduction_number(rare))
             self.findings[at][process] = {"dies_out": table.attrs["from_initial"], "r0": r0, "step": rare.step}
             if (at, process) == ("initial", "continuous"):
-                self.by_state = chance
+                self.by_state = probability
 
     def prediction(self, stepped: bool, at: State = "initial") -> float | None:
         found = self.findings[at]["stepped" if stepped else "continuous"]

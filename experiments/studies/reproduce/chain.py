@@ -121,5 +121,5 @@ def _checked(agents: Agents) -> list[str | Table]:
     return [
         "A check with agents, on nine patches with the same rate of leaving and 900 times the people. The single case "
         f"is in a patch with the most links. An outbreak is {threshold} infected at once.",
-        Table(["Network", "R0", "Outbreak, by theory", f"In {replicates:,} runs (95% interval)"], rows),
+        Table(["Network", "R0", "Outbreak, by theory", f"In {replicates:,} runs (95% CI)"], rows),
     ]

@@ -72,7 +72,7 @@ def reproduce(agents: Agents) -> Reproduction:
         ode = people_over_time(model)
         pictures.append(Picture(name, four_panels(ode, ode.sel(compartment="I"), "I", "S"), caption))
     lost = "With 100 times the people, the last case of I is lost in the first trough, and S grows without bound."
-    kept = "With 100,000 times the people, the trough holds about 100 cases of I. Chance shifts each later wave."
+    kept = "With 100,000 times the people, the trough holds about 100 cases of I. Later waves vary in timing."
     runs = [
         agents.picture("agents_100", fisherfolk.scaled(100), lost),
         # Longer steps would spiral outwards from a neutral cycle.

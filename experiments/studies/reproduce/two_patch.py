@@ -69,8 +69,8 @@ def _claims(models: Models) -> list[Claim]:
         Claim("Endemic S, I: case 1, one patch", endemic("case 1", "one patch"), "71, 139", mislabelled),
         Claim("Endemic S, I: case 2, aggregated", endemic("case 2", "aggregated"), "71, 139"),
         Claim("Endemic S, I: case 2, one patch", endemic("case 2", "one patch")),
-        Claim("Shares of S by patch", occupancy(system_of(full), "S")),
-        Claim("Shares of I by patch", occupancy(system_of(full), "I")),
+        Claim("Proportions of S by patch", occupancy(system_of(full), "S")),
+        Claim("Proportions of I by patch", occupancy(system_of(full), "I")),
     ]
     for case, kinds in models.items():
         ode = people_over_time(kinds["full"]).sum("patch")
@@ -91,17 +91,23 @@ def _claims(models: Models) -> list[Claim]:
 def _regions(case_one: Scenario, agents: Agents) -> Figure:
     """R0 is in proportion to beta, so one map serves both panels."""
     rates = {"nu": 0.5, "mu": 0.5, "k1": "1 - nu", "k2": "nu", "m1": "1 - mu", "m2": "mu"}
-    shares = np.linspace(0, 1, 15).tolist()
+    proportions = np.linspace(0, 1, 15).tolist()
     response = Response(revised(case_one, parameters=case_one.parameters | rates), aggregated=True)
     single = ode_reference.r0(single_patch(case_one))
-    ratio = response.grid({Selector("nu"): shares, Selector("mu"): shares}, agents.runner.progress).values.T / single
+    ratio = (
+        response.grid({Selector("nu"): proportions, Selector("mu"): proportions}, agents.runner.progress).values.T
+        / single
+    )
     figure, axes = panels(2, height=2.9)
     for r0, ax in zip((3, single), axes, strict=True):
-        ax.contourf(shares, shares, r0 * ratio, [-1, 1], colors=[COLOURS[5]])
-        ax.contour(shares, shares, r0 * ratio, [1], colors="black", linewidths=1)
+        ax.contourf(proportions, proportions, r0 * ratio, [-1, 1], colors=[COLOURS[5]])
+        ax.contour(proportions, proportions, r0 * ratio, [1], colors="black", linewidths=1)
         ax.plot(*[occupancy(system_of(case_one), name)[0] for name in "SI"], "o", color="black", markersize=4)
         ax.set(
-            title=f"R0 in one patch: {r0:.3g}", xlabel="Share of S in patch 1", ylabel="Share of I in patch 1", aspect=1
+            title=f"R0 in one patch: {r0:.3g}",
+            xlabel="Proportion of S in patch 1",
+            ylabel="Proportion of I in patch 1",
+            aspect=1,
         )
     legend_above(figure, {"Aggregated R0 below 1": Patch(color=COLOURS[5])})
     return figure

@@ -66,19 +66,19 @@ def chosen_patches(results: xr.Dataset, ode_infected: xr.DataArray, chosen: np.n
 def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     """Patches down the page in the order of their peaks, and time across."""
     mean = results.sel(statistic="mean")
-    shares = {"ODE": _share(ode_infected, results["ode"].sum("compartment"))}
+    proportions = {"ODE": _proportion(ode_infected, results["ode"].sum("compartment"))}
     for engine in results["engine"].values:
         runs = mean.sel(engine=engine)
-        shares[f"{engine}, mean"] = _share(runs["infected"], runs["summary"].sum("compartment"))
-    peak = np.where(shares["ODE"].any(axis=0), shares["ODE"].argmax(axis=0), len(shares["ODE"]))
+        proportions[f"{engine}, mean"] = _proportion(runs["infected"], runs["summary"].sum("compartment"))
+    peak = np.where(proportions["ODE"].any(axis=0), proportions["ODE"].argmax(axis=0), len(proportions["ODE"]))
     order, times = np.argsort(peak, kind="stable"), results["time"].values
     named = order.size <= _NAMED_ROWS
     height = max(2.2, 0.105 * order.size) if named else 3.6
-    figure, axes = panels(len(shares), len(shares), height=height, sharey=True)
-    highest = max(share.max() for share in shares.values()) or 1
-    for (title, share), ax in zip(shares.items(), axes, strict=True):
+    figure, axes = panels(len(proportions), len(proportions), height=height, sharey=True)
+    highest = max(proportion.max() for proportion in proportions.values()) or 1
+    for (title, proportion), ax in zip(proportions.items(), axes, strict=True):
         rows = np.arange(1, order.size + 1)
-        mesh = ax.pcolormesh(times, rows, share.T[order], vmin=0, vmax=highest, cmap="Blues", rasterized=True)
+        mesh = ax.pcolormesh(times, rows, proportion.T[order], vmin=0, vmax=highest, cmap="Blues", rasterized=True)
         ax.set(
             title=literal(title),
             xlabel=time_label(results["time"].attrs["unit"]),
@@ -89,7 +89,7 @@ def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     if named:
         axes[0].set_yticks(rows, [literal(name, 24) for name in results["patch"].values[order]], fontsize=6.5)
     axes[0].set_ylabel("Patches, in the order of their peaks in the ODE")
-    figure.colorbar(mesh, ax=axes, label="Share infected", format=PercentFormatter(1), aspect=35, shrink=0.7)
+    figure.colorbar(mesh, ax=axes, label="Proportion infected", format=PercentFormatter(1), aspect=35, shrink=0.7)
     return figure
 
 
@@ -120,8 +120,8 @@ def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     for engine, colour in zip(results["engine"].values, cycle(COLOURS)):
         runs = results.sel(engine=engine)
         left.plot(times, runs["examples"].values.T, color=colour, linewidth=0.5, alpha=0.45)
-        share = runs["died_out"].values / results.attrs["replicates"]
-        [legend[engine]] = right.plot(times, share, color=colour, drawstyle="steps-post", clip_on=False)
+        proportion = runs["died_out"].values / results.attrs["replicates"]
+        [legend[engine]] = right.plot(times, proportion, color=colour, drawstyle="steps-post", clip_on=False)
     [legend["ODE"]] = left.plot(times, ode_infected.sum("patch"), **THEORY)
     left.set(ylabel="Infected in all patches", ylim=(0, None))
     left.yaxis.set_major_formatter(people_ticks())
@@ -146,7 +146,7 @@ def _patch_title(name: str) -> str:
     return literal(f"patch {name}" if name.isdigit() else name, 20)
 
 
-def _share(infected: xr.DataArray, everyone: xr.DataArray) -> np.ndarray:
+def _proportion(infected: xr.DataArray, everyone: xr.DataArray) -> np.ndarray:
     return np.divide(infected.values, everyone.values, out=np.zeros(infected.shape), where=everyone.values > 0)
 
 

@@ -54,5 +54,5 @@ def _died_out(findings: Findings, engine: str) -> str:
     low, high = map(percent, found["interval"])
     return (
         f"{engine}: {found['runs']:,} of {counted(findings['replicates'], 'run')} ended with nobody infected: "
-        f"{percent(found['share'])} (95% interval {low} to {high}).{when}"
+        f"{percent(found['share'])} (95% confidence interval {low} to {high}).{when}"
     )

@@ -43,15 +43,15 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
             "gap",
             figures.gaps(shown),
             "The ensemble mean minus the ODE. Where the band excludes 0 for long, the gap is real: it comes from "
-            "the time step, from runs that died out, or from chance in a finite population, which also shifts "
+            "the time step, from runs that died out, or from demographic stochasticity, which also shifts "
             "each run's timing and so flattens the mean. The largest gap over many times often reaches 3 "
-            "standard errors by chance alone.",
+            "standard errors through sampling error alone.",
         )
         examples = Picture(
             "runs",
             figures.single_runs(results, infected),
-            f"Left: the first {counted(results.sizes['example'], 'run')}. Right: the share of all runs with nobody "
-            "infected from then on, whether the disease died out early or after an outbreak.",
+            f"Left: the first {counted(results.sizes['example'], 'run')}. Right: the proportion of all runs with "
+            "nobody infected from then on, whether the disease died out early or after an outbreak.",
         )
         counts = "Each transition in all patches, counted per output interval. Initial cases are not incidence."
         sections = [
@@ -105,7 +105,7 @@ def _patches(results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
         Picture(
             "spread",
             figures.prevalence_map(results, infected),
-            "The share of those present who are infected.",
+            "The proportion of those present who are infected.",
         ),
         Picture("patches", figures.chosen_patches(results, infected, chosen), f"Infected people in {which}."),
         _peaks(results, infected, by_size[:_MOST_ROWS]),

@@ -39,7 +39,7 @@ def summarise(digester: Digester, digest: Digest, replicates: int, times: Floats
 
 
 def quantile_resolution(digest: Digest) -> float:
-    """The most that a quantile can be off the sample's own, as a share of itself."""
+    """The most that a quantile can be off the sample's own, as a proportion of itself."""
     digits = min(int(block.digits.min()) for block in digest.blocks)
     return 0.0 if digits == DIGITS else 2.0 ** (1 - digits)
 

@@ -45,7 +45,9 @@ def one_curve(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: st
         results["estimate"].sel(outcome=name).values.T,
     )
     band = ax.fill_between(x, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
-    legend: Legend = {"Runs, with the 95% interval": (band, *ax.plot(x, middle, ".-", color=COLOURS[0], markersize=4))}
+    legend: Legend = {
+        "Runs, with the 95% confidence interval": (band, *ax.plot(x, middle, ".-", color=COLOURS[0], markersize=4))
+    }
     theories = _theories(results) if name == "died_out_early" else {}
     for theory, label in theories.items():
         [line] = ax.plot(x, results[theory].values, **THEORY)

@@ -38,7 +38,8 @@ def headline_sections(findings: Findings) -> list[Section]:
     ]
     meaning = (
         f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without an outbreak, "
-        "which is what the branching process predicts. Intervals are 95%, and sizes, peaks and patches are means."
+        "which is what the branching process predicts. Confidence intervals are 95%, and sizes, peaks and patches are "
+        "means."
     )
     if len(sizes) > 1:
         meaning += " The peak counts all groups together."
@@ -60,4 +61,4 @@ def branching_labels(initial: Any, equilibrium: Any) -> dict[str, str]:
 
 def _with_interval(row: dict[str, float | None], name: str) -> str:
     found = Estimate(estimate=row[name], interval=[row[f"{name}_low"], row[f"{name}_high"]], runs=0)
-    return with_interval(found, lambda share: percent(share, 2))
+    return with_interval(found, lambda proportion: percent(proportion, 2))

@@ -55,7 +55,9 @@ def spread_line(ax: Axes, spread: xr.DataArray, findings: Findings) -> Legend:
         if "spread" in found and found["spread"]["estimate"]:
             at, (middle, low, high) = found["coupling"] or 0.0, as_row(found["spread"])
             ax.vlines(at, low, high, color=COLOURS[0])
-            [legend["Runs, with 95% intervals"]] = ax.plot(at, middle, "s", color=COLOURS[0], ms=4, clip_on=False)
+            [legend["Runs, with 95% confidence intervals"]] = ax.plot(
+                at, middle, "s", color=COLOURS[0], ms=4, clip_on=False
+            )
     legend["Tolerance"] = ax.axhline(Options.stored(findings["options"]).tolerance, color=COLOURS[1], linewidth=0.8)
     if coupling["least"]:
         legend["Least coupling"] = ax.axvline(coupling["least"], color=COLOURS[1], linewidth=0.8, linestyle=":")

@@ -58,7 +58,7 @@ def _exponents(found: Exponents) -> list[Block]:
 
 def _spread(findings: Findings) -> list[Block]:
     options, size = Options.stored(findings["options"]), findings["perturbation"]
-    what = " + ".join(findings["watched"]) + (" as a share of those present" if options.shares else "")
+    what = " + ".join(findings["watched"]) + (" as a proportion of those present" if options.shares else "")
     when = f"over the last {percent(options.window)} of the time" if options.window else "at the end"
     blocks: list[Block] = [
         (f"Each patch's rates are changed at random by up to {percent(size)}. " if size else "")
@@ -97,6 +97,6 @@ def _runs(findings: Findings) -> list[Block]:
         ]
         for found in done
     ]
-    table = Table(["Coupling", "ODE", "Mean of the runs (95% interval)", "Runs with any left"], rows)
+    table = Table(["Coupling", "ODE", "Mean of the runs (95% CI)", "Runs with any left"], rows)
     reasons = dict.fromkeys(found["missing"] for found in findings["runs"] if "missing" in found)
     return [*([table] if rows else []), *[f"No runs: {reason}" for reason in reasons]]

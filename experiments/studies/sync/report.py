@@ -27,7 +27,8 @@ def write_sync_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> 
         spread = spread.followed_by(Picture("four_panels", panels, caption))
         if "spread" in results:
             caption = (
-                "Chance keeps the runs' patches further apart than the ODE's, the more so the fewer people there are."
+                "Demographic stochasticity keeps the runs' patches further apart than the ODE's, the more so the "
+                "fewer people there are."
             )
             runs = runs.followed_by(Picture("spread", figures.spread_curve(results["spread"], findings), caption))
     details = f'Seed {findings["seed"]}, for the runs and any perturbation. "epipatch sync sync.nc" repeats this study.'

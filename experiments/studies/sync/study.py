@@ -40,7 +40,7 @@ class Sync(Study[Options, Findings]):
 
     `coupling` is a parameter, tried at these `values`. The spread is that of the compartments `who` (by default the
     infected), as counts or `shares`, over the last `window` of the time. `perturb` makes each patch's rates differ
-    by up to this share; by default 0.01 if they would otherwise never part. Returns what sync.nc holds.
+    by up to this proportion; by default 0.01 if they would otherwise never part. Returns what sync.nc holds.
     """
 
     name, folder_suffix = "sync", "-sync"

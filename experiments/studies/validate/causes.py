@@ -46,7 +46,7 @@ class Yardstick:
         self._strict = stdtrit(replicates - 1, 1 - _FALSE_ALARM / 2 / ode[1:].size)
 
     def size(self, part: Part) -> Size:
-        """Where the part is largest, and whether chance alone could explain it."""
+        """Where the part is largest, and whether sampling error alone could explain it."""
         proportions = np.abs(part.gap) / self.peaks
         errors = np.maximum(part.error, np.any(part.error) / self._replicates)  # runs that are all alike prove little
         time, place, compartment = largest = np.unravel_index(proportions.argmax(), proportions.shape)

@@ -56,7 +56,7 @@ class Convergence:
         return {"single_runs": _fitted(inverse, scatter, 0.5), "mean": _fitted(inverse, bias, 1), "runs": replicates}
 
     def with_step(self) -> Order:
-        """Binomial among so many people that chance plays no part, against the ODE."""
+        """Binomial among so many people that stochasticity plays no part, against the ODE."""
         size, errors = max(1, round(_HUGE / self._most_people / 4)), []
         for factor in _STEPS:
             finer = retimed(self._scenario, step=self._scenario.step * factor)

@@ -26,7 +26,7 @@ CAUSES = {
 _EXPLANATIONS = {
     "time_step": "the time step. Use a shorter time.step, or the gillespie engine.",
     "died_out": "that the disease died out in some runs, which no ODE does. See `epipatch extinction`.",
-    "finite_population": "chance among finitely many people, which shifts each run's timing and so flattens the mean. "
+    "finite_population": "demographic stochasticity, which shifts each run's timing and so flattens the mean. "
     "More people (--size) and more first cases would lessen it.",
     "behaviour": "what the Python class adds to the scenario, of which the ODE knows nothing.",
     "aggregation": "that movement is not fast enough for the aggregated model.",
@@ -100,7 +100,7 @@ def _causes(findings: Findings) -> list[Block]:
             return [label, "", "0%", "", ""]
         people = people or with_error(found["people"], found["standard_error"])
         return [
-            label + (" (may be chance)" if not _is_certain(name, found) else ""),
+            label + (" (may be sampling error)" if not _is_certain(name, found) else ""),
             _where(found),
             percent(found["size"], 2),
             people,
@@ -113,7 +113,7 @@ def _causes(findings: Findings) -> list[Block]:
     if "aggregation" in findings:
         rows.append(row("Aggregation, if that model is used", findings["aggregation"]))
     note = (
-        "Each cause is shown where it is largest, as a share of that compartment's peak over all patches. "
+        "Each cause is shown where it is largest, as a proportion of that compartment's peak over all patches. "
         f"In {with_interval(died, percent)} of the runs the disease died out while the ODE still had it to come."
     )
     if "finite_population" not in findings["causes"]:
@@ -136,7 +136,7 @@ def _variance(variance: Variance) -> list[Block]:
         [name, number(found["predicted"]), f"{found['time']:g}", with_interval(found["ratio"], "{:.3g}".format)]
         for name, found in variance["compartments"].items()
     ]
-    table = Table(["", "Largest by linear noise", "at time", "Runs' variance over that (95% interval)"], rows)
+    table = Table(["", "Largest by linear noise", "at time", "Runs' variance over that (95% CI)"], rows)
     bounds = [as_row(found["ratio"]) for found in variance["compartments"].values()]
     is_far = any(high < 0.5 or low > 2 for _, low, high in bounds)
     why = "The approximation fails here. It needs fluctuations that are small beside the counts, from the start."
@@ -168,10 +168,10 @@ def _r0(findings: Findings) -> list[Block]:
     if not measured:
         return [*([Table(["", "R0"], [row[:2] for row in rows])] if rows else []), sentence(r0["missing"])]
     counted = [f"Counted from {r0['cases']:,} cases on {r0['engine']}", with_interval(measured, "{:.4g}".format), ""]
-    blocks: list[Block] = [Table(["", "R0", "In the count's 95% interval"], [counted, *rows])]
+    blocks: list[Block] = [Table(["", "R0", "In the count's 95% CI"], [counted, *rows])]
     if r0["engine"] == "binomial":
         blocks.append("The count is made in steps, so the last row is the value that it estimates.")
-    blocks.append("By chance, one interval in twenty misses.")
+    blocks.append("One 95% confidence interval in twenty is expected to miss.")
     if alive := findings["alive_at_end"].get("full"):
         pooled = r0["theory"]["single_patch"]
         stops = pooled is not None and high is not None and high < 1 < pooled

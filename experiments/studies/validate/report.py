@@ -35,16 +35,16 @@ def write_validation_report(folder: Path, scenario: Scenario, results: xr.Datase
         if "variance" in results:
             caption = (
                 "The approximation holds where fluctuations are small beside the counts. With few first cases, "
-                "chance shifts whole epidemics in time, and it can be far off."
+                "stochasticity shifts whole epidemics in time, and it can be far off."
             )
             variance = variance.followed_by(Picture("variance", figures.spread(shown), caption))
         if findings["convergence"]:
             caption = (
                 f"Population: {findings['convergence']['population']['runs']:,} binomial runs at each size against "
                 "their limit; the mean is averaged over time, and left out where it is lost in sampling error. "
-                "Step: binomial among so many people that chance plays no part, against the ODE. eps: the ODE with "
-                "all movement 1 / eps times as fast, against the aggregated one. Lines are fitted to the last three "
-                "points."
+                "Step: binomial among so many people that stochasticity plays no part, against the ODE. eps: the ODE "
+                "with all movement 1 / eps times as fast, against the aggregated one. Lines are fitted to the last "
+                "three points."
             )
             picture = Picture("convergence", figures.convergence(findings["convergence"]), caption)
             convergence = convergence.followed_by(picture)

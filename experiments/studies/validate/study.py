@@ -41,7 +41,7 @@ _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 class Validate(Study[Options, Findings]):
     """Whether the ODE predicts the runs' mean, and if not why, as `epipatch validate` finds it.
 
-    `tolerance` is a share of each compartment's peak. `against` is another scenario whose ODE is the reference,
+    `tolerance` is a proportion of each compartment's peak. `against` is another scenario whose ODE is the reference,
     or "aggregated". The attribute `verdict` is "pass", "fail" or "inconclusive". Returns what validation.nc
     holds, and writes files only with `out`.
     """
@@ -74,7 +74,7 @@ class Validate(Study[Options, Findings]):
         ode, aggregated = course_of(scenario), aggregated_course(scenario)
         target = ode if self._reference is None else course_of(self._reference)
         runs = plain = gather(self._engine, ode, replicates, runner)
-        if self.has_users_code:  # what the class adds is no effect of the step or of chance, so it is set apart
+        if self.has_users_code:  # what the class adds is no effect of the step or of stochasticity, so it is set apart
             plain = gather(make_engine(default_engine(system_of(scenario)), scenario), ode, replicates, runner)
         runner.progress("The chain-binomial model's limit", None)
         course = course_of(scenario, stepped=True) if runs.step else ode
