@@ -49,11 +49,8 @@ def splitting() -> None:
     scenario = patchmodel.load({"time": {"end": 2000}, "disease": disease, "initial": {"I": 1}})
     began = time.perf_counter()
     probability, low, high = experiments.extinction(scenario, reach=100, seed=1)["reach"].values[-1]
-    exact = 0.25 / (1.25**100 - 1)
-    print(
-        f"splitting: {probability:.3g} ({low:.3g} to {high:.3g}) for {exact:.5g}, in {time.perf_counter() - began:.0f} "
-        "s"
-    )
+    exact, seconds = 0.25 / (1.25**100 - 1), time.perf_counter() - began
+    print(f"splitting: {probability:.3g} ({low:.3g} to {high:.3g}) for {exact:.5g}, in {seconds:.0f} s")
 
 
 def main() -> None:

@@ -57,3 +57,11 @@ def test_every_public_name_and_option_is_documented(package):
 def test_every_command_is_documented():
     for command in app.registered_commands:
         assert any(f"`{start}{command.name}" in PAGES["commands.md"] for start in ("", "epipatch "))
+
+
+def test_the_architecture_names_only_files_and_folders_that_exist():
+    packages = ["epipatch", "experiments", "abm", "ode_reference", "patchmodel", "tests"]
+    paths = [f"/{path.relative_to(ROOT).as_posix()}" for package in packages for path in (ROOT / package).rglob("*")]
+    named = set(re.findall(r"`([a-z_/]+(?:\.py|/))`", PAGES["architecture.md"]))
+    assert len(named) > 50
+    assert not [name for name in named if not any(path.endswith(f"/{name.rstrip('/')}") for path in paths)]

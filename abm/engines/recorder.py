@@ -33,12 +33,13 @@ def next_output_time(recorder: Recorder, run: int) -> float:
 def record(recorder: Recorder, run: int, time: float, people: Ints | Floats, incidence: Ints) -> None:
     """These counts stand for every output time up to `time` that is not yet done."""
     trajectories = recorder.trajectories
-    output = trajectories.recorded[run]
+    output, counted, column = trajectories.recorded[run], trajectories.counted[run], recorder.column
     while output < recorder.times.size and recorder.times[output] <= time:
-        for state in range(recorder.column.size):
-            trajectories.people[run, output, recorder.column[state]] += np.int64(people[state])
-        for slot in range(trajectories.incidence.shape[2]):
-            trajectories.incidence[run, output, slot] = incidence[slot] - trajectories.counted[run, slot]
-            trajectories.counted[run, slot] = incidence[slot]
+        people_then, incidence_then = trajectories.people[run, output], trajectories.incidence[run, output]
+        for state in range(column.size):
+            people_then[np.uint64(column[state])] += np.int64(people[state])  # an unsigned index needs no check
+        for slot in range(incidence_then.size):
+            so_far = incidence[slot]
+            incidence_then[slot], counted[slot] = so_far - counted[slot], so_far
         output += 1
     trajectories.recorded[run] = output

@@ -1,6 +1,7 @@
 """Studies that are stopped, damaged, extended and run again."""
 
 import errno
+import json
 import os
 import signal
 import subprocess
@@ -206,6 +207,18 @@ def test_every_study_goes_on_from_where_it_was_stopped(name, runs_done, monkeypa
     runs_done.clear()
     xr.testing.assert_identical(study(out="stopped"), fresh)
     assert sum(runs_done) < every_run / 10
+
+
+@pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
+@pytest.mark.parametrize("name", SMALL_STUDIES)
+def test_a_folder_of_the_first_release_is_known_to_hold_the_same_study(name):
+    stored = json.loads((Path(__file__).parents[1] / "samples/format-1/fingerprints.json").read_text())
+    Path("a").mkdir()
+    Path("a/study.json").write_text(json.dumps({"format": 1, "fingerprint": stored[name], "files": []}))
+    with pytest.raises(ScenarioError, match="a different study"):
+        SMALL_STUDIES[name](seed=2, out="a")
+    with pytest.raises(KeyboardInterrupt):
+        SMALL_STUDIES[name](seed=1, out="a", progress=interrupting(after=1))
 
 
 def test_no_study_that_makes_runs_is_left_out_of_these_tests():

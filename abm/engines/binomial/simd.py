@@ -10,6 +10,8 @@ from abm.engines.chain_binomial.probabilities import rates_to_probabilities
 from abm.samplers.alias import tabled_binomials
 from abm.samplers.binomial import SMALL_N, UNDECIDED, binomial, small_binomials
 from abm.samplers.constant_binomial import draw
+from abm.samplers.generator import Words
+from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
 
 
@@ -20,7 +22,8 @@ def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
     while stop < plan.varying.size:
         first, people = stop, lanes.people[plan.varying[stop].source]
         stop += plan.varying[first].exits
-        if _extremes(people)[1] == 0:
+        fewest, most = _extremes(people)
+        if most == 0:
             continue
         probabilities = lanes.probabilities[: stop - first]
         for k in range(first, stop):
@@ -33,7 +36,10 @@ def draw_varying(plan: Plan, lanes: Lanes, values: Floats) -> bool:
             probabilities, plan.step, plan.exponential, lanes.floats[0], lanes.floats[1], lanes.capped
         )
         for k in range(first, stop):
-            small_binomials(lanes.streams, people, probabilities[k - first], leaving, lanes.floats[0])
+            if fewest < SMALL_N or k > first:
+                small_binomials(lanes.streams, people, probabilities[k - first], leaving, lanes.floats[0])
+            else:
+                leaving[:] = UNDECIDED
             if _extremes(leaving)[0] == UNDECIDED:
                 for lane in range(people.size):
                     if leaving[lane] == UNDECIDED:
@@ -67,29 +73,48 @@ def draw_fixed(plan: Plan, lanes: Lanes) -> None:
             _move(plan, lanes, plan.forks[last].target, plan.forks[last].slot, pending, leaving)
 
 
-@helper
+@inlined
 def _draw_all(plan: Plan, lanes: Lanes, k: int, people: Ints) -> bool:
     """With sampler k, into `leaving`, unless there is nobody at all."""
-    (fewest, most), leaving = _extremes(people), lanes.leaving
+    if plan.differs[k]:
+        _draw_each(lanes.streams, plan.samplers[:, k], plan.tables, people, lanes.leaving)
+        return True
+    return _draw_alike(
+        lanes.streams, plan.samplers[0, k], plan.tables, people, lanes.leaving, lanes.words, lanes.floats
+    )
+
+
+@helper
+def _draw_each(streams: Words, samplers: np.ndarray, tables: Streams, people: Ints, leaving: Ints) -> None:
+    for lane in range(people.size):
+        leaving[lane] = draw(streams, lane, samplers[lane], tables, people[lane])
+
+
+@helper
+def _draw_alike(
+    streams: Words,
+    sampler: np.record,
+    tables: Streams,
+    people: Ints,
+    leaving: Ints,
+    words: tuple[Streams, Streams],
+    floats: tuple[Floats, Floats],
+) -> bool:
+    fewest, most = _extremes(people)
     if most == 0:
         return False
-    if plan.differs[k]:
-        for lane in range(people.size):
-            leaving[lane] = draw(lanes.streams, lane, plan.samplers[lane, k], plan.tables, people[lane])
-        return True
-    sampler = plan.samplers[0, k]
     if fewest < sampler.rest.rows:
-        tabled_binomials(lanes.streams, plan.tables, sampler.rest, people, sampler.probability, leaving, lanes.words)
+        tabled_binomials(streams, tables, sampler.rest, people, sampler.probability, leaving, words)
         if most < sampler.rest.rows:
             return True
     elif fewest < SMALL_N and not sampler.rest.rows:
-        lanes.probabilities[0, :] = sampler.probability
-        small_binomials(lanes.streams, people, lanes.probabilities[0], leaving, lanes.floats[0])
+        floats[1][:] = sampler.probability
+        small_binomials(streams, people, floats[1], leaving, floats[0])
     else:
         leaving[:] = UNDECIDED
     for lane in range(people.size):
         if leaving[lane] == UNDECIDED:
-            leaving[lane] = draw(lanes.streams, lane, sampler, plan.tables, people[lane])
+            leaving[lane] = draw(streams, lane, sampler, tables, people[lane])
     return True
 
 

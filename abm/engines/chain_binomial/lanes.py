@@ -1,5 +1,6 @@
 """Several runs side by side, one in each SIMD *lane* (an array's last axis), each on its own stream."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -35,29 +36,32 @@ class Lanes(NamedTuple):
 
 
 def load_lanes(state: State, runs: Ints, states: int, exits: int) -> Lanes:
-    width = runs.size
+    def blank(dtype: type, *rows: int) -> list[np.ndarray]:
+        """Arrays of so many rows. They are cut from one, since a short run would otherwise be spent allocating."""
+        shape = sum(rows), runs.size
+        whole = aligned(shape, dtype) if runs.size >= SIMD_FROM else np.zeros(shape, dtype)
+        return [whole[stop - size : stop] for size, stop in zip(rows, accumulate(rows), strict=True)]
 
-    def blank(shape: tuple[int, ...], dtype: type = np.int64, fill: object = 0) -> np.ndarray:
-        return aligned(shape, dtype, fill) if width >= SIMD_FROM else np.full(shape, fill, dtype)
-
-    people, incidence = blank((states + 1, width)), blank((state.incidence.shape[1] + 1, width))
+    slots = state.incidence.shape[1]
+    people, arrivals, incidence, counts = blank(np.int64, states + 1, states + 1, slots + 1, 2)
+    (probabilities, floats), (streams, words) = blank(float, exits, 2), blank(np.uint64, 4, 2)
     people[:-1], incidence[:-1] = state.people[runs, :states].T, state.incidence[runs].T
-    a, b, c, d = (blank((width,), np.uint64, word) for word in state.streams[runs].T)
+    streams[:] = state.streams[runs].T
     return Lanes(
         run=runs,
-        running=np.ones(width, bool),
+        running=np.ones(runs.size, bool),
         people=people,
-        arrivals=blank(people.shape),
+        arrivals=arrivals,
         incidence=incidence,
         passed=incidence,
-        streams=(a, b, c, d),
+        streams=(streams[0], streams[1], streams[2], streams[3]),
         capped=state.capped[runs],
         fault=np.zeros(2, np.int64),
-        probabilities=blank((exits, width), float),
-        leaving=blank((width,)),
-        pending=blank((width,)),
-        floats=(blank((width,), float), blank((width,), float)),
-        words=(blank((width,), np.uint64), blank((width,), np.uint64)),
+        probabilities=probabilities,
+        leaving=counts[0],
+        pending=counts[1],
+        floats=(floats[0], floats[1]),
+        words=(words[0], words[1]),
     )
 
 

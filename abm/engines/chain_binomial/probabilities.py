@@ -16,6 +16,10 @@ def rates_to_probabilities(
     `exits` has one column per lane. `capped` counts probabilities that had to be scaled back to 1.
     """
     lanes = capped.size
+    if len(exits) == 1 and not exponential and _none_above_one(exits[0], step):  # by far the commonest case
+        for lane in range(lanes):
+            exits[0, lane] *= step
+        return
     for lane in range(lanes):
         left[lane] = exits[0, lane]
     for k in range(1, len(exits)):
@@ -41,3 +45,11 @@ def rates_to_probabilities(
             probabilities[lane] = probability / left[lane] if probability > 0 else 0.0
     for lane in range(lanes):
         exits[0, lane] = min(exits[0, lane] * scale[lane], 1.0)
+
+
+@inlined
+def _none_above_one(rates: Floats, step: float) -> bool:
+    above = 0
+    for lane in range(rates.size):
+        above += rates[lane] * step > 1
+    return above == 0

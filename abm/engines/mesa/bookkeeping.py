@@ -1,5 +1,6 @@
 """What `Person` and `PatchModel` inherit: who is in which state, the clock, the interventions and the totals."""
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -64,12 +65,6 @@ class PersonInState(mesa.Agent):
             self._state = outcome.state
         else:  # a subclass has changed this person since the draw
             self.status = outcome.status or ""
-
-    def _change_patch(self, move: Situation) -> None:
-        if self._state == move.source:
-            self._state = move.state
-        else:
-            self._become(move.patch, self.status, move.trip)
 
     def _become(self, patch: str, status: str | None, trip: Trip | None) -> None:
         self._state = self.model._situations.state(patch, status, trip, before=self._state)
@@ -201,7 +196,7 @@ class ScenarioModel(mesa.Model):
         probabilities.fix(self._conditions, self.now, self._clock.length_of(self._steps_done))
 
     def _census(self, weights: list[float] | None = None) -> Floats:
-        states = np.fromiter([person._state for person in self._people], np.intp, len(self._people))
+        states = array("I", [person._state for person in self._people])  # NumPy reads a list more slowly
         return np.bincount(states, weights, self._system.states).astype(float)
 
     def _conditions(self) -> tuple[Floats, Floats | None, Floats | None]:
@@ -229,6 +224,14 @@ def with_outcomes(people: list[Any], chosen: list[Situation | None]) -> Iterator
             "To put someone in a patch or status of your choice, assign to it."
         )
     return zip(compress(people, chosen), outcomes, strict=True)
+
+
+def move_people(people: list[Any], moves: list[Situation | None]) -> None:
+    for person, move in with_outcomes(people, moves):
+        if person._state == move.source:
+            person._state = move.state
+        else:  # a subclass has changed this person since the draw
+            person._become(move.patch, person.status, move.trip)
 
 
 def _total(status: str, model: ScenarioModel) -> int:

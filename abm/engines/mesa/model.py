@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from abm.engines.mesa.bookkeeping import ScenarioModel, with_outcomes
+from abm.engines.mesa.bookkeeping import ScenarioModel, move_people, with_outcomes
 from abm.engines.mesa.person import Person
 from patchmodel import Scenario
 
@@ -50,5 +50,4 @@ class PatchModel(ScenarioModel):
         self._fix_probabilities(self._moves)
         people = list(self._people)
         moves = [person.choose_move() for person in people]
-        for person, move in with_outcomes(people, moves):
-            person._change_patch(move)
+        move_people(people, moves)

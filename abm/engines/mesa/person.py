@@ -19,11 +19,11 @@ class Person(PersonInState):
     def choose_transition(self) -> Situation | None:
         """What the infection phase does to this person: a new `status` (None for death), or nothing."""
         model = self.model
-        outcomes, cumulative_probabilities = model._transitions[self._state]
+        outcomes, cumulative_probabilities = model._transitions.by_state[self._state]
         return outcomes[bisect_right(cumulative_probabilities, model.random.random())]
 
     def choose_move(self) -> Situation | None:
         """Where the migration phase takes this person: a new `patch`, or None to stay."""
         model = self.model
-        outcomes, cumulative_probabilities = model._moves[self._state]
+        outcomes, cumulative_probabilities = model._moves.by_state[self._state]
         return outcomes[bisect_right(cumulative_probabilities, model.random.random())]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from patchmodel.system import OUTSIDE, Phase, System
 Distribution = tuple[list[Situation | None], list[float]]
 
 
-class Probabilities(dict[int, Distribution]):
-    """By state, the distribution of a person's outcome in one phase. Each is made when someone first needs it."""
+class Probabilities:
+    """The distribution of a person's outcome in one phase. Each state's is worked out when someone first needs it."""
 
     def __init__(self, system: System, phase: Phase, situations: Situations) -> None:
         self._system, self._phase, self._situations = system, phase, situations
@@ -24,13 +25,16 @@ class Probabilities(dict[int, Distribution]):
         self._outcomes: dict[int, list[Situation | None]] = {}
         self._rates: list[float] = []
         self._step = math.nan
+        self._all_pending = [_Pending(self, state) for state in range(system.states)]
+        # A plain list of plain tuples, which Python reads fastest: everyone reads it in every step.
+        self.by_state: list[Any] = self._all_pending.copy()
         self.capped = 0
 
     def fix(self, census: Callable[[], tuple[Floats, Floats | None, Floats | None]], time: float, step: float) -> None:
         """Fix every probability from the people, their mean infectiousness and the interventions as they are now."""
         if self._phase.is_constant and step == self._step:
             return
-        self.clear()
+        self.by_state = self._all_pending.copy()
         (people, infectiousness, settings), self._step = census(), step
         self._rates = self._system.rates(self._phase, people, time, infectiousness, settings).tolist()
 
@@ -38,11 +42,11 @@ class Probabilities(dict[int, Distribution]):
         for channel in range(self._phase.births):
             yield self._outcome(OUTSIDE, channel), self._rates[channel] * self._step
 
-    def __missing__(self, state: int) -> Distribution:
+    def work_out(self, state: int) -> Distribution:
         first, stop = self._first_exit[state : state + 2]
         if state not in self._outcomes:
             self._outcomes[state] = [*[self._outcome(state, channel) for channel in range(first, stop)], None]
-        self[state] = distribution = self._outcomes[state], self._cumulative(self._rates[first:stop])
+        self.by_state[state] = distribution = self._outcomes[state], self._cumulative(self._rates[first:stop])
         return distribution
 
     def _outcome(self, source: int, channel: int) -> Situation:
@@ -58,3 +62,15 @@ class Probabilities(dict[int, Distribution]):
             leaving = min(total * self._step, 1)
             self.capped += total * self._step > 1 + ROUNDING
         return [leaving * reach / total for reach in accumulate(rates)] if total else [0.0] * len(rates)
+
+
+class _Pending:
+    """Stands in for a distribution until someone unpacks it."""
+
+    __slots__ = ("_probabilities", "_state")
+
+    def __init__(self, probabilities: Probabilities, state: int) -> None:
+        self._probabilities, self._state = probabilities, state
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._probabilities.work_out(self._state))

@@ -17,7 +17,7 @@ class Options(frame.EnsembleOptions):
     a: Annotated[
         Scenario, Option("A scenario. Alone, it is set against itself without its interventions.", "A", stored=False)
     ] = Field(kw_only=False)
-    b: Annotated[Scenario, Option("The scenario to set against it.", "[B]", stored=False, takes=str)] = Field(
+    b: Annotated[Scenario, Option("The scenario to set against it.", "B", stored=False, takes=str)] = Field(
         kw_only=False
     )
     first_case: FirstCase = None

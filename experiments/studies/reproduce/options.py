@@ -29,7 +29,7 @@ def _published(option: str, given: Any) -> list[str]:
 class Options(frame.RunOptions):
     names: Annotated[
         Sequence[str],
-        Option("Published models in the catalog; by default all.", "[NAME]...", _published, takes=list[str]),
+        Option("Published models in the catalog; by default all.", "NAME", _published, takes=list[str]),
     ] = Field(default=PUBLISHED, kw_only=False)
     seed: Annotated[int | None, Option("For the runs.", "N", at_least(0))] = 1
     out: Annotated[

@@ -88,7 +88,7 @@ def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
         ax.tick_params(axis="y", length=0)
     if named:
         axes[0].set_yticks(rows, [literal(name, 24) for name in results["patch"].values[order]], fontsize=6.5)
-    axes[0].set_ylabel("Patches, in the order of their peaks in the ODE")
+    axes[0].set_ylabel("Patches, by ODE peak time")
     figure.colorbar(mesh, ax=axes, label="Proportion infected", format=PercentFormatter(1), aspect=35, shrink=0.7)
     return figure
 

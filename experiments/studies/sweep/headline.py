@@ -29,7 +29,7 @@ def headline_sections(findings: Findings) -> list[Section]:
     columns = [
         *names,
         "R0",
-        *(["Branching"] if len(theories) == 1 else ["Branching, initial", "Branching, equilibrium"]),
+        *(["Branching"] if len(theories) == 1 else ["Branching,\ninitial", "Branching,\nequilibrium"]),
         "Died out early",
         "By the end",
         *map(label_of, sizes),

@@ -49,7 +49,7 @@ def series(convergence: Orders) -> dict[str, Order]:
     found = {
         "Single runs, in 1 / population": convergence["population"]["single_runs"],
         "The mean, in 1 / population": convergence["population"]["mean"],
-        "The chain-binomial model, in its step": convergence["step"],
+        "The stepped model, in the time step": convergence["step"],
         "The aggregated model, in eps": convergence["eps"],
     }
     return {label: errors for label, errors in found.items() if errors}
