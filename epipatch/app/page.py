@@ -143,11 +143,7 @@ def Run(live: Live, backdrop: Backdrop | None, steps: int) -> None:
     totals = ", ".join(
         f"{name} {count:,.0f}" for name, count in zip(live.scenario.compartments, live.totals[-1], strict=True)
     )
-    kind = (
-        "Mesa agents"
-        if live.engine == "mesa"
-        else f"Over {MOST_AGENTS:,} people, so a {live.engine} run is played back"
-    )
+    kind = "Mesa agents" if live.engine == "mesa" else f"Over {MOST_AGENTS:,} people, so this run is on {live.engine}"
     with solara.Column(gap="2px"):
         solara.Text(f"Time {live.times[-1]:g}: {totals}", classes=["clock"], style={"font-size": "1.1em"})
         with solara.Columns([1, 1], gutters=False):
