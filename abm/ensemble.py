@@ -1,5 +1,6 @@
 """Runs many replicates of a scenario and labels the result."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from abm.scheduling import run_ranges
 from abm.streams import STREAM_VERSION, streams
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
-from patchmodel.cautions import warn
+from patchmodel.cautions import collected_warnings, warn
 from patchmodel.errors import counted, located
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
@@ -65,17 +66,23 @@ def simulate(
         f"{system.name}: the trajectories of {replicates:,} replicates",
         "Ask for fewer replicates, or a longer time.record.",
     )
+    warnings: list[str] = []
     if table is None:
         runner = make_engine(engine, scenario, by)
     else:
-        runner = engine_for_table(partial(make_engine, engine, by=by), table, first)
+        with collected_warnings(warnings):
+            runner = engine_for_table(partial(make_engine, engine, by=by), table, first)
     people, capped, steps = np.empty(shape, np.int64), np.empty(replicates, np.int64), np.empty(replicates)
     incidence = np.empty((*shape[:3], len(system.transitions)), np.int64)
-    for done, (batch, step) in run_ranges(runner, partial(_run, runner, table, seed), numbers, workers, size):
+    for done, (batch, step, about_rows) in run_ranges(
+        runner, partial(_run, runner, table, seed), numbers, workers, size
+    ):
         rows = slice(done.start - first, done.stop - first)
         people[rows], incidence[rows], capped[rows], steps[rows] = *batch, step
+        warnings += about_rows
         if progress:
             progress(len(done))
+    _warn_once_of_each_kind(warnings)
     warn_of_capping(capping(capped), replicates, system.name, runner)
     return xr.Dataset(
         {
@@ -106,7 +113,12 @@ def engine_for_table(make: Callable[[Scenario], Engine], table: ParameterTable, 
 def _replicates(replicates: int | None, first: int, table: ParameterTable | None) -> int:
     if table is None:
         return 1 if replicates is None else replicates
-    wanted = max(len(table) - first, 1) if replicates is None else whole("replicates", replicates, 1)
+    wanted = len(table) - first if replicates is None else whole("replicates", replicates, 1)
+    if first >= len(table):
+        raise ScenarioError(
+            f"first: found {first:,}, but parameters has {counted(len(table), 'row')}. Replicate k uses row k, so give "
+            "the whole table."
+        )
     if first + wanted > len(table) or (first == 0 and wanted < len(table)):
         raise ScenarioError(
             f"parameters: it has {counted(len(table), 'row')}, but the replicates are {first:,} to "
@@ -115,13 +127,26 @@ def _replicates(replicates: int | None, first: int, table: ParameterTable | None
     return wanted
 
 
-def _run(engine: Engine, table: ParameterTable | None, seed: int, numbers: range) -> tuple[Batch, Floats | float]:
-    """These replicates, and their steps."""
+def _run(
+    engine: Engine, table: ParameterTable | None, seed: int, numbers: range
+) -> tuple[Batch, Floats | float, list[str]]:
+    """These replicates, their steps, and the warnings about their rows."""
     if table is None:
-        return engine.run(streams(seed, numbers)), engine.step
-    parameters = engine.resolve(table, np.array(numbers))
+        return engine.run(streams(seed, numbers)), engine.step, []
+    with collected_warnings() as warnings:
+        parameters = engine.resolve(table, np.array(numbers))
+        batch = engine.run(streams(seed, numbers), parameters)
     steps = np.array([family.scenario.step if engine.can.stepped else 0.0 for family in parameters.families])
-    return engine.run(streams(seed, numbers), parameters), steps[parameters.family]
+    return batch, steps[parameters.family], warnings
+
+
+def _warn_once_of_each_kind(warnings: list[str]) -> None:
+    """Those of a table's rows often differ only in their numbers."""
+    kinds: dict[str, list[str]] = {}
+    for text in dict.fromkeys(warnings):
+        kinds.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), []).append(text)
+    for first, *others in kinds.values():
+        warn(f"{first} The like holds for other rows of parameters." if others else first, stacklevel=3)
 
 
 def capping(capped: Ints) -> Ints:

@@ -31,8 +31,12 @@ def checkpoints(
     seed: int | None,
     overwrite: bool,
     former_identity: Mapping[str, Any] | None = None,
+    given_as: Destination | None = None,
 ) -> Iterator[Runner]:
-    """`identity` is all that determines a replicate, besides the seed. Without one, the folder's drawn seed stands."""
+    """`identity` is all that determines a replicate, besides the seed. Without one, the folder's drawn seed stands.
+
+    `given_as` is the folder that the user named, if `out` lies within it.
+    """
 
     def with_seed(seed: int) -> dict[str, Any]:
         return {**identity, "seed": seed, "stream_version": STREAM_VERSION}
@@ -57,7 +61,9 @@ def checkpoints(
                 if not chunks.listed():
                     (path / UNFINISHED).unlink(missing_ok=True)
                 elif isinstance(error, KeyboardInterrupt):
-                    error.add_note(f"The finished runs are saved. To go on, repeat the command with --out {path}")
+                    error.add_note(
+                        f"The finished runs are saved. To go on, repeat the command with --out {given_as or path}"
+                    )
                 raise
     finally:
         for made in new_folders:

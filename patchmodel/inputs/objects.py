@@ -35,15 +35,21 @@ def is_graph(value: object) -> bool:
     return _is(value, "networkx", "Graph")
 
 
+def is_data_array(value: object) -> bool:
+    return _is(value, "xarray", "DataArray")
+
+
 def is_frame(value: object) -> bool:
     return _is(value, "pandas", "DataFrame")
 
 
+def has_labels(axis: Any) -> bool:
+    """pandas numbers an axis 0, 1, ... when it has none."""
+    return not (_is(axis, "pandas", "RangeIndex") and axis.start == 0)
+
+
 def frame_table(place: str, frame: Any) -> Table:
-    """pandas numbers an axis 0, 1, ... when it has no labels."""
-    down, across = (
-        not (_is(axis, "pandas", "RangeIndex") and axis.start == 0) for axis in (frame.index, frame.columns)
-    )
+    down, across = has_labels(frame.index), has_labels(frame.columns)
     cells = frame.astype(object).where(frame.notna(), None)
     rows = [list(frame.columns), *map(list, cells.itertuples(index=False))]
     if down:

@@ -1,7 +1,11 @@
 """A table of parameter values, with a row for each set."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,8 +13,8 @@ import numpy as np
 from patchmodel.arrays import Floats
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.editing.selectors import Selector, selector_named, with_values
-from patchmodel.errors import ScenarioError, located, quoted
-from patchmodel.inputs.objects import is_frame
+from patchmodel.errors import ScenarioError, counted, listed, located, quoted
+from patchmodel.inputs.objects import has_labels, is_data_array, is_frame
 from patchmodel.scenario import Scenario
 
 _MOST_DESCRIBED = 8
@@ -48,12 +52,17 @@ def parameter_table(scenario: Scenario, table: Any) -> ParameterTable:
             raise ScenarioError(
                 f'found {quoted(table)}, but it must be a DataFrame or a dict of arrays, like {{"beta": [0.1, 0.2]}}.'
             )
-        columns = [column for name, values in table.items() for column in _columns(scenario, name, values)]
+        named = [
+            (name, values.to_pandas() if is_data_array(values) and values.ndim <= 2 else values)
+            for name, values in table.items()
+        ]
+        columns = [column for name, values in named for column in _columns(scenario, name, values)]
         selectors, lengths = [selector for selector, _ in columns], [values.size for _, values in columns]
         check_selectors(selectors)
         if min(lengths) != max(lengths):
             short, long = (selectors[lengths.index(length)].parameter for length in (min(lengths), max(lengths)))
             raise ScenarioError(f"{long} has {max(lengths):,} values and {short} {min(lengths):,}. Give each as many.")
+        _check_row_labels(dict(named))
     return ParameterTable(scenario, selectors, np.column_stack([values for _, values in columns]))
 
 
@@ -63,25 +72,64 @@ def check_selectors(selectors: list[Selector]) -> None:
         by_patch = earlier.setdefault(selector.parameter, {})
         undone = next(iter(by_patch.values()), None) if selector.patch is None else by_patch.get(selector.patch)
         if undone == selector or (undone and not selector.relative):
-            raise ScenarioError(f"{selector} would undo {undone}. Keep one.")
+            remedy = "Keep one." if undone == selector else f"Keep one, or put {selector} first."
+            raise ScenarioError(f"{selector} would undo {undone}. {remedy}")
         by_patch[selector.patch] = selector
 
 
 def _columns(scenario: Scenario, name: str, given: Any) -> list[tuple[Selector, Floats]]:
     selector, patches = selector_named(scenario, name), scenario.patches
+    with located(name):
+        values = _numbers(given)
+        if values.ndim == 1:
+            return [(selector, values)]
+        if selector.patch is not None or values.shape[1] != len(patches):
+            raise ScenarioError(
+                f"it has {counted(values.shape[1], 'column')}, but {1 if selector.patch else len(patches):,} would "
+                "fit. Give a number for each replicate, or a column for each patch."
+            )
+        labels = _patch_labels(given, patches)
+    return [(selector._replace(patch=patch), values[:, labels.index(patch)]) for patch in patches]
+
+
+def _numbers(given: Any) -> Floats:
+    """By row, and perhaps by patch."""
     try:
-        values = np.asarray(given)
-        values = np.asarray(given, float) if values.dtype.kind in "iufO" else np.empty(0)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    is_by_patch = values.ndim == 2 and values.shape[1] == len(patches) and selector.patch is None
-    if not values.size or not (values.ndim == 1 or is_by_patch):
+        cells = np.ma.asarray(given)
+    except ValueError:  # its rows differ in length
+        cells = np.ma.empty(0)
+    if not cells.size or cells.ndim not in (1, 2):
         raise ScenarioError(
-            f"{name}: found {quoted(given)}, but it must have a number for each replicate, or for each replicate a "
+            f"found {quoted(given)}, but it must have a number for each replicate, or for each replicate a "
             "row with one for each patch. For one value in all replicates, use scenario.with_parameters."
         )
+    if cells.dtype.kind not in "iuf":
+        cells = np.ma.asarray(given, object)  # as they were given: one text in a list turns all into text
+        for place, cell in np.ndenumerate(cells.filled(np.nan)):
+            if isinstance(cell, bool) or not isinstance(cell, Real | Decimal) or _is_too_large(cell):
+                raise ScenarioError(f"row {place[0]} is {quoted(cell)}. Give a number for each replicate.")
+    values = np.ma.filled(cells.astype(float), np.nan)
     if (bad := ~np.isfinite(values)).any():
-        raise ScenarioError(f"{name}: row {np.argwhere(bad)[0, 0]} is {values[bad][0]}. Give a finite number.")
-    if is_by_patch:
-        return [(selector._replace(patch=patch), values[:, k]) for k, patch in enumerate(patches)]
-    return [(selector, values)]
+        raise ScenarioError(f"row {np.argwhere(bad)[0, 0]} is {values[bad][0]}. Give a finite number.")
+    return values
+
+
+def _is_too_large(number: object) -> bool:
+    return isinstance(number, int) and abs(number) > sys.float_info.max
+
+
+def _patch_labels(given: Any, patches: Sequence[str]) -> list[str]:
+    """Labelled columns are matched by name, and others by position."""
+    if not is_frame(given) or not has_labels(given.columns):
+        return list(patches)
+    labels = list(map(str, given.columns))
+    if missing := [patch for patch in patches if patch not in labels]:
+        raise ScenarioError(f"it has no column for {listed(missing)}. Name each column after its patch.")
+    return labels
+
+
+def _check_row_labels(table: Mapping[str, Any]) -> None:
+    labelled = {name: values.index for name, values in table.items() if hasattr(values, "iloc")}
+    for (name, index), (other, others_index) in pairwise(labelled.items()):
+        if not index.equals(others_index):
+            raise ScenarioError(f"{name} and {other} label their rows differently. Put them in one DataFrame.")

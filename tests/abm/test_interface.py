@@ -1,10 +1,12 @@
 """The part of the conformance suite on an engine's explicit state: pausing, copying, and parameters by replicate."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import abm
@@ -12,7 +14,7 @@ import patchmodel
 from abm.engines.registry import capabilities, make_engine
 from abm.engines.stopping import StoppingRule
 from abm.streams import streams
-from patchmodel import ScenarioError
+from patchmodel import ScenarioError, ScenarioWarning
 from patchmodel.parameter_sets.table import parameter_table
 from tests.golden.cases import many_destinations, superspreading
 from tests.support.models import MEASURES, everything, host_vector, model, sir
@@ -235,6 +237,16 @@ def test_a_rate_that_becomes_impossible_names_its_row(engine):
         ({"parameters": {"beta": 0.1}}, "a number for each replicate"),
         ({"parameters": {"beta": ["0.1"]}}, "a number for each replicate"),
         ({"parameters": pd.DataFrame({"beta": []})}, "a number for each replicate"),
+        ({"parameters": {"beta": [0.1, "n/a"]}}, "row 1 is 'n/a'"),
+        ({"parameters": pd.DataFrame({"beta": [0.1, "n/a"]})}, "row 1 is 'n/a'"),
+        ({"parameters": {"beta": [0.1, 10**400]}}, "row 1 is 1000"),
+        ({"parameters": {"beta": np.ma.array([0.1, 0.2], mask=[0, 1])}}, "row 1 is nan"),
+        ({"parameters": {"beta": [[0.1], [0.1, 0.2]]}}, "a number for each replicate"),
+        ({"parameters": {"beta": np.ones((2, 3))}}, "it has 3 columns"),
+        ({"parameters": {"beta": pd.DataFrame({"Ash": [0.1]})}}, "no column for '1'"),
+        ({"parameters": {"beta": pd.Series([1, 2]), "cut": pd.Series([1, 0], [1, 0])}}, "label their rows"),
+        ({"parameters": {"beta*": [0.1], "beta": [0.1]}}, "put beta first"),
+        ({"parameters": {"beta": [0.1, 0.2]}, "first": 2}, "first: found 2"),
         ({"parameters": [0.1, 0.2]}, "a DataFrame or a dict"),
         ({"parameters": pd.DataFrame({"beta": [0.1, None]})}, "row 1 is nan"),
         ({"parameters": pd.DataFrame([[0.1, 0.2]], columns=["beta", "beta"])}, "Keep one"),
@@ -250,6 +262,25 @@ def test_a_rate_that_becomes_impossible_names_its_row(engine):
 def test_a_bad_table_is_refused(options, message):
     with pytest.raises(ScenarioError, match=message):
         abm.simulate(lockdown(), workers=1, **options)
+
+
+def test_labelled_columns_are_matched_to_the_patches_by_name():
+    def run(beta):
+        return abm.simulate(scenario, parameters={"beta": beta}, seed=1)
+
+    scenario = patchmodel.load("two-towns", time={"end": 20, "step": 0.5})
+    swapped = pd.DataFrame({"Birch": [0, 0.1], "Ash": [1.5, 1]})
+    expected = run([[1.5, 0], [1, 0.1]])
+    assert run(swapped).equals(expected)
+    assert run(xr.DataArray(swapped)).equals(expected)
+    assert not run(swapped.to_numpy()).equals(expected)
+
+
+def test_a_warning_that_many_rows_share_is_given_once(engine):
+    with pytest.warns(ScenarioWarning) if engine != "gillespie" else nullcontext([]) as warnings:
+        abm.simulate(lockdown(), parameters={"day": [2, 2.1, 3.3, 4.7]}, engine=engine, workers=2)
+    assert len(warnings) == (engine != "gillespie")
+    assert all("2.1 falls between steps" in str(warning.message) for warning in warnings)
 
 
 def test_sets_that_differ_only_in_numbers_are_resolved_together():

@@ -163,7 +163,7 @@ def test_sliders_are_for_the_parameters_that_are_free_and_used():
     assert {slider.name: slider.at(100) for slider in sliders} == {"period": 20, "contacts": [2, 4], "extra": 0.5}
 
 
-def test_too_many_people_are_played_back_and_a_fault_ends_a_run():
+def test_too_many_people_run_on_a_compiled_engine_and_a_fault_ends_a_run():
     large = Live(sir().scaled(1000), seed=3)
     large.advance(99)
     assert (large.engine, large.is_over, large.people) == ("binomial", True, None)

@@ -221,6 +221,13 @@ def test_a_folder_of_the_first_release_is_known_to_hold_the_same_study(name):
         SMALL_STUDIES[name](seed=1, out="a", progress=interrupting(after=1))
 
 
+def test_reproduce_names_the_folder_to_go_on_in():
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        experiments.reproduce(["chain"], out="published", workers=1, progress=interrupting(after=65))
+    assert chunks("published/chain")
+    assert stopped.value.__notes__[0].endswith("--out published")
+
+
 def test_no_study_that_makes_runs_is_left_out_of_these_tests():
     assert set(SMALL_STUDIES) == {name for name in STUDIES if "replicates" in options_of(name).model_fields}
 

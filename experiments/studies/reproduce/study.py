@@ -44,6 +44,7 @@ def reproduce_models(options: Options) -> pd.DataFrame:
                     seed=seed,
                     overwrite=options.overwrite,
                     former_identity=identity,
+                    given_as=options.out,
                 )
             )
         for name, runner in runners.items():
