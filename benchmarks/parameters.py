@@ -28,8 +28,8 @@ def measure(name, engine, varied, **time):
     by_row = milliseconds_each(lambda: epipatch.simulate(scenario, parameters=table, **options), ROWS)
     alone = milliseconds_each(one_by_one, ONE_BY_ONE)
     print(
-        f"{name} {time} on {engine}, varying {', '.join(varied)}: {alike:.2g} ms a run with one set; "
-        f"{by_row / alike:.1f} x that with a table; {alone / alike:.0f} x with a call for each set"
+        f"{name}{' without a step' if time else ''} on {engine}, varying {', '.join(varied)}: {alike:.2g} ms a run "
+        f"with one set; {by_row / alike:.1f} x that with a table; {alone / alike:.0f} x with a call for each set"
     )
 
 
@@ -37,8 +37,8 @@ def main():
     measure("two-patch", "binomial", ["beta"])
     measure("two-patch", "binomial", ["beta", "delta"])
     measure("two-patch", "gillespie", ["beta", "delta"])
-    measure("two-towns", "binomial", ["beta"], step=0.25)
     measure("two-towns", "binomial", ["beta"])
+    measure("two-towns", "binomial", ["beta"], step=None)
 
 
 if __name__ == "__main__":

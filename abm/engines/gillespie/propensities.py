@@ -63,7 +63,7 @@ def count_people(layout: Layout, work: Workspace, people: Ints) -> None:
 
 @helper
 def refresh(layout: Layout, work: Workspace, enclosure: Enclosure) -> bool:
-    """Workspace out every propensity for a new enclosure. Returns whether every rate is possible at its start."""
+    """Work out every propensity for a new enclosure. Returns whether every rate is possible at its start."""
     refresh_values(layout.slots, layout.terms, work.values, enclosure)
     possible = True
     for k in range(layout.groups.size):
