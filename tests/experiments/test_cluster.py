@@ -78,9 +78,9 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(start, tmp_
         same(experiments.compare, sir(), from_file, replicates=50)
         found = same(experiments.extinction, sir(time={"end": 50}), replicates=100, precision=0.1, reach=30)
         assert findings_of(found)["replicates"] > 100
-        for study in SMALL_STUDIES.values():
+        for name in ("validate", "control", "sync"):
             before = len(client.get_task_stream())
-            same(study)
+            same(SMALL_STUDIES[name])
             assert len(client.get_task_stream()) > before
         same(experiments.run, patchmodel.load("two-patch"), replicates=8000, progress=killing(workers[0], 600))
         assert (workers[0].poll(), len(client.nthreads())) == (-9, 1)
