@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from abm.scheduling import Workers
-from abm.streams import STREAM_VERSION
 from experiments.cautions import caution
 from experiments.frame.conduct import study_function
 from experiments.frame.study import Plot, Study
@@ -51,6 +50,7 @@ class Control(Study[Options, Findings]):
     name, folder_suffix = "control", "-control"
     files = ("control.nc", "controlled.toml", "ranking.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
+    has_folders_without_checkpoints = True
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.options, self.scenario, self._measure = options, options.scenario, None
@@ -63,9 +63,6 @@ class Control(Study[Options, Findings]):
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self.options.record("replicates", "seed")]
-
-    def former_identity(self) -> list[Any]:
-        return [*self.identity()[:-1], self.options.record(), STREAM_VERSION]
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         scenario, options, system = self.scenario, self.options, system_of(self.scenario)

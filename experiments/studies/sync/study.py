@@ -8,7 +8,6 @@ import xarray as xr
 
 from abm.engines.registry import capabilities
 from abm.scheduling import Workers
-from abm.streams import STREAM_VERSION
 from experiments.frame.arguments import ranges
 from experiments.frame.conduct import study_function
 from experiments.frame.source import Source
@@ -46,6 +45,7 @@ class Sync(Study[Options, Findings]):
     name, folder_suffix = "sync", "-sync"
     files = ("sync.nc", "spread.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
+    has_folders_without_checkpoints = True
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.options, self.scenario, system = options, options.scenario, system_of(options.scenario)
@@ -63,9 +63,6 @@ class Sync(Study[Options, Findings]):
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self.options.record("replicates", "seed")]
-
-    def former_identity(self) -> list[Any]:
-        return [*self.identity()[:-1], self.options.record(), STREAM_VERSION]
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         scenario, options, gauge = self.scenario, self.options, self._gauge

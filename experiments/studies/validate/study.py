@@ -8,7 +8,6 @@ import xarray as xr
 
 from abm.engines.registry import default_engine, make_engine
 from abm.scheduling import Workers
-from abm.streams import STREAM_VERSION
 from experiments.frame.conduct import study_function
 from experiments.frame.source import Source
 from experiments.frame.study import Plot, Study
@@ -49,6 +48,7 @@ class Validate(Study[Options, Findings]):
     name, folder_suffix, can_be_replayed = "validate", "-validation", True
     files = ("validation.nc", "gaps.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
+    has_folders_without_checkpoints = True
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.scenario, against = with_first_case(options.scenario, options.first_case), options.against
@@ -64,9 +64,6 @@ class Validate(Study[Options, Findings]):
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self._other, self.options.record("replicates", "seed")]
-
-    def former_identity(self) -> list[Any]:
-        return [*self.identity()[:-1], self.options.record(), STREAM_VERSION]
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         scenario, options, replicates = self.scenario, self.options, self.options.replicates
