@@ -34,7 +34,7 @@ class Splitting:
             )
         self._effort, self._seed, self._target = effort, seed, target
         self._start = self.engine.start(streams(seed, range(1)))
-        self._first = int(self.engine.initial[self._system.infected_states].sum())
+        self._first = int(self.engine.initial[self._system.case_states].sum())
         if target == self._first:
             raise ScenarioError(f"reach: {target:,} are infected at the start. Choose a higher or a lower number.")
         with submitting(self.engine, self._choose_levels, 1) as submit:
@@ -83,4 +83,4 @@ class Splitting:
         runs = self.engine.reorder(entered, parents, streams(self._seed, range(first, first + self._effort)))
         rule = StoppingRule(high=level) if self._target > self._first else StoppingRule(low=level)
         self.engine.advance(runs, rule=rule, is_last=True)
-        return runs.select(np.flatnonzero(runs.outcomes.infected == level))
+        return runs.select(np.flatnonzero((runs.outcomes.cases if level else runs.outcomes.infected) == level))

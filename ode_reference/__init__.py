@@ -7,8 +7,8 @@ from ode_reference.master.extinction import (
     mean_time_to_extinction,
     quasi_stationary_distribution,
 )
+from ode_reference.threshold.basic_number import r0
 from ode_reference.threshold.branching import extinction_probability
-from ode_reference.threshold.reproduction import r0
 
 __all__ = [
     "aggregate",

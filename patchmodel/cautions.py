@@ -6,14 +6,16 @@ What is collected here belongs to the thread that asked for it.
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 
 from patchmodel.errors import ScenarioWarning
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _filters = threading.RLock()
+_FEW = 10
 
 
 def warn(text: str, stacklevel: int = 2) -> None:
@@ -22,6 +24,12 @@ def warn(text: str, stacklevel: int = 2) -> None:
         warnings.warn(text, ScenarioWarning, stacklevel=stacklevel + 1)
     elif text not in collected:
         collected.append(text)
+
+
+def first_few(texts: Iterable[str]) -> list[str]:
+    """A generated scenario may repeat one slip thousands of times."""
+    found = list(islice(texts, _FEW + 1))
+    return found if len(found) <= _FEW else [*found[:_FEW], "there are further warnings like these."]
 
 
 @contextmanager

@@ -1,11 +1,13 @@
-"""Transitions that are valid, but unlikely to do what was meant."""
+"""Expressions that are valid, but unlikely to do what was meant."""
 
 from collections.abc import Iterator
 
 from patchmodel.errors import quoted
-from patchmodel.expressions.operations import Op
+from patchmodel.expressions.dates import date_in
+from patchmodel.expressions.operations import COMPARISONS, Op
 from patchmodel.expressions.parsing import parse
-from patchmodel.expressions.tree import Apply, Node
+from patchmodel.expressions.tree import Apply, Node, render
+from patchmodel.expressions.uses import sources_of
 from patchmodel.schema import Spec
 
 
@@ -18,6 +20,66 @@ def doubts(spec: Spec) -> Iterator[str]:
                 f"disease.transitions[{number}]: a rate is per person in {quoted(source)}, so with the factor {source} "
                 f"the flow grows with {source} squared. Leave the factor out, or write {source}^1 if you mean it."
             )
+    for place, text in _expressions(spec):
+        if date := date_in(text):
+            yield (
+                f"{place}: {quoted(date)} looks like a date, but is read as arithmetic. For a time, give the time "
+                "since the start of the run. If you mean the arithmetic, write one of its numbers with .0."
+            )
+        if "==" in text or "!=" in text:
+            yield from (f"{place}: {doubt}" for doubt in _equalities(parse(text), spec))
+
+
+def _expressions(spec: Spec) -> Iterator[tuple[str, str]]:
+    places: dict[str, object] = {f"parameters.{name}": entry for name, entry in spec.parameters.items()}
+    places |= {f"variables.{name}": entry for name, entry in spec.variables.items()}
+    sections = {
+        "disease.transitions": spec.disease.transitions,
+        "migration": spec.migration,
+        "commuting": spec.commuting,
+    }
+    for section, blocks in sections.items():
+        places |= {f"{section}[{k}]": sources_of(block) for k, block in enumerate(blocks, 1)}  # type: ignore[arg-type]
+    for k, block in enumerate(spec.interventions, 1):
+        places |= {f"interventions[{k}].parameters.{name}": entry for name, entry in block.parameters.items()}
+    for place, entry in places.items():
+        yield from ((place, text) for text in _texts(entry))
+
+
+def _texts(entry: object) -> Iterator[str]:
+    if isinstance(entry, str):
+        yield entry
+    elif isinstance(entry, list):
+        for part in entry:
+            if not isinstance(part, float):
+                yield from _texts(part)
+
+
+def _equalities(node: Node, spec: Spec) -> Iterator[str]:
+    if not isinstance(node, Apply):
+        return
+    if node.op in (Op.EQUAL, Op.NOT_EQUAL):
+        flowing = set().union(*[_flowing(operand, spec) for operand in node.operands])
+        if "t" in flowing:
+            yield (
+                f"in {quoted(render(node))}, the two sides are equal only for an instant. The ODE and gillespie never "
+                "see that, and the stepped engines see it for a whole step or not at all. For a spell, write it like "
+                "10 <= t < 11; for something that happens at once, use an intervention's move or add."
+            )
+        elif flowing and 0 not in node.operands:
+            yield f"in {quoted(render(node))}, the ODE passes a value without being equal to it. Compare with <= or >=."
+    for operand in node.operands:
+        yield from _equalities(operand, spec)
+
+
+def _flowing(node: Node, spec: Spec) -> set[str]:
+    """The time and the counts with which it changes continuously, rather than in jumps."""
+    if isinstance(node, Apply):
+        jumps = node.op in (Op.FLOOR, Op.CEIL, *COMPARISONS)
+        return set() if jumps else set().union(*[_flowing(operand, spec) for operand in node.operands])
+    if node in spec.variables:
+        return _flowing(parse(spec.variables[str(node)]), spec)
+    return {str(node)} & {"t", "N", *spec.disease.compartments}
 
 
 def _has_factor(node: Node, name: str) -> bool:

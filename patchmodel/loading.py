@@ -1,21 +1,25 @@
 """Finds a scenario: a file, a catalog entry or a dict."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from patchmodel.cautions import warn
+from patchmodel import limits
+from patchmodel.cautions import first_few, warn
+from patchmodel.compartments.doubts import compartment_doubts
 from patchmodel.doubts import doubts
+from patchmodel.effects import idle_blocks, idle_parameters
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.inputs.inlining import self_contained
 from patchmodel.inputs.objects import plain
 from patchmodel.inputs.text import read_text
 from patchmodel.interventions.doubts import intervention_doubts
-from patchmodel.scenario import Scenario, replaced_parameters
+from patchmodel.scenario import Scenario, replaced_parameters, system_of
 from patchmodel.schema import FORMAT
-from patchmodel.validation import validate
+from patchmodel.validation import TOO_MANY_INTERVENTIONS, validate
 
 _CATALOG = Path(__file__).parent / "catalog"
 
@@ -64,12 +68,16 @@ def from_document(
             changed["time"] |= plain(time or {})
             spec = validate(changed)
     scenario = Scenario(spec, name, readings)
-    for doubt in (*doubts(spec), *intervention_doubts(spec, scenario.patches)):
-        warn(f"{name}: {doubt}", stacklevel=3)
+    roles, given = system_of(scenario).roles, [(parameter, None) for parameter in parameters or ()]
+    kinds = doubts(spec), compartment_doubts(spec, roles), idle_blocks(scenario), intervention_doubts(scenario)
+    for found in (*kinds, idle_parameters(scenario, given) if given else ()):
+        for doubt in first_few(found):
+            warn(f"{name}: {doubt}", stacklevel=3)
     return scenario
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    _refuse_endless_interventions(text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -77,6 +85,15 @@ def parse_toml(text: str) -> dict[str, Any]:
             f"this is not valid TOML: {error}. Put text and expressions in straight quotes, give each key "
             "once, and write numbers like 0.5."
         ) from None
+
+
+def _refuse_endless_interventions(text: str) -> None:
+    """Before parsing, which would take minutes. Written as a list, each has braces, and at most a few within."""
+    blocks = text.count("[[interventions]]")
+    if listed := re.search(r"^ *interventions *= *\[", text, re.MULTILINE):
+        blocks = text.count("{", listed.end()) // 4
+    if blocks > limits.INTERVENTIONS:
+        raise ScenarioError(f"interventions: {TOO_MANY_INTERVENTIONS}")
 
 
 def catalog_text(name: str) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 import tomli_w
 
 from patchmodel.arrays import Floats
+from patchmodel.cautions import warn
 from patchmodel.clock import Clock, make_clock, output_interval
 from patchmodel.errors import ScenarioError, counted, listed, located, quoted, suggestion
 from patchmodel.inputs.objects import plain
@@ -21,7 +22,7 @@ from patchmodel.resolve.build import build_system
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import patch_names
 from patchmodel.schema import Spec
-from patchmodel.step_choice import check_step, choose_step, warn_of_late_interventions
+from patchmodel.step_choice import check_step, choose_step, what_steps_miss
 from patchmodel.summary import Table, html_table, tables_of
 from patchmodel.system import System
 from patchmodel.validation import validate
@@ -85,6 +86,10 @@ class Scenario:
         """The stepped engines' step: as given, or else chosen along a deterministic pilot run."""
         time = self._spec.time
         return time.step or choose_step(self._system, time.end, output_interval(time))
+
+    @cached_property
+    def _step_doubts(self) -> list[str]:
+        return list(what_steps_miss(self._system, self._spec.time.end, self.step))
 
     @cached_property
     def graph(self) -> "nx.DiGraph":
@@ -169,7 +174,8 @@ def end_in_words(scenario: Scenario) -> str:
 
 def clock_of(scenario: Scenario) -> Clock:
     time, step = scenario._spec.time, scenario.step
-    warn_of_late_interventions(scenario._system, time.end, step)
+    for doubt in scenario._step_doubts:
+        warn(f"{scenario._system.name}: {doubt}")
     with located(scenario._system.name):
         return make_clock(time.end, step, output_interval(time))
 

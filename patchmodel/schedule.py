@@ -6,6 +6,7 @@ order: whether each *switch* is on, whether each is waiting for its condition, a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,11 +20,13 @@ class Switches:
     """An intervention with a condition has one switch, or one for each patch if the condition differs by patch."""
 
     program: Program
-    alarm: int  # where the program leaves the number of waiting switches whose condition holds
+    alarm: int  # where the program leaves the number of switches that a condition is about to start or end
     met: Ints  # by switch: where it leaves whether that is one of them
     opens: Floats
     closes: Floats
     duration: Floats
+    has_stop: Mask  # whether a condition can end it
+    repeats: Mask
     owner: Ints  # an index into `pulses`
     pulses: tuple[tuple[Pulse, ...], ...]
 
@@ -41,6 +44,10 @@ class Schedule:
 
     def __post_init__(self) -> None:
         lock_arrays(self)
+
+    @cached_property
+    def adds_people(self) -> bool:
+        return any(pulse.kind in ("add", "set") for pulse in self.every_pulse)
 
     @property
     def every_pulse(self) -> list[Pulse]:

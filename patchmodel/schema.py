@@ -133,12 +133,21 @@ class Spread(Section):
     dispersion: Expression
 
 
+Kind = Literal["host", "pathogen", "tally"]
+
+
 class Disease(Section):
     compartments: list[str] = Field(min_length=1)
     infected: list[str]
     groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
     transitions: list[Transition]
     infectiousness: Spread | None = None
+    kinds: dict[str, Kind] = {}
+
+    @property
+    def people(self) -> list[str]:
+        """Those whom N counts, and who travel by default. Only a stated kind takes a compartment out."""
+        return [name for name in self.compartments if self.kinds.get(name, "host") == "host"]
 
 
 class PatchFile(TableFile):
@@ -207,6 +216,8 @@ class Intervention(Section):
     duration: Expression | None = None
     every: Expression | None = None
     when: str | None = None
+    until: str | None = None
+    repeat: bool = False
     patches: list[PatchName] | None = Field(default=None, min_length=1)
     parameters: dict[str, Parameter] = {}
     travel: Expression | None = None

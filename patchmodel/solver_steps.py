@@ -1,8 +1,10 @@
-"""One step of a SciPy ODE solver, for callers who report a failure in their own words."""
+"""The steps of a SciPy ODE solver, for callers who deal with its failing or stalling themselves."""
 
 from typing import Any
 
 import numpy as np
+
+_WINDOW = 100  # steps
 
 
 def take_step(solver: Any) -> None:
@@ -12,3 +14,21 @@ def take_step(solver: Any) -> None:
             solver.step()
     except UserWarning:  # LSODA warns as it fails, and the user may have made warnings errors
         solver.status = "failed"
+
+
+class Pace:
+    """Tells a solver that has stalled, as at a threshold, from one whose first short steps are growing."""
+
+    def __init__(self, most_steps: float) -> None:
+        self._most_steps, self._count, self._times = most_steps, 0, list[float]()
+
+    def has_stalled(self, solver: Any) -> bool:
+        """To be asked after every step."""
+        self._count += 1
+        if self._count % _WINDOW != 1:
+            return False
+        self._times = [*self._times[-2:], solver.t]
+        if len(self._times) < 3:
+            return False
+        earlier, lately = np.diff(self._times)
+        return bool(lately <= 2 * earlier and (solver.t_bound - solver.t) * _WINDOW > self._most_steps * lately)

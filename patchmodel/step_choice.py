@@ -1,13 +1,14 @@
 """Which steps a scenario can take."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from patchmodel.arrays import Floats
-from patchmodel.cautions import warn
 from patchmodel.clock import between_steps, round_step
 from patchmodel.errors import ScenarioError
+from patchmodel.forcing import Forcing
 from patchmodel.pilot import longest_step
 from patchmodel.system import System
 
@@ -36,13 +37,25 @@ def choose_step(system: System, end: float, record: float) -> float:
     return round_step(record, longest_step(system, end, record), _intervention_times(system, end))
 
 
-def warn_of_late_interventions(system: System, end: float, step: float) -> None:
+def what_steps_miss(system: System, end: float, step: float) -> Iterator[str]:
+    if system.rates_use_t and (time := _first_brief_change(Forcing(system, end), step)) is not None:
+        yield (
+            f"time.step: near time {time:g} a rate changes and changes back within about one step of {step:g}. Runs "
+            "in steps miss that, or let it last a whole step. Use a shorter step, or leave it out."
+        )
     times = _intervention_times(system, end)
     if (late := times[between_steps(times, step)]).size:
-        warn(
-            f"{system.name}: interventions: the time {late[0]:g} falls between steps of {step:g}. Runs in steps act on "
+        yield (
+            f"interventions: the time {late[0]:g} falls between steps of {step:g}. Runs in steps act on "
             "it when the next step begins, and miss what is over by then. Use a time.step that divides it."
         )
+
+
+def _first_brief_change(forcing: Forcing, step: float) -> float | None:
+    spells = np.diff(forcing.jumps_of_t)
+    is_brief = (spells < step * (1 - 1e-6)) & (spells > 1e-9 * forcing.jumps_of_t[1:])  # not a rounding error apart
+    brief = [*forcing.jumps_of_t[:-1][is_brief].tolist(), *[time for time, is_large in forcing.peaks(step) if is_large]]
+    return min(brief, default=None)
 
 
 def _intervention_times(system: System, end: float) -> Floats:

@@ -12,9 +12,10 @@ from typing import Literal
 import numpy as np
 
 from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
+from patchmodel.compartments.roles import Roles
 from patchmodel.errors import ScenarioError, quoted
-from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.program import ONE, PEOPLE, Program
+from patchmodel.expressions.ramps import Ramp, has_thresholds, with_ramps
 from patchmodel.infectiousness import Infectiousness
 from patchmodel.pulses import OUTSIDE, Pulse
 from patchmodel.schedule import Schedule
@@ -98,7 +99,6 @@ class System:
     compartments: tuple[str, ...]
     stage_compartment: Ints  # by stage
     infected: Mask  # by compartment
-    groups: tuple[tuple[int, ...], ...]  # compartments, each group's susceptible class first
     cells: Cells
     size: float
     initial: Floats  # by state
@@ -109,6 +109,8 @@ class System:
     infectiousness: Infectiousness | None
     schedule: Schedule | None
     switched: Floats  # the settings of its switches, which are off except within a deterministic run
+    counts_residents: bool  # whether the programs' inputs count people by home too, after counting them by place
+    roles: Roles
 
     def __post_init__(self) -> None:
         lock_arrays(self)
@@ -146,6 +148,29 @@ class System:
         return self.infected[self.compartment_of_states]
 
     @cached_property
+    def hosts(self) -> Mask:
+        """By compartment."""
+        return np.isin(self.compartments, self.roles.of_kind("host"))
+
+    @cached_property
+    def cases(self) -> Mask:
+        """By compartment: the infected hosts. A free pathogen carries the infection, but is no case."""
+        return self.infected & self.hosts
+
+    @cached_property
+    def case_states(self) -> Mask:
+        return self.cases[self.compartment_of_states]
+
+    @property
+    def case_compartments(self) -> list[str]:
+        return [name for name, is_case in zip(self.compartments, self.cases, strict=True) if is_case]
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """Those of `roles`, by index."""
+        return tuple(tuple(map(self.compartments.index, group)) for group in self.roles.groups)
+
+    @cached_property
     def compartment_of_states(self) -> Ints:
         return np.repeat(self.stage_compartment, len(self.cells))
 
@@ -171,18 +196,35 @@ class System:
         return (self.stage_compartment[:, None] * len(self.patches) + self.cells.place).ravel()
 
     @cached_property
-    def compartments_read(self) -> Mask:
-        """Which compartments some rate or condition depends on."""
-        read = np.zeros(len(self.compartments), bool)
+    def inputs_of_states(self) -> Ints:
+        """By state: that input, and then its input by home if residents are counted."""
+        if not self.counts_residents:
+            return self.presence[:, None]
+        by_home = (len(self.compartments) + self.stage_compartment[:, None]) * len(self.patches) + self.cells.home
+        return np.column_stack([self.presence, by_home.ravel()])
+
+    @cached_property
+    def counts_read(self) -> Mask:
+        """By place or home, and by compartment: whether some rate or condition depends on that count."""
+        read = np.zeros(self.inputs // len(self.patches), bool)
         operands = [o.start for program in self.programs for line in program.instructions for o in line.operands]
         for offsets in [np.array(operands, int), *[o for phase in self.phases for o in (phase.first, phase.second)]]:
             inputs = offsets - PEOPLE
             read[inputs[(inputs >= 0) & (inputs < self.inputs)] // len(self.patches)] = True
-        return read
+        return read.reshape(-1, len(self.compartments))
+
+    @property
+    def compartments_read(self) -> Mask:
+        return self.counts_read.any(axis=0)
+
+    @property
+    def outputs(self) -> int:
+        """How many counts there are by patch and compartment."""
+        return len(self.compartments) * len(self.patches)
 
     @property
     def inputs(self) -> int:
-        return len(self.compartments) * len(self.patches)
+        return self.outputs * (2 if self.counts_residents else 1)
 
     def has_states_of(self, other: "System") -> bool:
         """Whether a run of one can go on in the other."""
@@ -195,14 +237,17 @@ class System:
         """A program's inputs. `people` may have a column for each of many populations."""
         if people.ndim == 2:
             present = np.zeros((self.inputs, people.shape[1]))
-            np.add.at(present, self.presence, people)
+            for inputs in self.inputs_of_states.T:
+                np.add.at(present, inputs, people)
             return present / self.size
+        if self.counts_residents:
+            return np.bincount(self.inputs_of_states.ravel(), people.repeat(2), self.inputs) / self.size
         return np.bincount(self.presence, people, self.inputs) / self.size
 
     def mean_infectiousness(self, people: Floats, sums: Floats) -> Floats:
         """By compartment and patch, from the people and the sum of their infectiousness by state."""
-        present = self.present(people)
-        return (self.present(sums) / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
+        present, sums = (self.present(amounts)[: self.outputs] for amounts in (people, sums))
+        return (sums / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
 
     def settings(self, time: float) -> Floats:
         return np.append(self.switched, self.schedule.levels_at(time)) if self.schedule else self.switched
@@ -297,7 +342,7 @@ class System:
 
     def tally(self, people: Floats, by: By = "place") -> Floats:
         """People by patch and compartment."""
-        return np.bincount(self.columns(by), people, self.inputs).astype(float).reshape(len(self.patches), -1)
+        return np.bincount(self.columns(by), people, self.outputs).astype(float).reshape(len(self.patches), -1)
 
     def incidence(self, passed: Floats, by: By) -> Floats:
         """By patch and transition, from the people who passed along each of the disease's channels."""
@@ -314,11 +359,16 @@ class System:
         if self.schedule:
             raise ScenarioError(f"{self.name}: {what} cannot honour interventions. {remedy}")
 
-    def jump_times(self, end: float) -> Floats:
-        """Those that are known in advance, between 0 and `end`."""
-        marks = self.schedule.marks if self.schedule else np.empty(0)
-        jumps = [jump_times(phase.program, self.inputs, end) for phase in self.phases]
-        return np.unique(np.concatenate([marks[(marks > 0) & (marks < end)], *jumps]))
+    @property
+    def has_thresholds(self) -> bool:
+        """Whether some rate jumps as people pass a threshold."""
+        return any(has_thresholds(phase.program, self.inputs) for phase in self.phases)
+
+    def with_ramps(self, ramp: Ramp) -> "System":
+        disease, movement = (
+            replace(phase, program=with_ramps(phase.program, self.inputs, ramp)) for phase in self.phases
+        )
+        return replace(self, disease=disease, movement=movement)
 
 
 def exposed(phase: Phase, people: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from patchmodel import schema
+from patchmodel import limits, schema
 from patchmodel.errors import ScenarioError, quoted, suggestion
 
 _SECTIONS: dict[str, tuple[type[schema.Section], ...]] = {
@@ -22,6 +22,10 @@ _SECTIONS: dict[str, tuple[type[schema.Section], ...]] = {
     "more": (schema.MorePatchData,),
     **dict.fromkeys(["network", "back_network"], (schema.NetworkFile, schema.EdgeList, schema.SpatialNetwork)),
 }
+TOO_MANY_INTERVENTIONS = (
+    f"there are more than the limit of {limits.INTERVENTIONS:,}. Give a parameter's values over time as one table, "
+    "and repeat a move, add or set with every."
+)
 _KINDS = {
     "list_type": "a list in [ ]",
     "string_type": "text in quotes",
@@ -33,6 +37,8 @@ _KINDS = {
 
 def validate(document: Mapping[str, Any]) -> schema.Spec:
     _check_format(document.get("format"))
+    if isinstance(blocks := document.get("interventions"), list) and len(blocks) > limits.INTERVENTIONS:
+        raise ScenarioError(f"interventions: {TOO_MANY_INTERVENTIONS}")
     try:
         return schema.Spec.model_validate(document)
     except ValidationError as error:

@@ -19,9 +19,9 @@ class Code(NamedTuple):
     row_start: Ints  # all the matrices, stacked, as compressed sparse rows
     column: Ints
     entry: Floats
-    seen: Ints  # the compartments that some rate reads
+    seen: Ints  # a row for each count that some rate reads: whether it is by home, and its compartment
     first_stage: Ints  # by compartment
-    place: Ints  # by cell
+    place: Ints  # two rows, by cell: where its people are, and where they live
     patches: int
     size: float
 
@@ -43,9 +43,9 @@ def encode(program: Program, system: System) -> Code:
         np.array(row_start, np.int64),
         np.concatenate(column),
         np.concatenate(entry),
-        np.flatnonzero(system.compartments_read),
+        np.ascontiguousarray(np.argwhere(system.counts_read)),
         np.searchsorted(system.stage_compartment, np.arange(len(system.compartments) + 1)),
-        system.cells.place.copy(),
+        np.stack([system.cells.place, system.cells.home]),
         len(system.patches),
         system.size,
     )
@@ -58,18 +58,20 @@ def _length(slot: slice) -> int:
 @helper
 def evaluate(code: Code, values: Floats, people: Ints | Floats, time: float) -> None:
     """Fill in `values` from `people`. Both have one column per replicate."""
-    lanes, cells = values.shape[1], code.place.size
+    lanes, cells = values.shape[1], code.place.shape[1]
     for lane in range(lanes):
         values[TIME, lane] = time
-    for k in range(code.seen.size):
-        first, states = PEOPLE + code.seen[k] * code.patches, code.first_stage[code.seen[k]] * cells
+    for k in range(len(code.seen)):
+        by_home, compartment = code.seen[k, 0], code.seen[k, 1]
+        first = PEOPLE + (by_home * (code.first_stage.size - 1) + compartment) * code.patches
+        states = code.first_stage[compartment] * cells
         present, at_home = values[first : first + code.patches], people[states : states + code.patches]
         for i in range(present.size):
             present.flat[i] = at_home.flat[i]
-        for stage in range(code.first_stage[code.seen[k]], code.first_stage[code.seen[k] + 1]):
+        for stage in range(code.first_stage[compartment], code.first_stage[compartment + 1]):
             counted = code.patches if stage * cells == states else 0  # the first stage's home cells, just above
             for cell in range(counted, cells):
-                here, state = np.uint64(first + code.place[cell]), np.uint64(stage * cells + cell)
+                here, state = np.uint64(first + code.place[by_home, cell]), np.uint64(stage * cells + cell)
                 if lanes == 1:  # a loop over one lane would cost more than its body
                     values[here, 0] += people[state, 0]
                 else:

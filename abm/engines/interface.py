@@ -122,7 +122,7 @@ class Engine(ABC):
         due = state.time <= until
         if rule is not None:
             self.require_stopping_rules()
-            due &= ~(state.outcomes.stopped & rule.fires(state.outcomes.infected))
+            due &= ~(state.outcomes.stopped & rule.fires(state.outcomes))
         state.outcomes.stopped[due] = False
         leg = Leg(state, float(until), rule, trajectories, is_last, self._cancelled)
         for family, runs in state.parameters.by_family(np.flatnonzero(due)):

@@ -7,25 +7,30 @@ import numpy as np
 from patchmodel.arrays import Floats, Ints, Mask
 from patchmodel.system import System
 
+UNINFECTED, PATHOGEN = -1, -2  # in place of a home
 NEVER = 2**62  # a number of infected that no run reaches
 
 
 class StoppingRule(NamedTuple):
-    """A run stops once its infected number `low` or fewer, or `high` or more."""
+    """A run stops once its infected hosts number `low` or fewer, or `high` or more.
+
+    At none, it goes on for as long as any free pathogen is left.
+    """
 
     low: int = 0
     high: int = NEVER
     outbreak: int = NEVER  # the time of first reaching this many is noted
 
-    def fires(self, infected: Ints) -> Mask:
-        return (infected <= self.low) | (infected >= self.high)
+    def fires(self, outcomes: "Outcomes") -> Mask:
+        return ((outcomes.cases if self.low else outcomes.infected) <= self.low) | (outcomes.cases >= self.high)
 
 
 class Outcomes(NamedTuple):
     """One row per run. They are brought up to date after every step or event."""
 
     stopped: Mask
-    infected: Ints
+    infected: Ints  # hosts and free pathogens
+    cases: Ints  # the hosts alone, who are all that the rest counts
     outbreak_time: Floats  # NaN if never
     peak: Ints  # the most infected at once
     peak_time: Floats  # when that was first so
@@ -39,6 +44,7 @@ class Outcomes(NamedTuple):
         return cls(
             stopped=np.zeros(runs, bool),
             infected=np.zeros(runs, np.int64),
+            cases=np.zeros(runs, np.int64),
             outbreak_time=np.full(runs, np.nan),
             peak=np.zeros(runs, np.int64),
             peak_time=np.zeros(runs),
@@ -49,6 +55,6 @@ class Outcomes(NamedTuple):
 
 
 def infected_homes(system: System) -> Ints:
-    """By state, and for a spare one after the last: the home of its people if they are infected, or else -1."""
+    """By state, and for a spare one after the last: the home of its people if they are cases."""
     homes = np.tile(system.cells.home, system.stage_compartment.size)
-    return np.append(np.where(system.infected_states, homes, -1), -1)
+    return np.append(np.select([system.case_states, system.infected_states], [homes, PATHOGEN], UNINFECTED), UNINFECTED)

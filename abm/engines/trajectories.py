@@ -18,7 +18,7 @@ class Trajectories(NamedTuple):
 
     @classmethod
     def blank(cls, system: System, runs: int, times: int) -> "Trajectories":
-        widths = system.inputs, len(system.patches) * len(system.transitions)
+        widths = system.outputs, len(system.patches) * len(system.transitions)
         people, incidence = (np.zeros((runs, times, width), np.int64) for width in widths)
         return cls(people, incidence, np.zeros(runs, np.int64), np.zeros((runs, widths[1]), np.int64))
 

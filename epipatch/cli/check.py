@@ -1,7 +1,7 @@
 """`epipatch check`."""
 
 from epipatch.cli import options
-from epipatch.cli.terminal import say, show, show_json
+from epipatch.cli.terminal import progress_bar, say, show, show_json
 
 
 def check(
@@ -10,13 +10,16 @@ def check(
     """Show what was understood of a scenario, and what it will cost."""
     from experiments.frame.source import Source
 
-    scenario = Source(source, settings, size).scenario
+    with progress_bar() as progress:
+        progress("Reading the scenario", None)
+        scenario = Source(source, settings, size).scenario
 
-    from experiments.reports.provenance import heading_of
-    from experiments.studies.check.headline import headline_sections
-    from experiments.studies.check.study import inspect
+        from experiments.reports.provenance import heading_of
+        from experiments.studies.check.headline import headline_sections
+        from experiments.studies.check.study import inspect
 
-    found = inspect(scenario)
+        progress("Choosing the step, and checking R0", None)
+        found = inspect(scenario)
     if json:
         show_json(found)
         return

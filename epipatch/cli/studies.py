@@ -19,14 +19,15 @@ def study_command(name: str) -> Callable[..., None]:
     model = options_of(name)
 
     def command(source: str, settings: list[str] | None, size: float | None, json: bool, **texts: Any) -> None:
-        loaded, kind = Source(source, settings, size), study_named(name)
-
-        from experiments.frame.conduct import conduct
-        from experiments.reports.provenance import heading_of
-        from experiments.storage.netcdf import findings_of
-
-        values = kind.from_command_line(loaded, given_options(model, texts))
         with progress_bar() as progress:
+            progress("Reading the scenario", None)
+            loaded, kind = Source(source, settings, size), study_named(name)
+
+            from experiments.frame.conduct import conduct
+            from experiments.reports.provenance import heading_of
+            from experiments.storage.netcdf import findings_of
+
+            values = kind.from_command_line(loaded, given_options(model, texts))
             options = model.checked(**values, progress=progress)
             findings = findings_of(conduct(kind, options))
         if json:

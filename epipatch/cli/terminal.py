@@ -3,6 +3,7 @@
 import json
 import re
 import textwrap
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ import typer
 from experiments.progress import Progress
 from experiments.reports.document import OPEN_ROWS, Caution, Section, Table
 
+_QUIET_SECONDS = 20
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -79,7 +81,7 @@ def show(sections: Sequence[Section]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """One stage at a time, on standard error, and only on a terminal."""
+    """One stage at a time, on standard error. Where that is no terminal, such as a log, a line now and then."""
     from rich import progress
     from rich.console import Console
 
@@ -99,7 +101,19 @@ def progress_bar() -> Iterator[Progress]:
             task = bar.add_task(stage, total=total)
             return lambda done: bar.advance(task, done)
 
-        yield begin
+        def report_now_and_then() -> None:
+            while not is_over.wait(_QUIET_SECONDS):
+                for task in bar.tasks:
+                    done = f", {task.percentage:.0f}% done" if task.total else ""
+                    say(f"Still at work: {task.description}{done}, after {task.elapsed or 0:.0f} s.", error=True)
+
+        is_over = threading.Event()
+        if not console.is_terminal:
+            threading.Thread(target=report_now_and_then, daemon=True).start()
+        try:
+            yield begin
+        finally:
+            is_over.set()
 
 
 def _printable(text: str) -> str:

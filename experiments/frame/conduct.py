@@ -28,6 +28,7 @@ Returned = TypeVar("Returned")
 def conduct(kind: type[Study[Any, Any]], options: Options, within: Runner | None = None) -> xr.Dataset:
     """`within` makes it a part of another study, with that one's seed, workers and checkpoints."""
     with nullcontext(within.workers) if within else workers_for(options) as workers:
+        options.progress("Choosing the step and setting up", None)
         with collected_warnings() as warnings:
             study = kind(options, workers)
         with nullcontext(_part_of(within, study)) if within else _runner_for(study, workers) as runner:

@@ -56,7 +56,7 @@ CompiledEngine = Annotated[str | None, engine_option("binomial (the default), gi
 DiseaseFreeState = Annotated[
     Any,
     Option(
-        "The disease-free state: equilibrium, initial, or like 'S=[1, 1]' for each compartment.",
+        "The disease-free state: equilibrium, initial, residents, or like 'S=[1, 1]' for each compartment.",
         "STATE",
         takes=list[str],
         parse=state_given,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import patchmodel
 from experiments.frame.arguments import pairs, value_of
 from patchmodel import Scenario
-from patchmodel.editing.selectors import selector_named, with_values
+from patchmodel.editing.selectors import selector_named, warn_of_idle, with_values
 from patchmodel.errors import ScenarioError, located, quoted
 
 if TYPE_CHECKING:
@@ -73,4 +73,8 @@ def _with_selected(scenario: Scenario, settings: dict[str, str], replaced: Conta
                 raise ScenarioError(f"{quoted(settings[name])} is not a number. Give one, or set the whole parameter.")
         if selector.parameter not in replaced:
             values[selector] = value
-    return with_values(scenario, values) if values else scenario
+    if not values:
+        return scenario
+    scenario = with_values(scenario, values)
+    warn_of_idle(scenario, values)
+    return scenario

@@ -20,9 +20,10 @@ def title_of(scenario: Scenario) -> str:
 
 
 def outline(scenario: Scenario) -> str:
-    people = system_of(scenario).initial.sum()
+    system = system_of(scenario)
+    people = system.initial[system.hosts[system.compartment_of_states]].sum()
     patches = counted(len(scenario.patches), "patch", "patches")
-    kind = "person" if people == 1 else "people" if len(system_of(scenario).groups) == 1 else "individuals"
+    kind = "person" if people == 1 else "people" if len(system.roles.populations) == 1 else "individuals"
     return f"{number(people)} {kind} in {patches}, to {end_in_words(scenario)}"
 
 

@@ -59,7 +59,7 @@ class OutbreakRuns:
     def __post_init__(self) -> None:
         self._system, self._engine = system_of(self.scenario), stopping_engine(self.engine, self.scenario)
         self.step = self._engine.step
-        self.first = int(self._engine.initial[self._system.infected_states].sum())
+        self.first = int(self._engine.initial[self._system.case_states].sum())
         self.starts_as_outbreak = self.first >= (self.threshold or NEVER)
         self.counts = np.zeros(len(OUTCOMES), np.int64)  # of all runs so far
 

@@ -28,7 +28,7 @@ def group_of(outcome: str) -> str:
 
 def group_outcomes(system: System) -> dict[str, int]:
     """Hosts' cases must not be lost among their vectors'. A group goes by its first infected compartment."""
-    infected = [[system.compartments[k] for k in group if system.infected[k]] for group in system.groups]
+    infected = [[system.compartments[k] for k in group if system.cases[k]] for group in system.groups]
     outcomes = {_OF_GROUP + names[0]: k for k, names in enumerate(infected) if names}
     return outcomes if len(outcomes) > 1 else {}
 

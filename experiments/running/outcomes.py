@@ -96,13 +96,13 @@ class OutcomeRuns:
 
 
 def cases_by_group(state: State) -> Ints:
-    """By run and group: the initial cases, and every infection by the disease's transitions."""
-    cases = np.zeros((len(state), len(system_of(state.parameters.families[0].scenario).groups)), np.int64)
+    """By run and population of hosts: the initial cases, and every infection by the disease's transitions."""
+    cases = np.zeros((len(state), len(system_of(state.parameters.families[0].scenario).roles.populations)), np.int64)
     for family, runs in state.parameters.by_family(np.arange(len(state))):
         system, members = system_of(family.scenario), state.parameters.member[runs]
         slots = system.slots("home")[system.new_infections]
         group_of_slots = system.group_of_states[system.disease.target[system.new_infections]]
-        for k in range(len(system.groups)):
+        for k in range(len(system.roles.populations)):
             initial = family.initial[:, system.infected_states & (system.group_of_states == k)].sum(axis=1)
             later = state.incidence[np.ix_(runs, np.unique(slots[group_of_slots == k]))].sum(axis=1)
             cases[runs, k] = initial[members] + later

@@ -45,6 +45,15 @@ class Search:
         if not found:
             yield from self._in_a_dip(level)
 
+    def obstacle(self, level: float = 1.0) -> float | None:
+        """A value without an R0, beyond which a crossing may lie: the one next to the R0 that is nearest the level."""
+        values = sorted(self.seen)
+        edges = [(one, other) for pair in pairwise(values) for one, other in (pair, pair[::-1])]
+        # A division by a parameter fails at 0 alone, which hides nothing.
+        walls = [(one, other) for one, other in edges if one in self.valid and other not in self.valid]
+        walls = [(one, other) for one, other in walls if max(abs(one), abs(other)) > 1e-11 * abs(self._start or 1)]
+        return min(walls, key=lambda wall: abs(self.seen[wall[0]] - level))[1] if walls else None
+
     def between(self, near: float, far: float, level: float = 1.0) -> Crossing | None:
         if math.isnan(self.at(near)) != math.isnan(self.at(far)):
             near, far = self._valid_part(near, far)

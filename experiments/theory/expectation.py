@@ -6,14 +6,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-import ode_reference
 from abm.engines.stopping import NEVER
 from experiments.cautions import caution
 from experiments.theory.forecast import Forecast
 from ode_reference.threshold.branching import by_first_case, survival
-from ode_reference.threshold.invasion import has_imports, invasion
+from ode_reference.threshold.invasion import invasion
+from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
+from patchmodel.compartments.imports import has_imports
 from patchmodel.scenario import system_of
 
 _AT: tuple[Literal["initial", "equilibrium"], ...] = "initial", "equilibrium"
@@ -28,17 +29,26 @@ class Expectation(NamedTuple):
     branching_settled: float  # and at the disease-free equilibrium
     threshold: int  # this many infected at once are an outbreak; NEVER if none is to be expected
     imports: bool
+    safe_threshold: int  # so many hardly ever die out in a large population; NEVER if there is no such number
+    largest_threshold: float  # outbreaks may not reach more
 
 
 def expectation(scenario: Scenario, stepped: bool, threshold: int | None) -> Expectation:
     system, r0, probabilities = system_of(scenario), math.nan, {}
     with collected_warnings():  # of scenarios that are not the user's
         with suppress(ScenarioError):
-            r0 = ode_reference.r0(scenario, time=0)
+            r0 = reproduction_number(invasion(scenario, "equilibrium", False, 0))
         for at in _AT:
             with suppress(ScenarioError):
                 probabilities[at] = 1 - survival(invasion(scenario, at, stepped, time=0))
-        threshold = threshold or Forecast(scenario, probabilities.get("initial")).threshold or NEVER
+        safe, largest = NEVER, math.inf
+        if not threshold:
+            forecast = Forecast(scenario, probabilities.get("initial"))
+            threshold, safe, largest = (
+                forecast.threshold or NEVER,
+                forecast.safe_threshold or NEVER,
+                forecast.largest_threshold,
+            )
     has_cases = system.initial[system.infected_states].any()
     initial, equilibrium = (
         by_first_case(system, probabilities[at]).attrs["from_initial"]
@@ -46,13 +56,13 @@ def expectation(scenario: Scenario, stepped: bool, threshold: int | None) -> Exp
         else math.nan
         for at in _AT
     )
-    return Expectation(r0, initial, equilibrium, threshold, has_imports(system, scenario.times[-1]))
+    return Expectation(r0, initial, equilibrium, threshold, has_imports(system, scenario.times[-1]), safe, largest)
 
 
 def check_threshold(scenario: Scenario, peak: np.ndarray, threshold: np.ndarray | int) -> None:
     """Warn if runs have outbreaks where the ODE has none."""
     system = system_of(scenario)
-    large = max(_SURE_OUTBREAK, 10 * system.initial[system.infected_states].sum())
+    large = max(_SURE_OUTBREAK, 10 * system.initial[system.case_states].sum())
     if (((peak >= large) & (threshold == NEVER)).mean(axis=1) > 0.01).any():
         caution(
             scenario,

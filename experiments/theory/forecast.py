@@ -12,7 +12,7 @@ from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
-_SAFE = 1e-4  # the probability that an outbreak's cases still die out, in a large population
+SAFE = 1e-4  # the probability that an outbreak's cases still die out, in a large population
 _FEWEST = 20  # fewer cases are no outbreak, however safe
 _LEAST_PEAK = 10  # a threshold of half of less would make an outbreak of every short chain
 _MOST_EVENTS = 1e6  # in a run of the exact engine, if the user chose none
@@ -25,11 +25,11 @@ class Forecast:
         system, end = system_of(scenario), scenario.times[-1]
         times = np.union1d(np.linspace(0, end, 100), np.geomspace(end * 1e-6, end, 200))
         equations, rows, self.explodes = Equations(system), [], False
-        safety = 0 if extinction is None else -np.log(extinction.clip(_SAFE))
+        safety = 0 if extinction is None else -np.log(extinction[system.case_states[system.infected_states]].clip(SAFE))
         try:
             with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
                 for time, people in zip(times, continuous_states(system, times), strict=True):
-                    cases = people[system.infected_states].clip(0)
+                    cases = people[system.case_states].clip(0)
                     events = equations.disease.flows(people, time).sum() + equations.movement.flows(people, time).sum()
                     rows.append((time, cases.sum(), (cases * safety).sum(), events))
         except Explosion:
@@ -42,12 +42,12 @@ class Forecast:
     @property
     def safe_threshold(self) -> int | None:
         """So many cases, mixed as the ODE mixes them, hardly ever die out in a large population."""
-        passed = np.flatnonzero(self._safety >= -math.log(_SAFE))
+        passed = np.flatnonzero(self._safety >= -math.log(SAFE))
         moments = [0, passed[0] if passed.size else self._peak]
         per_case = self._safety[moments] / self._infected[moments].clip(1e-300)
         if not per_case.any():
             return None
-        return max(_FEWEST, math.ceil(-math.log(_SAFE) / per_case[per_case > 0].min()))
+        return max(_FEWEST, math.ceil(-math.log(SAFE) / per_case[per_case > 0].min()))
 
     @property
     def threshold(self) -> int | None:
@@ -61,6 +61,16 @@ class Forecast:
         if safe <= self._first or self._still_growing or (self._has_pulses and peak < _LEAST_PEAK):
             return safe
         return min(safe, max(math.ceil(peak / 2), self._first + 1)) if peak >= _LEAST_PEAK else None
+
+    @property
+    def largest_threshold(self) -> float:
+        """The most that outbreaks here are sure to reach."""
+        is_small = (self.threshold or 0) < (self.safe_threshold or 0)
+        return (
+            math.inf
+            if self._still_growing
+            else max(self.threshold or 0, 0 if is_small else self._infected[self._peak] / 2)
+        )
 
     def engine(self, stop_at: int | None) -> str:
         """The exact one, unless a run has too many events or its people differ."""

@@ -14,7 +14,7 @@ from patchmodel.errors import listed, located, quoted, suggestion
 from patchmodel.expressions.infectors import added, parts_of
 from patchmodel.expressions.tree import render
 from patchmodel.resolve.names import compartment_indices, patch_index
-from patchmodel.scenario import revised, spec_of
+from patchmodel.scenario import revised, spec_of, system_of
 from patchmodel.schema import Commuting, Migration
 
 TRAVEL = {"travel": "to and from", "travel-out": "out of", "travel-in": "into"}
@@ -71,15 +71,18 @@ class _Editor:
         self._here, self._who = np.isin(np.arange(len(positions)), chosen), set(measure.who or scenario.compartments)
 
     def transmission(self) -> None:
-        """A transition's `rate` is evaluated where the infectious people are, also across a network. Imports stay."""
-        factor, infected = self.factor, self.scenario.infected
+        """A transition's `rate` is evaluated where the infectious people are, also across a network.
+
+        Imports stay, and so does the shedding of a free pathogen.
+        """
+        factor, infected, cases = self.factor, self.scenario.infected, system_of(self.scenario).case_compartments
         if not self._here.all():
             factor = unused_name(self.scenario, "control_here")
             self._parameters[factor] = [self.factor if here else 1 for here in self._here]
         infectors, at_risk, changed = self._named & set(infected), self._named - set(infected), False
         for transition in self.document["disease"]["transitions"]:
             source = transition.get("from")
-            if transition.get("to") not in infected or source in infected or (at_risk and source not in at_risk):
+            if transition.get("to") not in cases or source in infected or (at_risk and source not in at_risk):
                 continue
             parts = parts_of(transition["rate"], self._spec)
             ours = [part.rate for part in parts if part.infector in (infectors or infected)]
@@ -95,7 +98,7 @@ class _Editor:
             return (self._here[origin] & (kind != "travel-in")) | (self._here[destination] & (kind != "travel-out"))
 
         def parts(block: Migration | Commuting, written: dict[str, Any], rate: str) -> list[dict[str, Any]]:
-            everyone = self.scenario.compartments if block.who is None else block.who
+            everyone = self._spec.disease.people if block.who is None else block.who
             ours, others = ([name for name in everyone if (name in self._who) == side] for side in (True, False))
             if not ours:
                 return [written]

@@ -11,6 +11,8 @@ import ode_reference
 from experiments.cautions import reason_for
 from experiments.progress import Progress
 from ode_reference.threshold.disease_free import At
+from ode_reference.threshold.invasion import invasion
+from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
 from patchmodel.editing.selectors import Selector, before_interventions, with_values, without_step
@@ -31,6 +33,11 @@ class Response:
         except ScenarioError as error:
             self.refusal = self.refusal or reason_for(error, self._scenario)
             return math.nan
+
+    def why_none(self, settings: Mapping[Selector, float]) -> str | None:
+        self.refusal = None
+        self.r0(settings)
+        return self.refusal
 
     def elasticity(self, parameter: str, r0: float) -> float:
         """d log R0 / d log parameter, with all patches in proportion. One-sided at the edge of what is valid."""
@@ -54,8 +61,6 @@ class Response:
         return xr.DataArray(np.reshape(found, shape)[order], coords, dims=list(coords))
 
     def _r0(self, scenario: Scenario) -> float:
-        return ode_reference.r0(
-            ode_reference.aggregate(before_interventions(scenario, self._time)) if self._aggregated else scenario,
-            at=self._at,
-            time=self._time,
-        )
+        if self._aggregated:
+            scenario = ode_reference.aggregate(before_interventions(scenario, self._time))
+        return reproduction_number(invasion(scenario, self._at, False, self._time))

@@ -9,8 +9,12 @@ import ode_reference
 from experiments.cautions import caution, reason_for
 from experiments.statistics.confidence_intervals import finite
 from ode_reference.aggregation.reduction import single_patch
+from ode_reference.threshold.basic_number import strain_numbers
 from ode_reference.threshold.disease_free import At
+from ode_reference.threshold.invasion import invasion
+from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
+from patchmodel.cautions import collected_warnings
 from patchmodel.editing.selectors import before_interventions
 from patchmodel.scenario import system_of
 
@@ -21,7 +25,7 @@ _SAME_R0 = 0.01
 def immunity_matters(scenario: Scenario, r0: float | None) -> bool:
     """Whether some start outside their susceptible class, such as the vaccinated, whom R0 would not show."""
     system = system_of(scenario)
-    protected = system.tally(system.initial).any(axis=0) & ~system.infected
+    protected = system.tally(system.initial).any(axis=0) & system.hosts & ~system.infected
     protected[[group[0] for group in system.groups]] = False
     started = r0_at_initial_state(scenario) if protected.any() else None
     return started is not None and (r0 is None or not math.isclose(started, r0, rel_tol=_SAME_R0))
@@ -29,9 +33,26 @@ def immunity_matters(scenario: Scenario, r0: float | None) -> bool:
 
 def r0_at_initial_state(scenario: Scenario) -> float | None:
     try:
-        return finite(ode_reference.r0(scenario, at="initial", time=0))
+        return finite(reproduction_number(invasion(scenario, "initial", False, 0)))
     except ScenarioError:
         return None
+
+
+def by_strain(scenario: Scenario, at: At = "equilibrium", time: float = 0.0) -> dict[str, float | None]:
+    """Empty unless there are several strains, and an R0."""
+    try:
+        return {names: finite(value) for names, value in strain_numbers(scenario, at, time).items()}
+    except ScenarioError:
+        return {}
+
+
+def warn_of_doubtful_r0(scenario: Scenario) -> None:
+    """For a study that gets its R0 in some other way than from `r0`."""
+    try:
+        if scenario.infected:
+            ode_reference.r0(scenario, time=0)
+    except ScenarioError as error:
+        reason_for(error, scenario)
 
 
 def reproduction_numbers(
@@ -39,9 +60,15 @@ def reproduction_numbers(
 ) -> tuple[dict[str, float | None], dict[str, str]]:
     """Each R0, or None; and for each None, why."""
     r0 = partial(ode_reference.r0, at=at, time=time)
+
+    def of_reduced(reduce: Callable[[Scenario], Scenario]) -> float:
+        reduced = reduce(before_interventions(scenario, time or 0))
+        with collected_warnings():  # the full model's say the same
+            return r0(reduced)
+
     kinds: dict[str, Callable[[], float]] = {
-        "single_patch": lambda: r0(single_patch(before_interventions(scenario, time or 0))),
-        "aggregated": lambda: r0(ode_reference.aggregate(before_interventions(scenario, time or 0))),
+        "single_patch": lambda: of_reduced(single_patch),
+        "aggregated": lambda: of_reduced(ode_reference.aggregate),
         "full": lambda: r0(scenario),
         "stepped": lambda: r0(scenario, stepped=True),
     }

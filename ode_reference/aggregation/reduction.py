@@ -29,7 +29,10 @@ def aggregate(scenario: Scenario) -> Scenario:
     Raises ScenarioError where that limit has no single answer: where some people can never reach
     each other's patches, or where movement depends on people or time.
     """
-    return _one_patch(scenario, cache(partial(occupancy, system_of(scenario))), "aggregated")
+    system = system_of(scenario)
+    if system.counts_residents:
+        raise ScenarioError(f"{system.name}: there is no aggregated model for rates that count residents(...).")
+    return _one_patch(scenario, cache(partial(occupancy, system)), "aggregated")
 
 
 def single_patch(scenario: Scenario) -> Scenario:

@@ -64,7 +64,7 @@ class SiteWriter:
         if name in spec.disease.compartments:
             return Apply(Op.MULTIPLY, (self.at_proportion(name, patches), name))
         if name == "N":
-            people = [self.at(compartment, patches) for compartment in spec.disease.compartments]
+            people = [self.at(compartment, patches) for compartment in spec.disease.people]
             return self._variable(name, reduce(lambda some, others: Apply(Op.ADD, (some, others)), people))
         if name in spec.variables:
             return self._variable(name, self.at(parse(spec.variables[name]), patches))

@@ -5,11 +5,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ode_reference.dynamics.flows import Flows
+from ode_reference.dynamics.flows import DrainingFlows, Flows
 from patchmodel.arrays import Floats, Sparse
+from patchmodel.draining import OrdinaryRates
+from patchmodel.expressions.ramps import Ramp
 from patchmodel.system import System
 
 _MOST_COUPLINGS = 300_000
+_CLOSELY_FOLLOWED = 200  # states
+_NARROW_RAMP, _WIDE_RAMP = 1e-6, 1e-3
 
 
 class Equations:
@@ -18,6 +22,25 @@ class Equations:
     def __init__(self, system: System, step: float | None = None) -> None:
         self.system, self.step = system, step
         self.disease, self.movement = (Flows(system, phase, step) for phase in system.phases)
+        self.ramp: Ramp | None = None
+
+    def use_ramps(self, time: float, people: Floats) -> None:
+        """From now on, so that a solver can slide along a threshold."""
+        system, width = self.system, _WIDE_RAMP if self.is_rough else _NARROW_RAMP
+        smallest = system.initial[system.initial > 0].min(initial=system.size) / system.size
+        self.ramp = Ramp(width, min(100 * width, 0.01) * smallest)
+        ramped = system.with_ramps(self.ramp)
+        self.disease, self.movement = (Flows(ramped, phase, self.step) for phase in ramped.phases)
+        # A tally of a flow would not see that its rate is held back.
+        if self.is_rough and not self.step and not system.roles.of_kind("tally"):
+            fastest = OrdinaryRates(system).by_state(system.disease, people, time).max() / (10 * width)
+            if fastest > 0:
+                self.disease, self.movement = (DrainingFlows(ramped, phase, fastest) for phase in ramped.phases)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether so many patches may switch that following each one closely would take too long."""
+        return self.system.states > _CLOSELY_FOLLOWED
 
     @cached_property
     def scale(self) -> float:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ode_reference.dynamics.derivatives import sensitivities
 from patchmodel.arrays import Floats, Sparse
+from patchmodel.draining import OrdinaryRates
 from patchmodel.system import OUTSIDE, Phase, System, exposed
 
 
@@ -85,11 +86,11 @@ class Flows:
                 slope = ((hazard <= 1) - 1 if system.rule == "linear" else hazard / np.expm1(hazard) - 1) / hazard
             crowding = sparse.diags_array(np.where(hazard > 0, slope, 0) * rates * self.step)
             response += crowding @ self.departures.T @ (self.departures @ response)
-        presence = sparse.csr_array(
-            (np.full(system.states, 1 / system.size), (system.presence, np.arange(system.states))),
-            shape=(system.inputs, system.states),
-        )
-        return Slopes(sparse.diags_array(rates * damping) @ self.departures.T, response, by_input @ presence)
+        return Slopes(sparse.diags_array(rates * damping) @ self.departures.T, response, by_input @ self._presence)
+
+    @cached_property
+    def _presence(self) -> Sparse:
+        return presence_matrix(self.system) / self.system.size
 
     def check(self, people: Floats, time: float, *, nobody: float, horizon: float) -> None:
         """Refuse an impossible rate, unless a solver's rounding could be its cause."""
@@ -120,3 +121,30 @@ class Flows:
     def _incidence(self, ends: np.ndarray) -> Sparse:
         inside = np.flatnonzero(ends != OUTSIDE)
         return sparse.csr_array((np.ones(inside.size), (ends[inside], inside)), shape=(self.system.states, ends.size))
+
+
+class DrainingFlows(Flows):
+    """A rate that is high only because few are left is held at `fastest`, which an explicit solver can follow."""
+
+    def __init__(self, system: System, phase: Phase, fastest: float) -> None:
+        super().__init__(system, phase)
+        self._fastest, self._ordinary = fastest, OrdinaryRates(system)
+
+    def rates(self, people: Floats, time: float) -> Floats:
+        rates, births = super().rates(people, time), self.phase.births
+        if rates[births:].max(initial=0) > self._fastest:
+            topped = super().rates(self._ordinary.topped(people), time)
+            rates = np.append(rates[:births], np.minimum(rates, np.maximum(self._fastest, 10 * topped))[births:])
+        return rates
+
+    def slopes(self, people: Floats, time: float) -> Slopes:
+        rates, (_, response, observation) = self.rates(people, time), super().slopes(people, time)
+        is_free = sparse.diags_array(1.0 * (rates == super().rates(people, time)))
+        return Slopes(sparse.diags_array(rates) @ self.departures.T, is_free @ response, observation)
+
+
+def presence_matrix(system: System) -> Sparse:
+    """By input and state: 1 where the state's people are counted."""
+    inputs = system.inputs_of_states
+    states = np.arange(system.states).repeat(inputs.shape[1])
+    return sparse.csr_array((np.ones(inputs.size), (inputs.ravel(), states)), shape=(system.inputs, system.states))

@@ -5,23 +5,25 @@ They are LSODA (Petzold, 1983), Dormand and Prince's DOP853, and backward differ
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import BDF, DOP853, LSODA, OdeSolver
+from scipy.integrate import BDF, DOP853, LSODA, RK45, OdeSolver
 
 from ode_reference.dynamics.equations import Equations
 from ode_reference.reachability import reachable
 from patchmodel import ScenarioError, limits
 from patchmodel.arrays import Floats, Mask, Sparse
-from patchmodel.solver_steps import take_step
+from patchmodel.solver_steps import Pace, take_step
 
 _DENSE_STATES = 200
 _EXPLICIT_STEPS = 2_000  # the most that stability alone may force on an explicit method
 _STIFF_RTOL = 1e-8  # any tighter, and BDF's Newton iteration would have to converge below rounding
 _RESTING_STEPS = 200
 _MOST_STEPS = 2_000_000
+_MOST_RESTARTS = 200
 
 
 class Step(NamedTuple):
@@ -41,7 +43,39 @@ def integrate(
     max_step: float = np.inf,
     frozen_time: float | None = None,
 ) -> Iterator[Step]:
-    """Yields each of the solver's steps.
+    """Yields each of the solver's steps. If it stalls at a threshold, the `equations` get ramps for good."""
+    time, stop = span
+    for attempt in count():
+        if ramp := equations.ramp:
+            rtol, atol = (
+                max(rtol, ramp.width * (1e-3 if equations.is_rough else 1e-4)),
+                np.minimum(atol, 1e-6 * ramp.few * equations.system.size),
+            )
+        start = time
+        for step in _steps(equations, people, (start, stop), rtol, atol, max_step, frozen_time):
+            yield step
+            time, people = step.time, step.people
+        if time == stop:
+            return
+        if not equations.ramp:
+            equations.use_ramps(time if frozen_time is None else frozen_time, people)
+        elif time == start or attempt >= _MOST_RESTARTS:
+            raise ScenarioError(
+                f"{equations.system.name}: the ODE cannot be solved past time {time:g}. Look for a rate that grows "
+                "without bound, or one that switches back and forth at a threshold, and smooth it."
+            )
+
+
+def _steps(
+    equations: Equations,
+    people: Floats,
+    span: tuple[float, float],
+    rtol: float,
+    atol: Floats | float,
+    max_step: float,
+    frozen_time: float | None,
+) -> Iterator[Step]:
+    """Until the span ends, or the solver fails or stalls.
 
     A small system goes to LSODA. A large one starts with an explicit method, which needs no
     factorisation, and changes to BDF with a sparse Jacobian once that is the shorter way.
@@ -65,7 +99,9 @@ def integrate(
         return matrix.toarray() if dense else matrix.tocsc()
 
     options = {"t_bound": length, "rtol": rtol, "atol": atol, "max_step": max_step}
-    if people.size <= _DENSE_STATES:
+    if equations.ramp and equations.is_rough:
+        solver = RK45(drift, 0, people.copy(), **options)  # a high order is wasted on kinks
+    elif people.size <= _DENSE_STATES:
         fastest = equations.fastest_rate(clock(0), people)
         stiff = fastest * length > 1e5
         slopes = partial(jacobian, dense=True)
@@ -74,15 +110,16 @@ def integrate(
         solver = LSODA(partial(drift, stiff=stiff), 0, people.copy(), jac=slopes, first_step=first, **options)
     else:
         solver = DOP853(drift, 0, people.copy(), **options)
-    earlier = people.copy()
-    for count in range(_MOST_STEPS):
-        held_back = isinstance(solver, DOP853) and count % 20 == 0
-        if isinstance(solver, LSODA) and count % _RESTING_STEPS == _RESTING_STEPS - 1:
+    earlier, pace = people.copy(), Pace(_MOST_STEPS)
+    for number in count():
+        held_back = isinstance(solver, DOP853 | RK45) and number % 20 == 0
+        if isinstance(solver, LSODA) and number % _RESTING_STEPS == _RESTING_STEPS - 1:
             # At rest, it has no errors from which to notice stiffness, and may keep its explicit method for ever.
             held_back, earlier = np.allclose(solver.y, earlier, 100 * rtol, 100 * atol), solver.y.copy()
         if held_back:
             stable_step = 6 / max(2 * equations.fastest_rate(clock(solver.t), solver.y), 1e-300)
-            if stable_step < max_step and length - solver.t > _EXPLICIT_STEPS * stable_step:
+            most = _EXPLICIT_STEPS * (100 if equations.ramp else 1)  # kinks are dearer still to an implicit method
+            if stable_step < max_step and length - solver.t > most * stable_step:
                 solver = BDF(
                     partial(drift, stiff=True),
                     solver.t,
@@ -94,16 +131,12 @@ def integrate(
         if not solver.y.max() <= limits.PEOPLE:
             raise Explosion(equations.system.explosion(solver.y.argmax(), start + solver.t))
         if solver.status == "failed":
-            break
+            return
         finished = solver.status == "finished"
         since, time = (min(start + time, stop) for time in (solver.t_old, solver.t))
         yield Step(since, stop if finished else time, solver.y, partial(_course, solver, start))
-        if finished:
+        if finished or pace.has_stalled(solver):
             return
-    raise ScenarioError(
-        f"{equations.system.name}: the ODE cannot be solved past time {start + solver.t:g}. Look for a rate that "
-        "grows without bound, or one that switches back and forth at a threshold, and smooth it."
-    )
 
 
 def _course(solver: OdeSolver, start: float) -> Callable[[float], Floats]:

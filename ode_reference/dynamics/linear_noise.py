@@ -13,6 +13,7 @@ from ode_reference.dynamics.flows import Flows
 from ode_reference.dynamics.solution import continuous_states, stepped_states
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
+from patchmodel.forcing import Forcing
 from patchmodel.scenario import clock_of, system_of
 from patchmodel.system import System
 
@@ -34,16 +35,22 @@ def total_variance(scenario: Scenario, *, stepped: bool) -> xr.DataArray:
             f"{system.name}: the linear noise approximation holds a covariance for every pair of states, and "
             f"{system.states:,} states are more than its limit of {MOST_STATES}."
         )
+    if system.has_thresholds:
+        raise ScenarioError(
+            f"{system.name}: the linear noise approximation needs rates that change smoothly with the people, and one "
+            "of these switches at a threshold. Use the runs' variance."
+        )
+    stops = Forcing(system, times[-1]).stops(np.diff(times).max())
     if stepped:
         clock = clock_of(scenario)
         steps = np.union1d(np.append(clock.recorded, clock.steps - 1), np.linspace(0, clock.steps, _GRID).astype(int))
         clock = replace(clock, recorded=steps)
         grid, course = clock.times, np.array(list(stepped_states(system, clock)))
     else:
-        grid = np.union1d(np.append(times, system.jump_times(times[-1])), times[-1] * np.linspace(0, 1, _GRID) ** 1.5)
+        grid = np.union1d(np.append(times, stops), times[-1] * np.linspace(0, 1, _GRID) ** 1.5)
         course = np.array(list(continuous_states(system, grid)))
     is_output = np.isin(grid, times)
-    cuts = _cuts(system, grid, course, np.append(is_output[:-2], [stepped or is_output[-2], True]))
+    cuts = _cuts(system, grid, course, stops, np.append(is_output[:-2], [stepped or is_output[-2], True]))
     equations: dict[float | None, Equations] = {}
     covariance, variances = np.zeros((system.states,) * 2), [np.zeros(len(system.compartments))]
     adder = 1.0 * (system.compartment_of_states == np.arange(len(system.compartments))[:, None])
@@ -63,13 +70,13 @@ def total_variance(scenario: Scenario, *, stepped: bool) -> xr.DataArray:
     return xr.DataArray(np.array(variances), coords, dims=list(coords))
 
 
-def _cuts(system: System, grid: Floats, course: Floats, required: np.ndarray) -> np.ndarray:
+def _cuts(system: System, grid: Floats, course: Floats, stops: Floats, required: np.ndarray) -> np.ndarray:
     """Where on the grid the coefficients are worked out afresh: often where the course bends."""
     floor = 1e-3 * np.abs(course).max(axis=0) + 1e-300
     change = (np.abs(np.diff(course, axis=0)) / (np.abs(course[1:]) + floor)).max(axis=1).clip(0, 0.1)
     length = np.append(0, np.cumsum(change + system.uses_time * np.diff(grid) / grid[-1] * 20))
     pieces = np.floor(length / max(_PIECE, length[-1] / _MOST_PIECES))
-    after_jump = np.isin(np.arange(grid.size), np.searchsorted(grid, system.jump_times(grid[-1])))
+    after_jump = np.isin(np.arange(grid.size), np.searchsorted(grid, stops))
     return np.flatnonzero(required | after_jump | (np.diff(pieces, prepend=0) > 0))
 
 

@@ -13,6 +13,7 @@ from patchmodel import Scenario, limits
 from patchmodel.arrays import Floats
 from patchmodel.cautions import warn
 from patchmodel.clock import Clock
+from patchmodel.forcing import Forcing
 from patchmodel.interventions.expected import Expected
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
@@ -59,10 +60,10 @@ def _states(scenario: Scenario, stepped: bool, passed: Floats | None) -> Iterato
 def continuous_states(system: System, times: Floats, passed: Floats | None = None) -> Iterator[Floats]:
     """Those who pass along each of the disease's channels are added to `passed` on the way."""
     expected, end = Expected(system), times[-1]
-    equations, edges = Equations(expected.system), np.append(system.jump_times(end), end)
+    equations = Equations(expected.system)
     atol = equations.scale * np.where(system.infected_states, _ATOL_INFECTED, _ATOL)
-    # Jumps in time are stopped at. A smooth pulse is seen if it is as long as the output interval.
     max_step = np.diff(times).max() if system.rates_use_t else np.inf
+    edges = Forcing(system, end).stops(max_step)
     people, time, output = system.initial.copy(), 0.0, 0
     lowest, floor = np.inf, 1e3 * equations.scale * _ATOL_INFECTED
     while True:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ode_reference.dynamics.flows import presence_matrix
 from ode_reference.master.lattice import Family, all_placements
 from ode_reference.reachability import reachable
 from patchmodel import ScenarioError
@@ -57,6 +58,7 @@ def require_size(system: System, parts: list[Family], quick: bool) -> None:
 def build_chain(system: System, initial: Ints, parts: list[Family]) -> Chain:
     states, people = np.concatenate([part.states for part in parts]), all_placements(parts)
     size, infected = people.shape[1], np.append(system.infected_states, False)
+    cases = np.append(system.case_states, False)
     alive = people[infected[states]].any(axis=0)
     rows = np.full(system.states + 1, -1)
     rows[states] = np.arange(states.size)
@@ -72,7 +74,7 @@ def build_chain(system: System, initial: Ints, parts: list[Family]) -> Chain:
                 moved[rows[state]] += change
         after = _ranks(parts, moved)
         after = np.where(after < 0, overflowing, np.where(alive[after], after, extinct))
-        jumps.append((before, after, rates[possible], np.full(before.size, infected[target] and not infected[source])))
+        jumps.append((before, after, rates[possible], np.full(before.size, cases[target] and not infected[source])))
     before, after, rates, is_new = (np.concatenate(column) for column in zip(*jumps, strict=True))
     infections, others = (
         sparse.csr_array((rates[kind], (before[kind], after[kind])), shape=(size + 2, size + 2))
@@ -96,9 +98,7 @@ def _flows(
     system: System, states: Ints, rows: Ints, people: Ints, placements: Ints
 ) -> Iterator[tuple[int, int, Ints, Floats]]:
     """For each channel, the placements in which it can fire, and how fast."""
-    presence = sparse.csr_array(
-        (np.ones(states.size), (system.presence[states], np.arange(states.size))), shape=(system.inputs, states.size)
-    )
+    presence = presence_matrix(system)[:, states]
     for phase in system.phases:
         followed = (rows[phase.source] >= 0) | ((phase.source == OUTSIDE) & (rows[phase.target] >= 0))
         width = max(1, _VALUES_AT_ONCE // phase.program.template.size)

@@ -153,7 +153,7 @@ class MasterEquation:
 
     @property
     def _infected(self) -> Ints:
-        return self._chain.people[self._system.infected_states[self._chain.states]].sum(axis=0)
+        return self._chain.people[self._system.case_states[self._chain.states]].sum(axis=0)
 
     def _solve(self, chain: Chain) -> None:
         self._chain, self._start = chain, 1.0 * (np.arange(chain.extinction.size) == chain.start)

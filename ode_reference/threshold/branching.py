@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
+from ode_reference.threshold.basic_number import warn_of_other_people
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import Invasion, invasion
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
@@ -31,7 +32,9 @@ def extinction_probability(
     The attribute `from_initial` is the probability for all of the scenario's initial cases together. Both hold
     for a population so large that the cases never use up those at risk. The options are those of `r0`.
     """
-    return by_first_case(system_of(scenario), 1 - survival(invasion(scenario, at, stepped, time)))
+    rare = invasion(scenario, at, stepped, time)
+    warn_of_other_people(scenario, rare, at, time or 0)
+    return by_first_case(system_of(scenario), 1 - survival(rare))
 
 
 def by_first_case(system: System, probability: Floats) -> xr.DataArray:

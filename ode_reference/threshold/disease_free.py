@@ -11,14 +11,15 @@ from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import Explosion, integrate
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
-from ode_reference.threshold.classification import Classification
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
+from patchmodel.compartments.carriers import require_listed_carriers
+from patchmodel.compartments.susceptible import all_susceptible, warn_of_emptied_classes
 from patchmodel.errors import listed, quoted
 from patchmodel.scenario import revised, system_of
-from patchmodel.system import System
+from patchmodel.system import AT_HOME, System
 
-At = Literal["equilibrium", "initial"] | Mapping[str, Any]
+At = Literal["equilibrium", "initial", "residents"] | Mapping[str, Any]
 _MOST_STEPS = 20_000
 
 
@@ -27,12 +28,12 @@ class NoDiseaseFreeEquilibrium(ScenarioError):
 
 
 def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float) -> Floats:
-    system, classes = system_of(scenario), Classification(scenario)
-    classes.check_infected()
+    system = system_of(scenario)
+    require_listed_carriers(scenario)
     if (people := given_state(scenario, at)) is not None:
-        return people
-    people = _settle(system, classes.all_susceptible(), step, time)
-    classes.check_equilibrium(people)
+        return _on_their_trips(system, people, step, time) if at == "residents" else people
+    people = _settle(system, all_susceptible(scenario), step, time)
+    warn_of_emptied_classes(scenario, people)
     return people
 
 
@@ -47,9 +48,17 @@ def given_state(scenario: Scenario, at: At) -> Floats | None:
         if people[system.infected_states].any():
             raise ScenarioError(f"at: the state must be free of disease. Leave out {listed(scenario.infected)}.")
         return people.copy()
-    if not (isinstance(at, str) and at in ("equilibrium", "initial")):
-        raise ScenarioError(f'at: found {quoted(at)}, but it must be "equilibrium", "initial" or a dict.')
-    return np.where(system.infected_states, 0, system.initial) if at == "initial" else None
+    if not (isinstance(at, str) and at in ("equilibrium", "initial", "residents")):
+        raise ScenarioError(f'at: found {quoted(at)}, but it must be "equilibrium", "initial", "residents" or a dict.')
+    return None if at == "equilibrium" else np.where(system.infected_states, 0, system.initial)
+
+
+def _on_their_trips(system: System, people: Floats, step: float | None, time: float) -> Floats:
+    """Commuting alone, until as many leave as return."""
+    movement, away = system.movement, system.cells.trip != AT_HOME
+    commutes = away[movement.source % away.size] | away[movement.target % away.size]
+    nothing = system.disease.only(np.zeros(system.disease.source.size, bool))
+    return _settle(replace(system, disease=nothing, movement=movement.only(commutes)), people, step, time)
 
 
 def _settle(system: System, people: Floats, step: float | None, time: float) -> Floats:
@@ -102,7 +111,7 @@ def _settle_linear(equations: Equations, people: Floats, time: float, atol: floa
 
 def _with_survivors(system: System, start: Floats, equilibrium: Floats) -> Floats:
     before, after = (system.tally(people).sum(axis=0) for people in (start, equilibrium))
-    for group in map(list, system.groups):
+    for group in map(list, system.groups[: len(system.roles.populations)]):
         if before[group].any() and not after[group].any():
             raise _no_equilibrium(system, f"{quoted(system.compartments[group[0]])} dwindles to nothing")
     return equilibrium

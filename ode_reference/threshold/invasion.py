@@ -1,6 +1,5 @@
 """What rare infectives do in a population that is otherwise free of disease."""
 
-from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.flows import Flows
 from ode_reference.threshold.disease_free import At, uninfected_state
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats, Sparse
+from patchmodel.arrays import Floats, Mask, Sparse
 from patchmodel.cautions import warn
 from patchmodel.errors import quoted
 from patchmodel.infectiousness import Infectiousness
@@ -37,6 +36,14 @@ class Invasion(NamedTuple):
     movement: Sparse  # a generator
     step: float | None
     infectiousness: Infectiousness | None = None
+    uninfected: Floats | None = None  # the disease-free state, by state
+
+    def among(self, chosen: Mask) -> "Invasion":
+        """With only these infected states infecting, and only new infections in them counted."""
+        kept = sparse.diags_array(1.0 * chosen)
+        return self._replace(
+            infection=sparse.csr_array(kept @ self.infection), observation=sparse.csr_array(self.observation @ kept)
+        )
 
 
 def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> Invasion:
@@ -52,9 +59,8 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     halfway = people + step * equations.disease.change(people, time) * ~infected if step else people
     progression, removal = _generator(equations.disease, people, time)
     movement, _ = _generator(equations.movement, halfway, time)
-    return Invasion(
-        *_new_infections(equations.disease, people, time), progression, removal, movement, step, system.infectiousness
-    )
+    infection, observation = _new_infections(equations.disease, people, time)
+    return Invasion(infection, observation, progression, removal, movement, step, system.infectiousness, people)
 
 
 def held_at(system: System, time: float) -> str:
@@ -71,25 +77,6 @@ def left_out(system: System) -> str:
 def require_infected(system: System) -> None:
     if not system.infected.any():
         raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
-
-
-def has_imports(system: System, end: float) -> bool:
-    """Whether cases can appear while nobody is infected."""
-    infected = np.append(system.infected_states, False)
-    for pulse in system.pulses:
-        arriving = pulse.source[0] if pulse.kind in ("add", "set") else pulse.target[0]
-        from_outside = pulse.kind in ("add", "set") or not infected[pulse.source[0]]
-        if infected[arriving] and from_outside and pulse.amount[pulse.where].any():
-            return True
-    people, times = np.where(system.infected_states, 0, system.initial + system.size), np.zeros(1)
-    if system.uses_time:
-        edges = np.union1d(np.linspace(0, end, 50), system.jump_times(end))
-        times = (edges[1:] + edges[:-1]) / 2
-    variants = [system]
-    if system.switched.size:
-        variants.append(replace(system, switched=system.switched + 1))
-    rates = (variant.possible_rates(system.disease, people, time) for variant in variants for time in times)
-    return any(rate[system.new_infections].any() for rate in rates)
 
 
 def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Floats]:
@@ -136,7 +123,7 @@ def _limit(system: System, faint: Sparse, fainter: Sparse) -> Sparse:
 def _group_is_present(system: System, people: Floats) -> np.ndarray:
     present = system.tally(people).T > 0
     for group in map(list, system.groups):
-        present[group] = present[group].any(axis=0)
+        present[group] = present[group if system.hosts[group[0]] else slice(None)].any(axis=0)
     return present.ravel()[system.presence]
 
 

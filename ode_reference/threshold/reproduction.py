@@ -10,22 +10,9 @@ from scipy import sparse
 
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
-from ode_reference.threshold.disease_free import At
-from ode_reference.threshold.invasion import Invasion, invasion
+from ode_reference.threshold.invasion import Invasion
 from ode_reference.threshold.spectral import bordered, next_generation_radius
-from patchmodel import Scenario
 from patchmodel.arrays import Floats, Mask, Sparse
-
-
-def r0(scenario: Scenario, *, at: At = "equilibrium", stepped: bool = False, time: float | None = None) -> float:
-    """The basic reproduction number. New infections are the transitions from outside `infected` into it.
-
-    `at` is the disease-free state: the one that the model settles into when everyone starts in their
-    group's susceptible class; or "initial", the uninfected people as they are; or a dict like
-    [initial]. With `stepped`, it is that of the stepped engines. Rates are held at `time`, by default 0.
-    It is infinite if an infectious person never stops being so.
-    """
-    return reproduction_number(invasion(scenario, at, stepped, time))
 
 
 def reproduction_number(rare: Invasion) -> float:

@@ -5,7 +5,7 @@ from patchmodel.scenario import Scenario, system_of
 
 
 def with_first_case(scenario: Scenario, where: str | tuple[str, str] | None) -> Scenario:
-    """Everyone infected becomes susceptible, and then one susceptible in this patch is the case."""
+    """Every case becomes susceptible and free pathogens go. Then one susceptible in this patch is the case."""
     if where is None:
         return scenario
     system = system_of(scenario)
@@ -14,7 +14,7 @@ def with_first_case(scenario: Scenario, where: str | tuple[str, str] | None) -> 
     patch, compartment = _patch_and_compartment(scenario, where)
     people = system.tally(system.initial)
     for susceptible, *rest in system.groups:
-        if not system.infected[susceptible]:
+        if system.hosts[susceptible] and not system.infected[susceptible]:
             people[:, susceptible] += people[:, rest] @ system.infected[rest]
             if compartment in rest:
                 if people[patch, susceptible] < 1:
@@ -31,7 +31,9 @@ def with_first_case(scenario: Scenario, where: str | tuple[str, str] | None) -> 
 def _patch_and_compartment(scenario: Scenario, where: str | tuple[str, str]) -> tuple[int, int]:
     if isinstance(where, str):
         whole = where in scenario.patches or ":" not in where  # a patch's name may hold a colon
-        patch, _, compartment = (where, "", scenario.infected[0]) if whole else where.rpartition(":")
+        cases = system_of(scenario).case_compartments
+        first = next((name for name in scenario.infected if name in cases), scenario.infected[0])
+        patch, _, compartment = (where, "", first) if whole else where.rpartition(":")
     elif isinstance(where, tuple | list) and len(where) == 2 and all(isinstance(name, str) for name in where):
         patch, compartment = where
     else:

@@ -1,11 +1,13 @@
 """Parameter selectors: `beta` everywhere, `beta[Ash]` in one patch, or `beta*` by a factor."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from patchmodel.cautions import warn
+from patchmodel.effects import idle_parameters
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.scenario import Scenario, retimed, revised, spec_of, system_of
 
@@ -45,6 +47,11 @@ def selector_named(scenario: Scenario, text: str) -> Selector:
     if patch is not None and patch not in scenario.patches:
         raise ScenarioError(f"{quoted(patch)} is not a patch. {suggestion(patch, scenario.patches)}")
     return Selector(parameter, patch, bool(parts["relative"]))
+
+
+def warn_of_idle(scenario: Scenario, selectors: Iterable[Selector]) -> None:
+    for doubt in idle_parameters(scenario, [(selector.parameter, selector.patch) for selector in selectors]):
+        warn(f"{system_of(scenario).name}: {doubt}", stacklevel=3)
 
 
 def with_values(scenario: Scenario, settings: Mapping[Selector, float]) -> Scenario:

@@ -11,6 +11,13 @@ from patchmodel.expressions.tree import Apply, Node
 from patchmodel.schema import Spec
 
 INFECTIOUSNESS = "infectiousness of "
+# Whether an operation rises or falls with each operand. The others rise.
+_SIGNS = {
+    **dict.fromkeys([Op.SUBTRACT, Op.DIVIDE, Op.GREATER, Op.GREATER_EQUAL], ({1}, {-1})),
+    **dict.fromkeys([Op.NEGATE, Op.ACOS, Op.LESS, Op.LESS_EQUAL], ({-1}, {1})),
+    **dict.fromkeys([Op.MOD, Op.EQUAL, Op.NOT_EQUAL, Op.ABS, Op.SIN, Op.COS, Op.COSH], ({1, -1}, {1, -1})),
+    Op.POWER: ({1}, {1, -1}),
+}
 
 
 class Part(NamedTuple):
@@ -36,6 +43,22 @@ def infectors_among(names: list[str], term: Node, spec: Spec) -> set[str]:
 def with_infectiousness(rate: float | str, spec: Spec) -> Node:
     """Each infector multiplied by its mean infectiousness, under a name that no user can write."""
     return _Splitter(spec).weighted(parse(rate))
+
+
+def may_grow_with_infected(term: Node, spec: Spec) -> bool:
+    """By its form, taking every number, parameter and count to be positive. N counts as a whole population."""
+    known: dict[str, set[int]] = {name: {1} for name in spec.disease.infected}
+
+    def directions(node: Node) -> set[int]:
+        if not isinstance(node, Apply):
+            if isinstance(node, str) and node in spec.variables and node not in known:
+                known[node] = directions(parse(spec.variables[node]))
+            return known.get(str(node), set())
+        signs = _SIGNS.get(node.op, ({1}, {1}))
+        moves = zip(signs, map(directions, node.operands), strict=False)
+        return {sign * direction for either, ways in moves for sign in either for direction in ways}
+
+    return 1 in directions(term)
 
 
 def added(nodes: list[Node]) -> Node:
@@ -85,6 +108,8 @@ class _Splitter:
             return [part._replace(rate=Apply(node.op, (other, part.rate))) for part in self.parts(split)]
         if node.op is Op.TOTAL:
             return [Part(name, Apply(node.op, (rate,)), within or rate) for name, rate, within in self.parts(left)]
+        if node.op is Op.RESIDENTS:
+            return [part._replace(rate=Apply(node.op, (part.rate,))) for part in self.parts(left)]
         if self._without_cases(node) != 0:
             return []
         # Such as I^0.9 or 1 - exp(-I - A): shared out by what a little of each would do alone.
@@ -127,6 +152,8 @@ class _Splitter:
 
 
 def _folded(op: Op, values: list[float | None]) -> float | None:
+    if op is Op.RESIDENTS:
+        return values[0]
     if op is Op.POWER and values[1] == 0:
         return 1.0
     if (values[0] == 0 and op in (Op.DIVIDE, Op.POWER, Op.TOTAL)) or (0 in values and op in (Op.MULTIPLY, Op.MIN)):

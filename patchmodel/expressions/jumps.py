@@ -5,27 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from patchmodel.arrays import Floats
-from patchmodel.expressions.operations import ELEMENTWISE, JUMPING, Op
-from patchmodel.expressions.program import PEOPLE, TIME, Instruction, Program
+from patchmodel.expressions.operations import JUMPING, Op
+from patchmodel.expressions.program import TIME, Instruction, Program
+from patchmodel.expressions.ramps import people_slots
 
 _GRID_POINTS = 20_000
 _VALUES_AT_ONCE = 1_000_000
 
 
-def jump_times(program: Program, inputs: int, end: float) -> Floats:
+def jump_times(program: Program, inputs: int, end: float, grid: Floats | None = None) -> Floats:
     """Sorted times in (0, end) at which a comparison, mod, floor or ceil of time alone changes.
 
-    Each is the first double on the far side of its jump.
+    Each is the first double on the far side of its jump. One that is undone between two points of the
+    `grid` is missed.
     """
     instructions = _of_time_alone(program, inputs)
     if not any(instruction.op in JUMPING for instruction in instructions):
         return np.empty(0)
     program = replace(program, template=program.run(np.zeros(inputs), 0))  # with what comes from settings alone
     widest = max(result.stop - result.start for _, result, _, _ in instructions)
-    grid = np.linspace(0, end, _GRID_POINTS + 1)
+    grid = np.linspace(0, end, _GRID_POINTS + 1) if grid is None else grid
     batch = max(1, _VALUES_AT_ONCE // widest)
     found = []
-    for first in range(0, _GRID_POINTS, batch):
+    for first in range(0, grid.size - 1, batch):
         edges = grid[first : first + batch + 1]
         found.append(_bisect(program, instructions, edges[:-1], edges[1:]))
     times = np.unique(np.concatenate(found))
@@ -33,13 +35,10 @@ def jump_times(program: Program, inputs: int, end: float) -> Floats:
 
 
 def _of_time_alone(program: Program, inputs: int) -> list[Instruction]:
-    with_people: set[int] = set()
+    with_people = people_slots(program, inputs)
     chosen, with_time = [], {TIME}
     for instruction in program.instructions:
-        starts = [operand.start for operand in instruction.operands]
-        if any(start in with_people or PEOPLE <= start < PEOPLE + inputs for start in starts):
-            with_people.add(instruction.result.start)
-        elif with_time.intersection(starts):
+        if instruction.result.start not in with_people and with_time & {o.start for o in instruction.operands}:
             with_time.add(instruction.result.start)
             chosen.append(instruction)
     return chosen
@@ -62,16 +61,12 @@ def _branches(program: Program, instructions: list[Instruction], times: Floats) 
     """One row per time, which changes only when some operation jumps."""
     known = {TIME: times[:, None]}
     branches = []
-    with np.errstate(all="ignore"):
-        for op, result, operands, matrix in instructions:
-            values = [known.get(operand.start, program.template[operand]) for operand in operands]
-            if op is Op.TOTAL:
-                value = values[0].sum(axis=1, keepdims=True)
-            elif op is Op.NETWORK:
-                value = (matrix @ values[0].T).T
-            else:
-                value = ELEMENTWISE[op](*values).astype(float)
-            known[result.start] = value
-            if op in JUMPING:
-                branches.append(np.floor_divide(*values) if op is Op.MOD else value)
+    for instruction in instructions:
+        values = [known.get(operand.start, program.template[operand]) for operand in instruction.operands]
+        known[instruction.result.start] = value = instruction.on_rows(values)
+        if instruction.op is Op.MOD:
+            with np.errstate(all="ignore"):
+                branches.append(np.floor_divide(*values))
+        elif instruction.op in JUMPING:
+            branches.append(value)
     return np.nan_to_num(np.hstack(branches))

@@ -47,6 +47,7 @@ class Op(IntEnum):
     CEIL = auto()
     TOTAL = auto()  # the sum over patches
     NETWORK = auto()  # a sparse matrix times the operand
+    RESIDENTS = auto()  # the operand with people counted where they live; no program holds it
 
 
 def _divide_or_zero(numerator: Floats, people: Floats) -> Floats:

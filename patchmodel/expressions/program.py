@@ -24,6 +24,15 @@ class Instruction(NamedTuple):
     operands: tuple[slice, ...]
     matrix: Sparse = None
 
+    def on_rows(self, operands: list[Floats]) -> Floats:
+        """Its result where the operands have a row for each of many times, and the patches along it."""
+        with np.errstate(all="ignore"):
+            if self.op is Op.TOTAL:
+                return operands[0].sum(axis=-1, keepdims=True)
+            if self.op is Op.NETWORK:
+                return (self.matrix @ operands[0].T).T
+            return ELEMENTWISE[self.op](*operands).astype(float)
+
 
 @dataclass(frozen=True, eq=False)
 class Program:

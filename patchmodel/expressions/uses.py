@@ -1,8 +1,10 @@
 """Which names the parts of a scenario use."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
-from patchmodel.expressions.parsing import NAME
+from patchmodel.expressions.operations import Op
+from patchmodel.expressions.parsing import NAME, parse
+from patchmodel.expressions.tree import Apply, Node
 from patchmodel.schema import Intervention, Section, SpatialNetwork, Spec
 
 
@@ -19,7 +21,7 @@ def sources_of(block: Section) -> list[object]:
 
 
 def sources_of_intervention(block: Intervention) -> list[object]:
-    timing = [block.start, block.end, block.duration, block.every, block.when]
+    timing = [block.start, block.end, block.duration, block.every, block.when, block.until]
     amounts = [block.add, block.set, *([block.move.share, block.move.number] if block.move else [])]
     return [*timing, *amounts, block.travel, block.parameters, list(block.parameters)]
 
@@ -35,10 +37,33 @@ def names_used(sources: object) -> Iterator[str]:
 
 def names_behind(spec: Spec, sources: object) -> set[str]:
     """Those names, and all that define them."""
-    definitions: dict[str, object] = {**spec.parameters, **spec.variables}
+    return names_reached(spec, sources, ())
+
+
+def names_reached(spec: Spec, sources: object, closed: Container[str]) -> set[str]:
+    """Likewise, but without the `closed` names, or what only they lead to."""
     found, waiting = set(), list(names_used(sources))
     while waiting:
-        if (name := waiting.pop()) not in found:
+        if (name := waiting.pop()) not in found and name not in closed:
             found.add(name)
-            waiting += names_used(definitions.get(name))
+            waiting += names_used(spec.parameters.get(name, spec.variables.get(name)))
     return found
+
+
+def names_present(spec: Spec, node: Node, totals: bool = False) -> set[str]:
+    """The names in an expression and its variables outside residents(...), and outside total(...) unless `totals`."""
+    found, waiting = set(), [node]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Apply) and node.op is not Op.RESIDENTS and (totals or node.op is not Op.TOTAL):
+            waiting += node.operands
+        elif isinstance(node, str) and node not in found:
+            found.add(node)
+            waiting.append(parse(spec.variables.get(node, 0.0)))
+    return found
+
+
+def calls_residents(spec: Spec) -> bool:
+    blocks = [*spec.disease.transitions, *spec.migration, *spec.commuting]
+    conditions = [[block.when, block.until] for block in spec.interventions]
+    return "residents" in names_used([spec.variables, conditions, *map(sources_of, blocks)])

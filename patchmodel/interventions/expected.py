@@ -1,16 +1,19 @@
 """The schedule in a deterministic run."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError
 from patchmodel.interventions.timeline import Timeline
 from patchmodel.system import System
 
 _ONLY_RUN = np.zeros(1, np.int64)
 _LOOKS = 16  # within one step of a solver, for a condition that holds only briefly
+_CHATTER = 50  # so many stops, one after the other, that take next to no time
 
 
 class Expected:
@@ -21,6 +24,7 @@ class Expected:
         # A view, so that it changes with the timeline.
         switched = self._timeline.settings[0, : system.switched.size] if self._timeline else system.switched
         self.system = replace(system, switched=switched) if switched.size else system
+        self._times: deque[float] = deque(maxlen=_CHATTER)
 
     @property
     def until(self) -> float:
@@ -33,13 +37,14 @@ class Expected:
     def reach(self, time: float, people: Floats) -> Floats:
         """The people after all that is due."""
         if self._timeline:
+            self._refuse_chatter(time)
             people = people.copy()
             for _, pulse, where in self._timeline.reach(_ONLY_RUN, np.array([time]), lambda _: people[None].clip(0)):
                 pulse.passage(people, where).apply_to(people)
         return people
 
     def alarm_time(self, course: Callable[[float], Floats], start: float, stop: float) -> float | None:
-        """The first time after `start`, up to `stop`, at which a waiting switch's condition holds."""
+        """The first time after `start`, up to `stop`, at which a condition starts or ends a switch."""
         found = None
         while True:
             times = np.unique(np.linspace(start, stop, _LOOKS + 1))
@@ -54,3 +59,13 @@ class Expected:
             found = float(stop)
             if stop - start <= 1e-13 * stop:
                 return found
+
+    def _refuse_chatter(self, time: float) -> None:
+        switches = self.system.schedule and self.system.schedule.switches
+        self._times.append(time)
+        if switches and switches.repeats.any() and len(self._times) == _CHATTER and time - self._times[0] < 1e-5 * time:
+            raise ScenarioError(
+                f"{self.system.name}: interventions: near time {time:g}, one starts and ends over and over in no time. "
+                'Leave a gap between its conditions, as in when = "I > 200" and until = "I < 100". To switch at one '
+                "threshold, write the comparison in the rate."
+            )

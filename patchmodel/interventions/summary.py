@@ -28,7 +28,8 @@ def _when(block: Intervention, window: Window) -> str:
         lasting = f", for {window.duration:g}" if window.duration < math.inf else ""
         limits = f" (from {window.start:g}{until})" if window.start or until else ""
         where = "in each patch " if window.switches > 1 else ""
-        return f"{where}once {block.when}{limits}{lasting}"
+        stop = "" if block.until is None else f", {'or ' if lasting else ''}until {block.until}"
+        return f"{where}{'whenever' if block.repeat else 'once'} {block.when}{limits}{lasting}{stop}"
     if window.every:
         return f"every {window.every:g} from {window.start:g}{until}"
     return f"from {window.start:g}{until}" if block.changes_rates else f"at {window.start:g}"

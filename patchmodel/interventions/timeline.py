@@ -18,7 +18,7 @@ class ScheduleState(NamedTuple):
 
     reached: Floats  # every timed pulse up to here is done
     until: Floats  # when something is next due
-    listening: Mask  # whether any switch is waiting for its condition
+    listening: Mask  # whether any switch is waiting for a condition
     settings: Floats
     ends: Floats  # by switch, for those that have started
 
@@ -58,7 +58,7 @@ class Timeline:
             yield from self._switch(schedule.switches, runs, time, people)
 
     def met(self, runs: Ints, people: np.ndarray) -> Mask:
-        """By run and switch: whether it is waiting and its condition holds. `people` has a row for each run."""
+        """By run and switch: whether a condition holds that starts or ends it. `people` has a row for each run."""
         switches = self._schedule.switches
         assert switches
         values = switches.program.run(self._system.present(people.T), 0, settings=self.settings[runs].T)
@@ -69,18 +69,26 @@ class Timeline:
     ) -> Iterator[Due]:
         now, count = time[:, None], switches.owner.size
         is_open = (switches.opens <= now) & (now < switches.closes)
+        started = np.zeros(
+            is_open.shape, bool
+        )  # none starts twice at one time, or two could set each other off for ever
         while True:  # one intervention's pulse may meet another's condition
-            self.settings[runs, count : 2 * count] = waiting = is_open & (self._ends[runs] == -np.inf)
-            if not (waiting.any() and (met := self.met(runs, people(runs))).any()):
+            ends = self._ends[runs]
+            self._ends[runs] = ends = np.where(switches.repeats & (ends <= now), -np.inf, ends)
+            on, waiting = now < ends, is_open & (ends == -np.inf)
+            self.settings[runs, : 2 * count] = np.hstack([on, waiting])
+            listening = (waiting | (on & switches.has_stop)).any(axis=1)
+            if not (listening.any() and (met := self.met(runs, people(runs)) & (on | ~started)).any()):
                 break
-            for k in np.flatnonzero(met.any(axis=1)).tolist():
-                for owner in np.unique(switches.owner[met[k]]).tolist():
+            self._ends[runs] = np.where(met & on, now, ends)
+            started |= (starting := met & waiting)
+            for k in np.flatnonzero(starting.any(axis=1)).tolist():
+                for owner in np.unique(switches.owner[starting[k]]).tolist():
                     own = switches.owner == owner
                     duration, closes = switches.duration[own][0], switches.closes[own][0]
                     end = closes if duration == np.inf else tidy_time(time[k] + duration)
-                    self._ends[runs[k], own & met[k]] = end
+                    self._ends[runs[k], own & starting[k]] = end
                     for pulse in switches.pulses[owner]:
-                        yield int(runs[k]), pulse, self._everywhere & met[k, own]
-        self.settings[runs, :count] = on = now < self._ends[runs]
-        self.listening[runs] = waiting.any(axis=1)
+                        yield int(runs[k]), pulse, self._everywhere & starting[k, own]
+        self.listening[runs] = listening
         self.until[runs] = np.minimum(self.until[runs], np.where(on, self._ends[runs], np.inf).min(axis=1))

@@ -4,10 +4,11 @@ import numpy as np
 
 from patchmodel import limits
 from patchmodel.arrays import Floats
+from patchmodel.compartments.roles import roles_of
 from patchmodel.errors import ScenarioError, located
 from patchmodel.infectiousness import Infectiousness
 from patchmodel.resolve.changes import ChangingScope
-from patchmodel.resolve.names import compartment_indices, group_indices
+from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.schedule import build_schedule
 from patchmodel.resolve.scope import InitialScope, Scope
 from patchmodel.resolve.transitions import disease_phase
@@ -35,7 +36,6 @@ def build_system(scope: ChangingScope, name: str) -> System:
         compartments=tuple(compartments),
         stage_compartment=scope.stage_compartment,
         infected=infected,
-        groups=group_indices(spec.disease),
         cells=cells,
         size=spec.size,
         initial=initial.reshape(*sets, -1),
@@ -46,6 +46,8 @@ def build_system(scope: ChangingScope, name: str) -> System:
         infectiousness=_infectiousness(scope),
         schedule=build_schedule(scope, cells),
         switched=np.zeros(2 * scope.switches),
+        counts_residents=scope.counts_residents,
+        roles=roles_of(spec),  # last, once every rate is known to be valid
     )
 
 

@@ -25,7 +25,7 @@ class PhaseBuilder:
     def __init__(self, scope: Scope, cells: int) -> None:
         self._patches = scope.patches
         self._cells = cells
-        self._assembler = Assembler(len(scope.spec.disease.compartments) * len(scope.patches))
+        self._assembler = Assembler(scope.inputs)
         self._entries: list[str] = []
         self._columns: list[tuple[np.ndarray, ...]] = []
         self._count = 0

@@ -52,16 +52,6 @@ def compartment_indices(names: Sequence[str], disease: Disease) -> list[int]:
     return [disease.compartments.index(name) for name in names]
 
 
-def group_indices(disease: Disease) -> tuple[tuple[int, ...], ...]:
-    groups = disease.groups or [disease.compartments]
-    with located("disease.groups"):
-        members = [name for group in groups for name in group]
-        compartment_indices(members, disease)
-        if missing := [name for name in disease.compartments if name not in members]:
-            raise ScenarioError(f"{listed(missing)} must be in a group too. Add each compartment to one.")
-    return tuple(tuple(compartment_indices(group, disease)) for group in groups)
-
-
 def patch_index(name: str, positions: dict[str, int]) -> int:
     if name not in positions:
         raise ScenarioError(unknown_patch(name, positions))

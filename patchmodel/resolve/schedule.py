@@ -1,7 +1,7 @@
 """Puts the schedule together."""
 
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
+from functools import cache, partial, reduce
 from typing import Literal
 
 import numpy as np
@@ -28,15 +28,18 @@ def build_schedule(scope: ChangingScope, cells: Cells) -> Schedule | None:
     if not scope.windows:
         return None
     timed: list[tuple[float, Pulse]] = []
-    triggered, marks = [], [steps.times for steps in scope.clocked]
+    ends = cache(partial(_ends, scope.plain, cells))  # thousands of pulses share them
+    triggered, marks = [], list({id(steps.times): steps.times for steps in scope.clocked}.values())
     for block, window in zip(scope.spec.interventions, scope.windows, strict=True):
         with located(window.entry):
-            pulses = tuple(_pulses(block, window, scope.plain, cells))
+            pulses = tuple(_pulses(block, window, scope.plain, ends))
             if window.condition:
                 triggered.append((window, pulses))
                 marks.append(np.array([window.start, window.end]))
             else:
                 timed += [(time, pulse) for time in _times(window, scope.spec.time.end) for pulse in pulses]
+                if len(timed) > limits.ALL_PULSES:
+                    raise ScenarioError(f"all repeats together pass the limit of {limits.ALL_PULSES:,}. Use a rate.")
     timed.sort(key=lambda pair: pair[0])
     pulse_times = np.array([time for time, _ in timed], float)
     times = np.setdiff1d(np.concatenate([pulse_times, *marks]), [np.inf])
@@ -59,38 +62,52 @@ def _times(window: Window, end: float) -> list[float]:
 
 
 def _switches(triggered: list[tuple[Window, tuple[Pulse, ...]]], scope: ChangingScope) -> Switches:
-    assembler = Assembler(len(scope.spec.disease.compartments) * len(scope.patches))
-    windows, met, totals, waiting = [window for window, _ in triggered], [], [], scope.switches
+    assembler = Assembler(scope.inputs)
+    windows, met, totals, first = [window for window, _ in triggered], [], [], 0
     for window in windows:
         assert window.condition
-        term = apply(Op.MULTIPLY, window.condition, Term(window.switches, setting=waiting))
+        term = apply(Op.MULTIPLY, window.condition, Term(window.switches, setting=scope.switches + first))
+        if window.stop:
+            term = apply(Op.ADD, term, apply(Op.MULTIPLY, window.stop, Term(window.switches, setting=first)))
         met.append(assembler.offsets(term, np.arange(window.switches)))
         totals.append(apply(Op.TOTAL, term))
-        waiting += window.switches
+        first += window.switches
     [alarm] = assembler.offsets(reduce(lambda some, more: apply(Op.ADD, some, more), totals), np.zeros(1, int))
     owner = np.repeat(np.arange(len(windows)), [window.switches for window in windows])
     opens, closes, duration = np.array([(window.start, window.end, window.duration) for window in windows])[owner].T
     pulses = tuple(pulses for _, pulses in triggered)
-    return Switches(assembler.finish(), int(alarm), np.concatenate(met), opens, closes, duration, owner, pulses)
+    has_stop, repeats = np.array([(window.stop is not None, window.repeats) for window in windows])[owner].T
+    return Switches(
+        assembler.finish(), int(alarm), np.concatenate(met), opens, closes, duration, has_stop, repeats, owner, pulses
+    )
 
 
-def _pulses(block: Intervention, window: Window, scope: Scope, cells: Cells) -> Iterator[Pulse]:
+def _ends(scope: Scope, cells: Cells, name: str, to: str | None) -> tuple[Ints, Ints, Ints]:
+    """A pulse's `source`, `target` and `home`."""
+
     def states(name: str) -> Ints:
         [compartment] = compartment_indices([name], scope.spec.disease)
-        return (
-            np.array(stages_in(scope.stage_compartment, compartment))[:, None] * len(cells) + np.arange(len(cells))
-        ).ravel()
+        stages = np.array(stages_in(scope.stage_compartment, compartment))
+        return (stages[:, None] * len(cells) + np.arange(len(cells))).ravel()
 
+    source = states(name)
+    target = np.full(source.size, OUTSIDE) if to is None else states(to)[source % len(cells)]
+    return source, target, cells.home[source % len(cells)]
+
+
+def _pulses(
+    block: Intervention, window: Window, scope: Scope, ends: Callable[[str, str | None], tuple[Ints, Ints, Ints]]
+) -> Iterator[Pulse]:
     def pulse(
         key: str, kind: Literal["share", "number", "add", "set"], amount: Definition, name: str, to: str | None = None
     ) -> Pulse:
         with located(key):
-            source, where = states(name), window.where
-            target = np.full(source.size, OUTSIDE) if to is None else states(to)[source % len(cells)]
+            (source, target, home), where = ends(name, to), window.where
             if isinstance(amount, dict):  # a patch that it leaves out is not set to 0
-                where = where & np.isin(scope.patches, list(amount))
+                named = [scope.positions[patch] for patch in amount if patch in scope.positions]
+                where = where & np.isin(np.arange(where.size), named)
             amounts = _amounts(amount, kind == "share", scope)
-            return Pulse(f"{window.entry}.{key}", kind, amounts, where, source, target, cells.home[source % len(cells)])
+            return Pulse(f"{window.entry}.{key}", kind, amounts, where, source, target, home)
 
     if move := block.move:
         if (move.share is None) == (move.number is None):

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.program import PEOPLE, TIME
 from patchmodel.expressions.terms import Term, apply, constant
 from patchmodel.expressions.tree import Apply, Node, render
-from patchmodel.resolve.names import defined_names, patch_index
+from patchmodel.expressions.uses import calls_residents
+from patchmodel.resolve.names import compartment_indices, defined_names, patch_index
 from patchmodel.resolve.stages import stage_compartments
 from patchmodel.schema import Spec
 
@@ -37,11 +38,26 @@ class Scope:
         self._terms: dict[str, Term] = {"pi": constant(math.pi)}
         self._terms |= {name: constant(values[:, None]) for name, values in self.by_set.items()}
         self._pending: list[str] = []
+        self._by_home = False  # inside residents(...)
+        self._terms_by_home: dict[str, Term] = {}
+        with located("disease.kinds"):
+            compartment_indices(list(spec.disease.kinds), spec.disease)
+            if not spec.disease.people:
+                raise ScenarioError('no compartment is left for hosts. Make one a "host".')
         for k, name in enumerate(spec.disease.compartments):
             self._terms[INFECTIOUSNESS + name] = Term(len(patches), uses_people=True, infectiousness_of=k)
         self.stage_compartment = stage_compartments(spec.disease)
         if spec.sites and len(patches) > 1:
             raise ScenarioError("sites: only a scenario with one patch can have sites. Use parameters.")
+
+    @cached_property
+    def counts_residents(self) -> bool:
+        """Without commuting, a patch's residents are those present."""
+        return bool(self.spec.commuting) and calls_residents(self.spec)
+
+    @property
+    def inputs(self) -> int:
+        return len(self.spec.disease.compartments) * len(self.patches) * (2 if self.counts_residents else 1)
 
     def term(self, source: float | str) -> Term:
         """The expression, with one value per patch or one for all."""
@@ -72,7 +88,9 @@ class Scope:
         return wider
 
     def lookup(self, name: str) -> Term:
-        if name not in self._terms:
+        is_count = name == "N" or name in self.spec.variables or name in self.spec.disease.compartments
+        terms = self._terms_by_home if self._by_home and is_count else self._terms
+        if name not in terms:
             if name not in self._known:
                 raise ScenarioError(
                     f"{quoted(name)} is not defined. Add it to [parameters], or correct it. "
@@ -83,9 +101,9 @@ class Scope:
                 factor = f" To multiply it, use --set '{name}*=FACTOR'." if self._pending[-1] == name else ""
                 raise ScenarioError(f"{circle} is circular. Give one of them a value of its own.{factor}")
             self._pending.append(name)
-            self._terms[name] = self._define(name)
+            terms[name] = self._define(name)
             self._pending.pop()
-        return self._terms[name]
+        return terms[name]
 
     def _define(self, name: str) -> Term:
         spec = self.spec
@@ -98,7 +116,7 @@ class Scope:
         if name in spec.sites:
             return constant(spec.sites[name])
         if name == "N":
-            people = [self.lookup(compartment) for compartment in spec.disease.compartments]
+            people = [self.lookup(compartment) for compartment in spec.disease.people]
             return reduce(lambda some, others: apply(Op.ADD, some, others), people)
         return self._time() if name == "t" else self._compartment(name)
 
@@ -106,7 +124,8 @@ class Scope:
         return Term(1, offset=TIME, uses_time=True)
 
     def _compartment(self, name: str) -> Term:
-        offset = PEOPLE + self.spec.disease.compartments.index(name) * len(self.patches)
+        compartments = self.spec.disease.compartments
+        offset = PEOPLE + (compartments.index(name) + (len(compartments) if self._by_home else 0)) * len(self.patches)
         return Term(len(self.patches), offset=offset, uses_people=True)
 
     def _evaluate(self, definition: Definition, *, people_allowed: bool) -> Floats:
@@ -147,12 +166,21 @@ class Scope:
     def bound(self, node: Node) -> Term:
         if not isinstance(node, Apply):
             return self.lookup(node) if isinstance(node, str) else constant(node)
+        if node.op is Op.RESIDENTS:
+            return self._among_residents(node.operands[0])
         operands = [self.bound(operand) for operand in node.operands]
         if len({operand.length for operand in operands} - {1}) > 1:
             raise ScenarioError(f"{quoted(render(node))} mixes lists of sites that differ in length.")
         if node.op is Op.TOTAL and operands[0].length == 1:
             return apply(Op.MULTIPLY, operands[0], constant(len(self.patches)))
         return apply(node.op, *operands)
+
+    def _among_residents(self, node: Node) -> Term:
+        outside, self._by_home = self._by_home, self.counts_residents
+        try:
+            return self.bound(node)
+        finally:
+            self._by_home = outside
 
 
 class InitialScope(Scope):

@@ -5,11 +5,11 @@ from functools import reduce
 import numpy as np
 
 from patchmodel.errors import ScenarioError, located, quoted
-from patchmodel.expressions.assembler import Assembler
-from patchmodel.expressions.infectors import parts_of, with_infectiousness
+from patchmodel.expressions.infectors import may_grow_with_infected, parts_of, with_infectiousness
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.terms import Term, apply, weighted_sum
 from patchmodel.expressions.tree import render
+from patchmodel.expressions.uses import names_present
 from patchmodel.resolve.channels import PhaseBuilder
 from patchmodel.resolve.names import compartment_indices
 from patchmodel.resolve.networks import NetworkLayer, network_layers
@@ -30,18 +30,18 @@ def disease_phase(scope: Scope, cells: Cells) -> Phase:
 
 
 def require_infectors(transition: Transition, scope: Scope) -> None:
-    """Refuse a term that seems to be an outside source, and yet grows with the infected."""
-    disease, patches = scope.spec.disease, np.arange(len(scope.patches))
-    infected = np.repeat(np.isin(disease.compartments, disease.infected), patches.size)[:, None]
-    people = np.where(infected, np.tile([0, 0.01, 1], 3), 1) * np.repeat([1, 1e3, 1e6], 3)
-    for term in [part.rate for part in parts_of(transition.rate, scope.spec) if part.infector is None]:
-        assembler = Assembler(infected.size)
-        offsets = assembler.offsets(scope.bound(term), patches)
-        values = assembler.finish().run(people, 0)[offsets].reshape(-1, 3)
-        if (values[:, 1:] > values[:, :1] + 1e-9 * np.abs(values[:, :1])).any():
+    """Refuse a term that seems to be an outside source and yet may grow with the infected, or finds them away."""
+    spec = scope.spec
+    for infector, term, _ in parts_of(transition.rate, spec):
+        if infector is None and may_grow_with_infected(term, spec):
             raise ScenarioError(
                 f"it cannot be told who infects in {quoted(render(term))}. Write the rate as a sum of terms that are "
                 "0 without the infected compartments that they name, and of outside sources."
+            )
+        if scope.counts_residents and infector and infector not in names_present(spec, term, totals=True):
+            raise ScenarioError(
+                f"it cannot be told who infects in {quoted(render(term))}, as residents may be away. "
+                f"Write {infector} without residents(...)."
             )
 
 

@@ -49,7 +49,7 @@ def _restrictions(layer: NetworkLayer, scope: ChangingScope) -> Factor:
 def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
     disease = scope.spec.disease
     with located("who"):
-        chosen = compartment_indices(disease.compartments if who is None else who, disease)
+        chosen = compartment_indices(disease.people if who is None else who, disease)
     return [(stage, stage) for k in chosen for stage in stages_in(scope.stage_compartment, k)]
 
 
@@ -85,7 +85,7 @@ def _add_trips(
     with located("back_network"):
         homeward = _homeward(trip, routes, scope)
     with located("back"):
-        back, everyone = scope.term(trip.back), _travellers(None, scope)
+        back, everyone = scope.term(trip.back), _travellers(scope.spec.disease.compartments, scope)
         for layer in homeward:
             rate = [back, *layer.factors], layer.origin
             builder.add(f"{entry}.back", everyone, (away_cells(layer), layer.origin), layer.weight, rate)

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     groups: np.ndarray
     bundles: np.ndarray
     channels: np.ndarray
-    presence: Ints  # by state: its input, or -1 if no rate reads it
+    presence: Ints  # by state, and by place or home: its input, or -1 if no rate reads it
     bundles_of_state: Lists
     slots_of_input: Lists
     groups_of_input: Lists
@@ -62,7 +62,7 @@ def make_layout(system: System, program: Dependencies, counted_in: Ints) -> Layo
 
     reads = incidence(np.tile(np.arange(pairs.size), 2), np.append(*np.divmod(pairs, slots)), (pairs.size, slots))
     affected = program.affected()
-    is_read = system.compartments_read[system.compartment_of_states]
+    is_read = system.counts_read.T[system.compartment_of_states]
     layout = Layout(
         program.slots,
         terms=lists(program.terms),
@@ -70,7 +70,7 @@ def make_layout(system: System, program: Dependencies, counted_in: Ints) -> Layo
         groups=groups,
         bundles=bundles,
         channels=channels,
-        presence=np.append(np.where(is_read, system.presence, -1), -1),
+        presence=np.pad(np.where(is_read, system.inputs_of_states, -1), ((0, 1), (0, 0)), constant_values=-1).copy(),
         bundles_of_state=lists(incidence(bundles["source"], np.arange(keys.size), (spare + 1, keys.size))),
         slots_of_input=lists(affected),
         groups_of_input=lists(affected @ sparse.diags_array(1.0 * ~program.slots["enclosed"]) @ reads.T),

@@ -40,7 +40,7 @@ class Workspace(NamedTuple):
 
 def make_workspace(layout: Layout, template: Floats, inputs: int) -> Workspace:
     trees = np.zeros(2 * layout.bundles.size), np.zeros(2 * max(layout.groups.size, 1))
-    people, present = np.ones(layout.presence.size, np.int64), np.zeros(inputs, np.int64)
+    people, present = np.ones(len(layout.presence), np.int64), np.zeros(inputs, np.int64)
     return Workspace(people, present, fresh_values(template), *trees, np.zeros(1, PROGRESS))
 
 
@@ -49,8 +49,9 @@ def count_people(layout: Layout, work: Workspace, people: Ints) -> None:
     for k in range(work.present.size):
         work.present[k] = 0
     for state in range(people.size):
-        if layout.presence[state] >= 0:
-            work.present[layout.presence[state]] += people[state]
+        for way in range(layout.presence.shape[1]):
+            if layout.presence[state, way] >= 0:
+                work.present[layout.presence[state, way]] += people[state]
     for k in range(work.present.size):
         work.values[PEOPLE + k].value = work.present[k] / layout.size
     for k in range(layout.bundles.size):
@@ -91,16 +92,17 @@ def move_one(layout: Layout, work: Workspace, people: Ints, source: int, target:
                 work.masses[2 * group.start : 2 * group.stop], np.int64(k) - group.start, bundle.weight * people[state]
             )
             set_weight(work.firing, bundle.group, _propensity(group, work))
-        where = layout.presence[state]
-        if where < 0:
-            continue
-        work.present[where] += change
-        work.values[PEOPLE + where].value = work.present[where] / layout.size
-        slots, groups = layout.slots_of_input, layout.groups_of_input
-        changed = slots.item[slots.start[where] : slots.start[where + 1]]
-        enclosed &= update_values(layout.slots, layout.terms, layout.feeds, work.values, changed)
-        for j in range(groups.start[where], groups.start[where + 1]):
-            set_weight(work.firing, groups.item[j], _propensity(layout.groups[groups.item[j]], work))
+        for way in range(layout.presence.shape[1]):
+            where = layout.presence[state, way]
+            if where < 0:
+                continue
+            work.present[where] += change
+            work.values[PEOPLE + where].value = work.present[where] / layout.size
+            slots, groups = layout.slots_of_input, layout.groups_of_input
+            changed = slots.item[slots.start[where] : slots.start[where + 1]]
+            enclosed &= update_values(layout.slots, layout.terms, layout.feeds, work.values, changed)
+            for j in range(groups.start[where], groups.start[where + 1]):
+                set_weight(work.firing, groups.item[j], _propensity(layout.groups[groups.item[j]], work))
     return enclosed
 
 

@@ -32,11 +32,14 @@ class Critical(TypedDict):
     crossings: list[Crossing]
     searched: list[float | None]
     r0_range: list[float | None]
+    cut_short: NotRequired[str]  # where and why, if a crossing may lie beyond
+    initial_held: NotRequired[str]  # where and why [initial] could follow the parameter no further
 
 
 class Findings(TypedDict):
     r0: dict[str, float | None]
     r0_missing: dict[str, str]
+    r0_by_strain: NotRequired[dict[str, float | None]]
     r0_alone: NotRequired[dict[str, float | None]]
     growth_rate: float | None
     equilibria: Equilibria

@@ -3,7 +3,7 @@
 import math
 
 from experiments.reports.document import MOST_ROWS, Block, Caution, Section, Table, folded, number, sentence
-from experiments.reports.r0_words import r0_labels, state_in_words
+from experiments.reports.r0_words import r0_labels, state_in_words, strain_rows
 from experiments.studies.analyze.findings import Critical, Equilibria, Findings, Kind
 from experiments.studies.analyze.options import Options
 
@@ -26,6 +26,7 @@ def _r0(findings: Findings) -> list[Block]:
     values, growth = findings["r0"], findings["growth_rate"]
     kinds = r0_labels(0) if "r0_alone" in findings else {"full": "Full model"}
     rows = [[label, f"{values[kind]:.7g}"] for kind, label in kinds.items() if values[kind] is not None]
+    rows += strain_rows(findings.get("r0_by_strain", {}))
     blocks: list[Block] = []
     if reason := findings["r0_missing"].get("full"):
         blocks.append(
@@ -109,10 +110,13 @@ def _critical(found: Critical) -> str:
         return f"{label}: no value that was tried gives an R0."
     if not found["crossings"]:
         least, most = f"{low:.4g}", "infinity" if high is None else f"{high:.4g}"
-        return (
-            f"{label}: there is no critical value. From {found['searched'][0]:.3g} to {found['searched'][1]:.3g}, "
+        seen = (
+            f"From {found['searched'][0]:.3g} to {found['searched'][1]:.3g}, "
             f"R0 stays {f'at {least}' if least == most else f'between {least} and {most}'}."
         )
+        if "cut_short" in found:
+            return f"{label}: the search was cut short, and a critical value may lie beyond it. {seen} {sentence(found['cut_short'])}"
+        return f"{label}: there is no critical value in the range searched. {seen}"
     texts = []
     for crossing in found["crossings"]:
         values = crossing.get("parameter")
@@ -125,5 +129,9 @@ def _critical(found: Critical) -> str:
         event = "jumps past 1" if crossing["jumps"] else "is 1"
         texts.append(
             f"R0 {event} at {crossing['value']:.6g}{shown}, and lower {'above' if crossing['falls'] else 'below'} that."
+        )
+    if "initial_held" in found:
+        texts.append(
+            f"This holds [initial] as it is now, since it cannot follow {label} that far: {found['initial_held']}"
         )
     return f"{label}, now {found['now']:.6g}: {' '.join(texts)}"

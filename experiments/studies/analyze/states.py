@@ -8,11 +8,12 @@ from experiments.studies.analyze.findings import Equilibria, Equilibrium, Kind
 from ode_reference.endemic.equilibrium import MOST_STATES, can_persist, endemic_equilibrium
 from ode_reference.threshold.disease_free import At, uninfected_state
 from ode_reference.threshold.growth import growth_rate
-from ode_reference.threshold.invasion import has_imports, invasion
+from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.local import local_numbers
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
+from patchmodel.compartments.imports import has_imports
 from patchmodel.editing.links import isolated
 from patchmodel.scenario import system_of
 

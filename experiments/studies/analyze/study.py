@@ -23,16 +23,18 @@ from experiments.studies.analyze.options import Options
 from experiments.studies.analyze.states import equilibria, patches_alone
 from experiments.theory.critical_values import Search
 from experiments.theory.r0_response import Response
-from experiments.theory.reproduction_numbers import reproduction_numbers
-from ode_reference.threshold.disease_free import given_state
+from experiments.theory.reproduction_numbers import by_strain, reproduction_numbers
+from ode_reference.threshold.disease_free import At, given_state
 from ode_reference.threshold.growth import growth_rate
-from ode_reference.threshold.invasion import has_imports, held_at, invasion, require_infected
+from ode_reference.threshold.invasion import held_at, invasion, require_infected
 from patchmodel import Scenario, ScenarioError
-from patchmodel.editing.selectors import Selector, selector_named, with_values, without_step
+from patchmodel.compartments.imports import has_imports
+from patchmodel.editing.selectors import Selector, selector_named, warn_of_idle, with_values, without_step
 from patchmodel.errors import located
+from patchmodel.expressions.uses import names_behind
 from patchmodel.inputs.objects import plain
 from patchmodel.option_checks import numbers
-from patchmodel.scenario import system_of
+from patchmodel.scenario import spec_of, system_of
 
 _TABLES = {"equilibria": ["disease_free", "endemic"], "patches": ["r0_alone"], "sensitivity": ["elasticity"]}
 
@@ -84,9 +86,11 @@ class Analyze(Study[Options, Findings]):
             "growth_rate": growth,
             "equilibria": states,
             "elasticities": {name: finite(value) for name, value in elasticities.items()},
-            "critical": {str(selector): critical_values(scenario, response, selector) for selector in self._critical},
+            "critical": {str(selector): critical_values(scenario, at, time, selector) for selector in self._critical},
             "options": self.options.record(),
         }
+        if strains := by_strain(scenario, at, time):
+            findings["r0_by_strain"] = strains
         if "r0_alone" in results:
             findings["r0_alone"] = dict(zip(scenario.patches, map(finite, results["r0_alone"].values), strict=True))
         if self._axes:
@@ -123,6 +127,8 @@ class Analyze(Study[Options, Findings]):
             caution(scenario, f"{held_at(system, 0)} See --time.")
         elif system.schedule and system.schedule.depends_on_history:
             caution(scenario, held_at(system, time or 0))
+        for selectors in (self._axes, *[[selector] for selector in self._critical]):
+            warn_of_idle(scenario, selectors)
         if has_imports(system, scenario.times[-1]):
             caution(scenario, "cases also come from outside. R0 and the disease-free state leave them out.")
 
@@ -150,7 +156,19 @@ def _elasticities(scenario: Scenario, response: Response, r0: float | None, prog
     return dict(sorted(found.items(), key=lambda item: -abs(np.nan_to_num(item[1]).round(4))))
 
 
-def critical_values(scenario: Scenario, response: Response, selector: Selector) -> Critical:
+def critical_values(scenario: Scenario, at: At, time: float, selector: Selector) -> Critical:
+    found = _searched(scenario, Response(scenario, at, time), selector)
+    follows = selector.parameter in names_behind(spec_of(scenario), spec_of(scenario).initial)
+    if follows and not found["crossings"] and ", initial" in found.get("cut_short", ""):
+        people = system_of(scenario).tally(system_of(scenario).initial)
+        held = scenario.with_initial(dict(zip(scenario.compartments, people.T, strict=True)))
+        if (further := _searched(held, Response(held, at, time), selector))["crossings"]:
+            further["initial_held"] = found["cut_short"]
+            return further
+    return found
+
+
+def _searched(scenario: Scenario, response: Response, selector: Selector) -> Critical:
     search = Search(lambda value: response.r0({selector: value}), selector.value_in(scenario) or 0.0)
     crossings = [Crossing(value=value, falls=falls, jumps=jumps) for value, falls, jumps in search.crossings()]
     if selector.relative:
@@ -158,13 +176,16 @@ def critical_values(scenario: Scenario, response: Response, selector: Selector) 
             there = with_values(without_step(scenario), {selector: crossing["value"]})
             crossing["parameter"] = plain(there.parameters[selector.parameter])
     tried, seen = list(search.valid) or [math.nan], list(search.valid.values()) or [math.nan]
-    return {
+    found: Critical = {
         "label": selector.label,
         "now": selector.value_in(scenario),
         "crossings": crossings,
         "searched": [finite(tried[0]), finite(tried[-1])],
         "r0_range": [finite(min(seen)), finite(max(seen))],
     }
+    if not crossings and (obstacle := search.obstacle()) is not None:
+        found["cut_short"] = f"at {obstacle:.4g}, {response.why_none({selector: obstacle})}"
+    return found
 
 
 analyze = study_function(Analyze, Options)

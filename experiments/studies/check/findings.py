@@ -2,6 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
+from patchmodel.compartments.summary import Role
+
 Flow = TypedDict("Flow", {"from": str, "to": str, "people": float, "rate": float})
 
 
@@ -18,6 +20,7 @@ class Costs(TypedDict):
 class Findings(TypedDict):
     patches: int
     people: dict[str, float]
+    compartments: dict[str, Role]
     empty_patches: list[str]
     edges: dict[str, int]
     isolated_patches: list[str]

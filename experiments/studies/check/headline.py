@@ -1,14 +1,14 @@
 """The findings in words, for the terminal."""
 
-from experiments.reports.document import Block, Caution, Section, Table, number, sentence
+from experiments.reports.document import Block, Caution, Section, Table, folded, number, sentence
 from experiments.studies.check.findings import Findings
 from patchmodel.errors import counted, listed
 
+_KINDS = {"host": "host", "pathogen": "free pathogen", "tally": "tally"}
+
 
 def headline_sections(found: Findings) -> list[Section]:
-    patches: list[Block] = [
-        Table(["Compartment", "People at time 0"], [[name, number(count)] for name, count in found["people"].items()])
-    ]
+    patches: list[Block] = [_compartments(found)]
     if found["empty_patches"]:
         patches.append(f"Nobody starts in {listed(found['empty_patches'])}.")
     links: list[Block] = [f"{place}: {counted(count, 'edge')}." for place, count in found["edges"].items()]
@@ -19,7 +19,7 @@ def headline_sections(found: Findings) -> list[Section]:
     ]
     return [
         Section("Tables", [f"{place}: {notes}." for place, notes in found["tables"].items()]),
-        Section("People", patches),
+        Section("Compartments", patches),
         Section("Links", links),
         Section(
             "The largest flows at time 0",
@@ -28,13 +28,39 @@ def headline_sections(found: Findings) -> list[Section]:
         Section(
             "Interventions",
             (
-                [Table(["", "When", "Where", "What"], found["interventions"], labels=4)]
+                [
+                    Table(
+                        ["", "When", "Where", "What"],
+                        found["interventions"],
+                        labels=4,
+                        folded=folded(len(found["interventions"]), "--json"),
+                    )
+                ]
                 if found["interventions"]
                 else []
             ),
         ),
         Section("What to expect, within a factor of a few", _costs(found)),
     ]
+
+
+def _compartments(found: Findings) -> Table:
+    roles = found["compartments"]
+    populations, strains = ({role[key] for role in roles.values()} - {None} for key in ("population", "strain"))
+    rows = []
+    for name, role in roles.items():
+        facts = {
+            _KINDS[role["kind"]] + (" (as stated)" if role["stated"] else ""): True,
+            "susceptible": role["population"] == name and not role["infected"],
+            f"in the population of {role['population']}": len(populations) > 1
+            and role["population"] not in (None, name),
+            "infected": role["infected"],
+            f"strain {role['strain']}": len(strains) > 1 and role["strain"] is not None,
+            "open to imports": role["imports"],
+            "counted in N" if role["in_n"] else "not in N": role["kind"] != "host",
+        }
+        rows.append([name, ", ".join(fact for fact, holds in facts.items() if holds), number(found["people"][name])])
+    return Table(["", "Understood as", "At time 0"], rows, labels=2)
 
 
 def _costs(found: Findings) -> list[Block]:

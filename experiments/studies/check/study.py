@@ -6,8 +6,9 @@ from abm.engines.registry import capabilities
 from abm.engines.trajectories import replicate_bytes
 from experiments.cautions import reason_for
 from experiments.studies.check.findings import Cost, Costs, Findings, Flow
-from ode_reference.threshold.classification import Classification
+from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
 from patchmodel import Scenario, ScenarioError
+from patchmodel.compartments.summary import roles_by_name
 from patchmodel.interventions.summary import intervention_rows
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
@@ -29,7 +30,8 @@ def inspect(scenario: Scenario) -> Findings:
     found: Findings = {
         "patches": len(system.patches),
         "people": dict(zip(system.compartments, people.sum(axis=0).tolist(), strict=True)),
-        "empty_patches": [system.patches[k] for k in np.flatnonzero(~people.any(axis=1))],
+        "compartments": roles_by_name(scenario),
+        "empty_patches": [system.patches[k] for k in np.flatnonzero(~people[:, system.hosts].any(axis=1))],
         "edges": edges,
         "isolated_patches": isolated,
         "largest_flows": _largest_flows(system),
@@ -45,12 +47,7 @@ def inspect(scenario: Scenario) -> Findings:
         whole_people(system)
     except ScenarioError as error:
         found["no_runs"] = reason_for(error, scenario)
-    try:
-        classes = Classification(scenario)
-        classes.check_infected()
-        classes.all_susceptible()
-    except ScenarioError as error:
-        reason_for(error, scenario)  # warns of what would leave the scenario without an R0
+    warn_of_doubtful_r0(scenario)
     return found
 
 

@@ -2,8 +2,8 @@
 
 from experiments.frame.source import Source
 from experiments.reports.provenance import title_of
-from ode_reference.threshold.invasion import has_imports
 from patchmodel import Scenario, ScenarioError
+from patchmodel.compartments.imports import has_imports
 from patchmodel.scenario import revised, system_of
 
 

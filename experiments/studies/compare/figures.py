@@ -14,6 +14,7 @@ from experiments.storage.netcdf import findings_of
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
+from patchmodel.scenario import system_of
 
 _MOST_DOTS = 5000
 
@@ -46,7 +47,11 @@ def distributions(ax: Axes, results: xr.Dataset, outcome: str) -> Legend:
 
 def _ode(ax: Axes, scenario: Scenario, colour: str) -> None:
     with suppress(ScenarioError), collected_warnings():  # the runs are the result, and do not need it
-        infected = people_over_time(scenario).sel(compartment=list(scenario.infected)).sum(["patch", "compartment"])
+        infected = (
+            people_over_time(scenario)
+            .sel(compartment=system_of(scenario).case_compartments)
+            .sum(["patch", "compartment"])
+        )
         ax.plot(infected["time"], infected, color=colour)
         ax.set(xlabel=time_label(infected["time"].attrs["unit"]), ylabel="Infected, in the ODE")
         ax.yaxis.set_major_formatter(people_ticks())

@@ -26,7 +26,7 @@ from experiments.studies.compare.findings import Averted, Findings
 from experiments.studies.compare.headline import headline_sections
 from experiments.studies.compare.options import Options
 from experiments.theory.expectation import check_threshold, early_die_out, expectation
-from experiments.theory.reproduction_numbers import immunity_matters, r0_at_initial_state
+from experiments.theory.reproduction_numbers import immunity_matters, r0_at_initial_state, warn_of_doubtful_r0
 from ode_reference.threshold.invasion import require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.editing.first_case import with_first_case
@@ -59,6 +59,10 @@ class Compare(Study[Options, Findings]):
             caution(b, f"its step is {b.step:g} and A's is {a.step:g}, which alone makes a difference.")
         options.progress("Theory", None)
         self._theory = [expectation(scenario, stepped, options.threshold) for scenario in (a, b)]
+        for scenario, theory in zip((a, b), self._theory, strict=True):
+            warn_of_doubtful_r0(scenario)
+            if theory.imports:
+                caution(scenario, "cases also come from outside, so a run that has died out may only be between them.")
 
     def identity(self) -> list[Any]:
         return [*[pinned(scenario).to_toml() for scenario in self._both], self.options.record("replicates", "seed")]

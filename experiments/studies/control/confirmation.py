@@ -11,11 +11,12 @@ from ode_reference.dynamics.solution import continuous_states
 from ode_reference.threshold.branching import survival
 from ode_reference.threshold.disease_free import At, uninfected_state
 from ode_reference.threshold.growth import growth_rate
-from ode_reference.threshold.invasion import has_imports, invasion
+from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import reproduction_number, states_that_matter, typical_cases
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
+from patchmodel.compartments.imports import has_imports
 from patchmodel.scenario import system_of, with_system
 
 _TRACE = 1e-12  # of the population

@@ -24,7 +24,7 @@ _SPLITTINGS = {"usual": "the usual splitting", "arrivals": "infected arrivals co
 
 def headline_sections(findings: Findings) -> list[Section]:
     return [
-        Section("What it takes", _verdict(findings)),
+        Section("What it takes", [*_verdict(findings), *_shedding(findings)]),
         Section("Target reproduction number", _target(findings)),
         Section("Before and after", confirmation(findings)),
         Section("Acting in one patch alone", _ranking(findings)),
@@ -53,12 +53,24 @@ def _verdict(findings: Findings) -> list[Block]:
             if lowest["factor"] == 1
             else f"at best, with a factor of {lowest['factor']:.3g}, R0 is {lowest['r0']:.5g}"
         )
+        if "cut_short" in findings:
+            verdict = f"No change to {measure} that could be tried stops the disease: {best}. The search was cut short"
+            return [now, Caution(f"{verdict} {findings['cut_short']}")]
         return [now, Caution(f"Changing {measure} cannot stop the disease: {best}.{why}")]
     change = f"a cut of {percent(1 - critical)}" if critical < 1 else "an increase"
     return [
         f"{now} It falls to {'1 or less' if critical == 0 else '1'} with {measure} "
         f"multiplied by {critical:.6g}, which is {change}.",
         *_parameters(findings["critical_parameters"]),
+    ]
+
+
+def _shedding(findings: Findings) -> list[Block]:
+    if "shedding_kept" not in findings:
+        return []
+    return [
+        f"Transmission is the infection of hosts. Shedding into {', '.join(findings['shedding_kept'])} stays as it "
+        "is; to cut that, name its parameter with --measure."
     ]
 
 

@@ -28,7 +28,7 @@ class Strength:
         self._scenario, self._at, self._measure = scenario, at, measure
         self._template, self._selector = measure.applied(scenario)
         self._less_is_better = list(measure.kinds) == ["transmission"]
-        response = Response(self._template, at)
+        self._response = response = Response(self._template, at)
         self.search = Search(lambda factor: response.r0({self._selector: factor}), 1.0)
 
     def factor_for(self, r0: float) -> float | None:
@@ -37,6 +37,15 @@ class Strength:
         else:
             crossing = next(self.search.crossings(r0), None)
         return None if crossing is None else crossing.value
+
+    def obstacle(self) -> str | None:
+        """Where and why the search was cut short, if it was."""
+        factor = self.search.obstacle()
+        return (
+            None
+            if factor is None
+            else f"at a factor of {factor:.4g}, {self._response.why_none({self._selector: factor})}"
+        )
 
     @property
     def best(self) -> tuple[float, float]:

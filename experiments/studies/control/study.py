@@ -29,9 +29,10 @@ from experiments.theory.measures import Measure
 from experiments.theory.r0_response import Response
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
-from ode_reference.threshold.invasion import has_imports
+from ode_reference.threshold.basic_number import warn_of_misleading_r0
 from ode_reference.threshold.local import local_numbers, place_of_cases
 from patchmodel import Scenario, ScenarioError
+from patchmodel.compartments.imports import has_imports
 from patchmodel.labels import coordinates
 from patchmodel.scenario import system_of
 
@@ -76,6 +77,7 @@ class Control(Study[Options, Findings]):
         before = Trial(scenario, options.at)
         if not np.isfinite(before.r0):
             raise ScenarioError(f"{system.name}: R0 is infinite, because some people stay infectious for ever.")
+        warn_of_misleading_r0(scenario, before.rare, before.r0, options.at, 0)
         matrix, results, measure = targets(scenario, options.at, self._measure, options.entries, options.splitting)
         local = local_numbers(system, before.rare)
         results = results.assign(local_number=("patch", local)).assign_coords(coordinates(scenario))
@@ -93,6 +95,10 @@ class Control(Study[Options, Findings]):
         runner.progress("Critical strength", None)
         strength = Strength(scenario, options.at, measure)
         critical = findings["critical_factor"] = strength.factor_for(1.0)
+        if "transmission" in measure.kinds and (pathogens := system.roles.of_kind("pathogen")):
+            findings["shedding_kept"] = pathogens
+        if critical is None and before.r0 > 1 and (obstacle := strength.obstacle()):
+            findings["cut_short"] = obstacle
         factor = 1.0 if before.r0 <= options.goal else strength.factor_for(options.goal)
         best, lowest = strength.best
         findings["critical_parameters"] = {} if critical is None else strength.own_parameters(critical)

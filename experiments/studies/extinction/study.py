@@ -24,8 +24,9 @@ from experiments.studies.extinction.rare_events import rare_event
 from experiments.studies.extinction.tables import write_tables
 from experiments.studies.extinction.theory import Theory
 from experiments.theory.forecast import Forecast
-from ode_reference.threshold.invasion import has_imports, held_at, require_infected
+from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import ScenarioError
+from patchmodel.compartments.imports import has_imports
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people

@@ -12,6 +12,7 @@ from experiments.reports.patch_map import PatchMap
 from experiments.reports.style import COLOURS, house_style, legend_above, panels, time_label
 from experiments.studies.run.figures import bands
 from patchmodel import Scenario
+from patchmodel.scenario import system_of
 
 _MOST_FRAMES = 80
 _MILLISECONDS, _PAUSE = 100, 1500
@@ -23,7 +24,7 @@ def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine:
     peaks = results["examples"].values[0].max(axis=1)
     replicate = int(np.argmax(2 * peaks >= peaks.max()))
     run = abm.simulate(scenario, engine=engine, first=replicate, seed=results.attrs["seed"], workers=1)["people"][0]
-    infected = run.sel(compartment=list(scenario.infected)).sum(["patch", "compartment"]).values
+    infected = run.sel(compartment=system_of(scenario).case_compartments).sum(["patch", "compartment"]).values
     # Little happens once the disease is gone.
     last = (
         min(int(np.flatnonzero(infected).max(initial=0) * 1.1) + 1, times.size - 1)
@@ -34,7 +35,7 @@ def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine:
         figure, (left, right) = panels(2, height=3)
         figure.set_dpi(110)
         canvas, patches = FigureCanvasAgg(figure), PatchMap(left, scenario)
-        ode = results["ode"].sel(compartment=list(scenario.infected)).sum(["patch", "compartment"])
+        ode = results["ode"].sel(compartment=system_of(scenario).case_compartments).sum(["patch", "compartment"])
         legend = bands(right, results["infected_total"], ode)
         [course] = right.plot(times, infected, color=COLOURS[1])
         right.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected", xlim=(0, times[last]))

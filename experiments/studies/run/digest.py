@@ -13,6 +13,7 @@ from experiments.running.chunks import Arrays
 from experiments.studies.run.histograms import MOST_COLUMNS, Histograms, histograms_of, joined, narrowed
 from patchmodel import Scenario
 from patchmodel.arrays import Ints
+from patchmodel.compartments.imports import has_imports
 from patchmodel.scenario import system_of
 
 EXAMPLES = 30
@@ -33,7 +34,7 @@ class Digester:
 
     def __init__(self, scenario: Scenario, keep: bool) -> None:
         system, self.keep = system_of(scenario), keep
-        self._infected = system.infected
+        self._cases, self._pathogens = system.cases, system.infected & ~system.cases
         lengths = {"time": scenario.times.size, "patch": len(system.patches)}
         lengths |= {"compartment": len(system.compartments), "transition": len(system.transitions)}
         self.dimensions = {
@@ -46,6 +47,9 @@ class Digester:
             "arrival": ("patch",),
             "died_out": ("time",),
         }
+        self._has_imports = has_imports(system, scenario.times[-1])
+        if self._has_imports:
+            self.dimensions |= {"outputs_without_cases": (), "fade_outs": ()}
         self.shapes = {name: tuple(lengths[dim] for dim in dims) for name, dims in self.dimensions.items()}
         self.columns = sum(map(math.prod, self.shapes.values()))
         self.most = min(max(_VALUES // self.columns, _FEWEST), _MOST)
@@ -61,8 +65,9 @@ class Digester:
 
     def digest(self, numbers: range, batch: Batch) -> Digest:
         people, incidence = batch.people, batch.incidence
-        infected = sum((people[..., k] for k in np.flatnonzero(self._infected)), np.zeros(people.shape[:3], np.int64))
+        infected = sum((people[..., k] for k in np.flatnonzero(self._cases)), np.zeros(people.shape[:3], np.int64))
         everywhere = np.einsum("rtp->rt", infected)
+        is_gone = (everywhere == 0) & ~people[..., self._pathogens].any(axis=(2, 3))
         quantities = {
             "summary": people,
             "total": np.einsum("rtpc->rtc", people),
@@ -72,8 +77,11 @@ class Digester:
             "incidence_total": np.einsum("rtpc->rtc", incidence),
             "arrival": first_arrival(infected),
             # Imported cases can bring a disease back, so a run has died out only once it stays free to the end.
-            "died_out": np.logical_and.accumulate(everywhere[:, ::-1] == 0, axis=1)[:, ::-1],
+            "died_out": np.logical_and.accumulate(is_gone[:, ::-1], axis=1)[:, ::-1],
         }
+        if self._has_imports:
+            quantities["outputs_without_cases"] = (everywhere == 0).sum(axis=1)
+            quantities["fade_outs"] = ((everywhere[:, 1:] == 0) & (everywhere[:, :-1] > 0)).sum(axis=1)
         rows = {name: values.reshape(len(numbers), math.prod(self.shapes[name])) for name, values in quantities.items()}
         return Digest(
             [histograms_of(rows[name][:, columns], self.most) for name, columns in self.blocks()],
@@ -92,7 +100,7 @@ class Digester:
         )
 
     def _unpack(self, arrays: Arrays) -> Digest | None:
-        if self.keep and "people" not in arrays:
+        if (self.keep and "people" not in arrays) or f"sizes {len(list(self.blocks())) - 1}" not in arrays:
             return None
         blocks = []
         for k, _ in enumerate(self.blocks()):

@@ -22,8 +22,21 @@ class DiedOut(TypedDict):
     median_time: float | None
 
 
+class Mean(TypedDict):
+    mean: float
+    standard_error: float | None
+
+
+class WithImports(TypedDict):
+    """Both are seen at the output times."""
+
+    time_without_cases: Mean  # a proportion
+    fade_outs: Mean  # in a run
+
+
 class EngineFindings(TypedDict):
-    died_out: DiedOut
+    died_out: DiedOut  # with imports, it says only who has no cases at the end
+    with_imports: NotRequired[WithImports]
     gap_to_ode: dict[str, Gaps]  # by compartment
 
 
@@ -36,6 +49,7 @@ class R0Findings(TypedDict):
     r0: dict[str, float | None]  # see `reproduction_numbers`
     r0_missing: dict[str, str]
     r0_initial: NotRequired[float | None]
+    r0_by_strain: NotRequired[dict[str, float | None]]
     r0_later: NotRequired[list[R0Later]]
     r0_holds: NotRequired[str]
 

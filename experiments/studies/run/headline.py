@@ -1,7 +1,7 @@
 """The findings in words, for the terminal and the top of the report."""
 
 from experiments.reports.document import Block, Section, Table, number, percent, sentence, with_error
-from experiments.reports.r0_words import r0_labels
+from experiments.reports.r0_words import r0_labels, strain_rows
 from experiments.studies.run.findings import Findings, Gap
 from patchmodel.errors import counted
 
@@ -12,13 +12,14 @@ def headline_sections(findings: Findings) -> list[Section]:
         Section(
             "Ensemble mean minus ODE, over all patches", [_gaps(findings), "`epipatch validate` finds the causes."]
         ),
-        Section("Runs that died out", [_died_out(findings, engine) for engine in findings["engines"]]),
+        _endings(findings),
     ]
 
 
 def _reproduction_numbers(findings: Findings) -> list[Block]:
     labels = r0_labels(findings["step"])
     rows = [[label, f"{r0:.6g}"] for kind, label in labels.items() if (r0 := findings["r0"][kind]) is not None]
+    rows += strain_rows(findings.get("r0_by_strain", {}))
     if "r0_initial" in findings:
         rows.append(["Full model, at the initial state", number(findings["r0_initial"], 6)])
     rows += [[f"Full model at time {at['time']:g}", number(at["r0"], 6)] for at in findings.get("r0_later", ())]
@@ -46,6 +47,25 @@ def _gaps(findings: Findings) -> Table:
 
 def _with_error(gap: Gap) -> str:
     return with_error(gap["gap"], gap["standard_error"])
+
+
+def _endings(findings: Findings) -> Section:
+    engines = findings["engines"]
+    if not any("with_imports" in found for found in engines.values()):
+        return Section("Runs that died out", [_died_out(findings, engine) for engine in engines])
+    why = "Cases come from outside, so the disease can return whenever it is gone. These are seen at the output times."
+    return Section("Fade-outs", [why, *[_fade_outs(findings, engine) for engine in engines]])
+
+
+def _fade_outs(findings: Findings, engine: str) -> str:
+    found = findings["engines"][engine]
+    without, fade_outs = found["with_imports"]["time_without_cases"], found["with_imports"]["fade_outs"]
+    error = "" if without["standard_error"] is None else f" (s.e. {percent(without['standard_error'], 2)})"
+    return (
+        f"{engine}: there were no cases for {percent(without['mean'])} of the time{error}. Fade-outs in a run: "
+        f"{with_error(fade_outs['mean'], fade_outs['standard_error']).lstrip('+')} (mean ± s.e.). At the end, "
+        f"{found['died_out']['runs']:,} of {counted(findings['replicates'], 'run')} had nobody infected."
+    )
 
 
 def _died_out(findings: Findings, engine: str) -> str:

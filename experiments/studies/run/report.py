@@ -15,7 +15,7 @@ from experiments.studies.run.headline import headline_sections
 from patchmodel import Scenario
 from patchmodel.coordinates import find_coordinates
 from patchmodel.errors import counted
-from patchmodel.scenario import spec_of
+from patchmodel.scenario import spec_of, system_of
 
 _MOST_PANELS = 24
 _LARGEST_PATCHES = 12
@@ -26,7 +26,7 @@ _MOST_ROWS = 200
 def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     findings: Findings = findings_of(results)
     r0, gaps, died_out = headline_sections(findings)
-    infected = results["ode"].sel(compartment=list(scenario.infected)).sum("compartment")
+    infected = results["ode"].sel(compartment=system_of(scenario).case_compartments).sum("compartment")
     runs = counted(findings["replicates"], "run")
     shown = results.isel(compartment=slice(_MOST_PANELS), transition=slice(_MOST_PANELS // 2))
     rest = (

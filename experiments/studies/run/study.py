@@ -21,7 +21,7 @@ from experiments.studies.run.findings import Findings
 from experiments.studies.run.headline import headline_sections
 from experiments.studies.run.options import Options
 from experiments.studies.run.summary import engine_findings, quantile_resolution, summarise, tidy
-from experiments.studies.run.thresholds import r0_findings
+from experiments.studies.run.thresholds import r0_findings, warn_of_growth_below_one
 from experiments.studies.run.trajectories import Trajectories
 from patchmodel import ScenarioError
 from patchmodel.editing.first_case import with_first_case
@@ -65,6 +65,7 @@ class Run(Study[Options, Findings]):
         require_memory(size, f"{system_of(scenario).name}: the summaries of the runs", "Use a longer time.record.")
         runner.progress("ODE and R0", None)
         ode, r0, parts, resolution = ode_reference.solve(scenario), r0_findings(scenario), [], 0.0
+        warn_of_growth_below_one(scenario, r0, ode["people"])
         for engine in self._engines:
             digest = digest_runs(engine, digester, replicates, runner, self._kept)
             parts.append(summarise(digester, digest, replicates, scenario.times))

@@ -11,11 +11,12 @@ import xarray as xr
 from experiments.statistics.confidence_intervals import proportion_interval
 from experiments.statistics.quantiles import QUANTILES, STATISTICS
 from experiments.studies.run.digest import Digest, Digester
-from experiments.studies.run.findings import EngineFindings, Gap
+from experiments.studies.run.findings import EngineFindings, Gap, Mean
 from experiments.studies.run.histograms import DIGITS, Histograms, mean_and_sd, ranked
 from patchmodel.arrays import Floats
 
 _ROWS_AT_ONCE = 200_000
+_NOBODY = 1e-6  # people: beside an ODE that stays below this, any gap would be an absurd proportion
 
 
 def summarise(digester: Digester, digest: Digest, replicates: int, times: Floats) -> xr.Dataset:
@@ -63,10 +64,10 @@ def engine_findings(results: xr.Dataset) -> EngineFindings:
             "time": float(gap["time"][time]),
             "gap": float(gap[time, k]),
             "standard_error": float(error[time, k]) if replicates > 1 else None,
-            "share_of_peak": abs(float(gap[time, k])) / peak if peak else None,
+            "share_of_peak": abs(float(gap[time, k])) / peak if peak > _NOBODY else None,
         }
 
-    return {
+    found: EngineFindings = {
         "died_out": {
             "runs": count,
             "share": count / replicates,
@@ -80,6 +81,18 @@ def engine_findings(results: xr.Dataset) -> EngineFindings:
             for k, name in enumerate(results["compartment"].values)
         },
     }
+    if "fade_outs" in results:
+        without, fade_outs = (results[name] for name in ("outputs_without_cases", "fade_outs"))
+        found["with_imports"] = {
+            "time_without_cases": _mean(without / results.sizes["time"], replicates),
+            "fade_outs": _mean(fade_outs, replicates),
+        }
+    return found
+
+
+def _mean(statistics: xr.DataArray, replicates: int) -> Mean:
+    mean, sd = statistics.sel(statistic=["mean", "sd"]).values.tolist()
+    return {"mean": mean, "standard_error": sd / math.sqrt(replicates) if replicates > 1 else None}
 
 
 def tidy(statistics: xr.DataArray, ode: xr.DataArray) -> Iterator[pd.DataFrame]:

@@ -2,15 +2,25 @@
 
 import math
 
+import xarray as xr
+
+from experiments.cautions import caution
 from experiments.statistics.confidence_intervals import finite
 from experiments.studies.run.findings import R0Findings
 from experiments.theory.r0_response import Response
-from experiments.theory.reproduction_numbers import immunity_matters, r0_at_initial_state, reproduction_numbers
+from experiments.theory.reproduction_numbers import (
+    by_strain,
+    immunity_matters,
+    r0_at_initial_state,
+    reproduction_numbers,
+)
 from ode_reference.threshold.invasion import left_out
 from patchmodel import Scenario
+from patchmodel.compartments.imports import has_imports
 from patchmodel.scenario import system_of
 
 _MOST_TIMES = 8
+_GROWTH = 1.5
 
 
 def r0_findings(scenario: Scenario) -> R0Findings:
@@ -18,6 +28,8 @@ def r0_findings(scenario: Scenario) -> R0Findings:
     system = system_of(scenario)
     values, reasons = reproduction_numbers(scenario, time=0 if system.schedule else None)
     found: R0Findings = {"r0": values, "r0_missing": reasons}
+    if strains := by_strain(scenario):
+        found["r0_by_strain"] = strains
     if immunity_matters(scenario, values["full"]):
         found["r0_initial"] = r0_at_initial_state(scenario)
     if not system.schedule:
@@ -29,3 +41,19 @@ def r0_findings(scenario: Scenario) -> R0Findings:
     holds = "Each holds the rates as they are at time 0" + (", or at the time in its row" if shown else "") + "."
     found["r0_holds"] = holds + left_out(system)
     return found
+
+
+def warn_of_growth_below_one(scenario: Scenario, found: R0Findings, ode: xr.DataArray) -> None:
+    """Where nothing else explains it. Each population is judged alone, since one case may infect many vectors."""
+    system, r0 = system_of(scenario), found["r0"]["full"]
+    if r0 is None or r0 > 1 or system.uses_time or has_imports(system, scenario.times[-1]):
+        return
+    totals = ode.sum("patch").values
+    cases = [totals[:, [k for k in group if system.cases[k]]].sum(axis=1) for group in system.groups]
+    cases = [course for course in cases if course.any()]
+    if cases and all(course.max() > _GROWTH * course[0] for course in cases):
+        caution(
+            scenario,
+            f"R0 is {r0:.4g}, yet the ODE's cases grow from {sum(cases)[0]:,.4g} to {sum(cases).max():,.4g}. R0 speaks "
+            "only of a few cases at the disease-free equilibrium, and this run starts too far from that.",
+        )

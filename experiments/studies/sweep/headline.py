@@ -36,8 +36,12 @@ def headline_sections(findings: Findings) -> list[Section]:
         "Peak",
         "Patches",
     ]
+    thresholds = {row["threshold"] for row in sets}  # several, in a sweep that an earlier release stored
+    outbreak = "an outbreak"
+    if len(thresholds) == 1 and (threshold := thresholds.pop()):
+        outbreak = f"ever having {threshold:,.0f} infected at once"
     meaning = (
-        f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without an outbreak, "
+        f"Each has {counted(findings['replicates'], 'run')}. A run dies out early if it ends without {outbreak}, "
         "which is what the branching process predicts. Confidence intervals are 95%, and sizes, peaks and patches are "
         "means."
     )

@@ -45,7 +45,7 @@ def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
     ]
     meaning = (
         "Sizes, peaks and times are means. The final size counts the initial cases and every infection up to the "
-        "end. An outbreak is a run with at least the threshold in sweep.csv infected at once, and it spreads if "
+        "end. An outbreak is a run that reaches the threshold given below, and it spreads if "
         "it reaches a patch other than its first."
     )
     if len(varied) == 1:

@@ -28,11 +28,13 @@ from experiments.studies.sweep.findings import Findings
 from experiments.studies.sweep.headline import headline_sections
 from experiments.studies.sweep.options import Options
 from experiments.studies.sweep.theory import steps_of, theory_of
+from experiments.studies.sweep.threshold import common_threshold
 from experiments.theory.expectation import check_threshold
+from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings, warn
-from patchmodel.editing.selectors import without_step
+from patchmodel.editing.selectors import warn_of_idle, without_step
 from patchmodel.errors import counted
 from patchmodel.parameter_sets.table import ParameterTable
 from patchmodel.scenario import retimed, system_of
@@ -43,8 +45,8 @@ class Sweep(Study[Options, Findings]):
 
     `vary` gives each parameter's values in a grid. With `sobol`, the number of sets, it gives `(low, high)` or
     `(low, high, "log")`. Or `table` is a file, a DataFrame or a dict of columns. Every set has `replicates` runs on
-    the same seeds. A run is an outbreak once `threshold` are infected at once; by default that is chosen for each
-    set. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and writes files only with `out`.
+    the same seeds. A run is an outbreak once `threshold` are infected at once; by default one number is chosen
+    for all sets. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and writes files only with `out`.
     """
 
     name, folder_suffix, can_be_replayed = "sweep", "-sweep", True
@@ -75,6 +77,8 @@ class Sweep(Study[Options, Findings]):
         sets, replicates = self._sets, self.options.replicates
         theory = theory_of(sets, self._stepped, self.options.threshold, runner)
         _cautions(sets, theory)
+        threshold = self.options.threshold or common_threshold(sets, theory)
+        theory = {**theory, "threshold": np.full(len(sets), threshold)}
         runs = OutcomeRuns([self._make_engine()], theory["imports"].tolist(), sets).outcomes(runner)
         check_threshold(self.scenario, runs["peak"].values, theory["threshold"][:, None])
         results = _labelled(runs, self._design, theory)
@@ -139,6 +143,8 @@ def _cautions(sets: ParameterTable, theory: Arrays) -> None:
     scenario, system = sets.scenario, system_of(sets.scenario)
     if system.uses_time:
         caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+    warn_of_idle(sets.scenario_of(len(sets) - 1), sets.selectors)
+    warn_of_doubtful_r0(sets.scenario_of(len(sets) // 2))
     if first_warning := next(filter(None, theory["warning"].tolist()), None):
         warn(first_warning)
     if theory["imports"].any():

@@ -37,7 +37,7 @@ def steps_of(sets: ParameterTable, stepped: bool, runner: Runner) -> np.ndarray:
 
 def theory_of(sets: ParameterTable, stepped: bool, threshold: int | None, runner: Runner) -> Arrays:
     """Each field of `Expectation`, by set."""
-    return _for_each(sets, partial(_theory, stepped, threshold), "Theory", runner)
+    return _for_each(sets, partial(_theory, stepped, threshold), "Theory of each set", runner)
 
 
 def _step(stepped: bool, scenario: Scenario) -> dict[str, Any]:
@@ -57,7 +57,9 @@ def _theory(stepped: bool, threshold: int | None, scenario: Scenario) -> dict[st
 def _for_each(sets: ParameterTable, work: Callable[..., dict[str, Any]], name: str, runner: Runner) -> Arrays:
     if isinstance(runner.workers, int) and len(sets) <= _FEW_SETS:
         runner = replace(runner, workers=1)
-    return runner.rows(name.lower(), name, _InProcesses(), partial(_rows, sets, work), range(len(sets)), 100)
+    return runner.rows(
+        name.lower().replace(" ", "-"), name, _InProcesses(), partial(_rows, sets, work), range(len(sets)), 100
+    )
 
 
 def _rows(sets: ParameterTable, work: Callable[..., dict[str, Any]], numbers: range) -> Arrays:

@@ -46,7 +46,7 @@ class Yardstick:
         self._strict = stdtrit(replicates - 1, 1 - _FALSE_ALARM / 2 / ode[1:].size)
 
     def size(self, part: Part) -> Size:
-        """Where the part is largest, and whether sampling error alone could explain it."""
+        """Where the part is largest, and whether sampling error alone could explain it there."""
         proportions = np.abs(part.gap) / self.peaks
         errors = np.maximum(part.error, np.any(part.error) / self._replicates)  # runs that are all alike prove little
         time, place, compartment = largest = np.unravel_index(proportions.argmax(), proportions.shape)
@@ -57,7 +57,7 @@ class Yardstick:
             "time": float(self._scenario.times[time]),
             "patch": self._scenario.patches[place - 1] if place else None,
             "compartment": self._scenario.compartments[compartment],
-            "beyond_chance": bool(((np.abs(part.gap) - self._strict * errors) / self.peaks > 1e-4).any()),
+            "beyond_chance": bool(((np.abs(part.gap) - self._strict * errors) / self.peaks)[largest] > 1e-4),
         }
 
     def margin(self, gap: Part) -> Floats:

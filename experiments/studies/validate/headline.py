@@ -64,7 +64,11 @@ def _verdict(findings: Findings) -> list[Block]:
         f"{_where(verdict)} at time {verdict['time']:g}."
     )
     main = max(causes, key=lambda name: causes[name]["size"])
-    cause = f"The main cause is {_EXPLANATIONS[main]}"
+    cause = "No cause can be told from sampling error."
+    if _is_certain(causes[main]):
+        cause = f"The main cause is {_EXPLANATIONS[main]}"
+    elif certain := [name for name, found in causes.items() if _is_certain(found) and found["size"] > 1e-3]:
+        cause = f"The largest part may be sampling error. One cause that is not is {_EXPLANATIONS[certain[0]]}"
     blocks: list[Block]
     if verdict["outcome"] == "pass":
         blocks = [
@@ -81,8 +85,7 @@ def _verdict(findings: Findings) -> list[Block]:
         blocks = [
             Caution(
                 f"Inconclusive: these runs cannot tell whether the {ode} is within {tolerance} of each compartment's "
-                f"peak. {largest} Try --replicates {verdict['replicates_needed']}."
-                + (f" {cause}" if _is_certain(main, causes[main]) else "")
+                f"peak. {largest} Try --replicates {verdict['replicates_needed']}. {cause}"
             )
         ]
     if other := findings.get("verdict_on_aggregated"):
@@ -95,12 +98,12 @@ def _verdict(findings: Findings) -> list[Block]:
 
 
 def _causes(findings: Findings) -> list[Block]:
-    def row(label: str, found: Size, people: str = "", name: str = "") -> list[str]:
+    def row(label: str, found: Size, people: str = "") -> list[str]:
         if found["size"] < 1e-9:
             return [label, "", "0%", "", ""]
         people = people or with_error(found["people"], found["standard_error"])
         return [
-            label + (" (may be sampling error)" if not _is_certain(name, found) else ""),
+            label + (" (may be sampling error)" if not _is_certain(found) else ""),
             _where(found),
             percent(found["size"], 2),
             people,
@@ -109,7 +112,7 @@ def _causes(findings: Findings) -> list[Block]:
 
     sampling, died = findings["sampling_error"], findings["died_out"]
     rows = [row("Sampling error (95% margin)", sampling, f"± {number(sampling['people'], 2)}")]
-    rows += [row(CAUSES[name], found, name=name) for name, found in findings["causes"].items()]
+    rows += [row(CAUSES[name], found) for name, found in findings["causes"].items()]
     if "aggregation" in findings:
         rows.append(row("Aggregation, if that model is used", findings["aggregation"]))
     note = (
@@ -121,8 +124,8 @@ def _causes(findings: Findings) -> list[Block]:
     return [Table(["Cause", "Largest in", "Size", "People ± s.e.", "at time"], rows, labels=2), note]
 
 
-def _is_certain(cause: str, found: Size) -> bool:
-    return found["beyond_chance"] or not found["standard_error"] or cause == "died_out"
+def _is_certain(found: Size) -> bool:
+    return found["beyond_chance"] or not found["standard_error"]
 
 
 def _where(found: Size) -> str:

@@ -17,10 +17,11 @@ from experiments.theory.reproduction_numbers import reproduction_numbers
 from ode_reference.aggregation.reduction import single_patch
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.disease_free import uninfected_state
-from ode_reference.threshold.invasion import has_imports, invasion
+from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import typical_cases
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
+from patchmodel.compartments.imports import has_imports
 from patchmodel.scenario import system_of
 
 _LINEAGES, _CASES = 32, 1000

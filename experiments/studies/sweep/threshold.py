@@ -1,0 +1,41 @@
+"""One outbreak threshold for all parameter sets, so that no change of threshold shows as a change in the outcomes."""
+
+import numpy as np
+
+from abm.engines.stopping import NEVER
+from experiments.cautions import caution
+from experiments.running.chunks import Arrays
+from experiments.theory.forecast import SAFE
+from patchmodel.arrays import Floats
+from patchmodel.errors import counted
+from patchmodel.parameter_sets.table import ParameterTable
+
+_MISJUDGED = 0.02  # of a set's runs
+_MOST_TRIED = 200
+
+
+def common_threshold(sets: ParameterTable, theory: Arrays) -> int:
+    """Of the sets' own, the one at which the fewest runs are expected on the wrong side. NEVER if none has one."""
+    own = np.unique(theory["threshold"][theory["threshold"] != NEVER])
+    if not own.size:
+        return NEVER
+    best = int(min(own[:: 1 + own.size // _MOST_TRIED], key=lambda tried: sum(_misjudged(theory, tried)).sum()))
+    minor, missed = _misjudged(theory, best)
+    faults = (missed, "outbreaks are often smaller, and count as dying out early"), (minor, "short chains reach it")
+    for proportions, fault in faults:
+        # A set near R0 = 1 that no threshold suits is no fault of this one.
+        if (wrong := np.flatnonzero((proportions > _MISJUDGED) & (theory["threshold"] != best))).size:
+            caution(
+                sets.scenario,
+                f"all sets share one outbreak threshold, {best:,} infected at once. In {counted(wrong.size, 'set')}, "
+                f"such as {sets.describe(wrong[0])}, {fault}. Sweep those apart, or give a --threshold.",
+            )
+    return best
+
+
+def _misjudged(theory: Arrays, threshold: int) -> tuple[Floats, Floats]:
+    """By set: the proportion of runs that reach it and die out all the same, and that have an outbreak below it."""
+    lasting = np.where(theory["threshold"] == NEVER, 0, 1 - np.nan_to_num(theory["branching"], nan=0.5))
+    dying = np.where(theory["safe_threshold"] == NEVER, 0, SAFE ** (threshold / theory["safe_threshold"]))
+    minor = np.minimum(lasting * dying / (1 - dying), 1 - lasting)
+    return minor, lasting * (threshold > theory["largest_threshold"])

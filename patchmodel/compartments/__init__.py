@@ -1,0 +1,1 @@
+"""What each compartment is, worked out from the form of the rates and never by sampling them."""
