@@ -3,6 +3,8 @@
 EXPRESSION_TOKENS = 5_000
 EXPRESSION_DEPTH = 150
 FILE_BYTES = 500_000_000
+TABLE_LINE_BYTES = 10_000_000
+SCENARIO_LINE_BYTES = 50_000_000  # a stored scenario has a value for every patch on one line
 CELLS = 60_000_000  # of a workbook's sheet or a Parquet file
 PATCHES = 1_000_000
 EDGES = 20_000_000

@@ -1,5 +1,6 @@
 """The scenario format: its keys, and the kinds of value that each takes."""
 
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
@@ -47,6 +48,10 @@ class Section(BaseModel):
 
 Position = Annotated[int, Field(ge=1)]
 Column = Annotated[str | Position, _expecting("a name in quotes, or a position from 1")]
+Cell = str | bool | int | Number | date
+Choice = Annotated[
+    Cell | Annotated[list[Cell], Field(min_length=1)], _expecting("text in quotes, a number, or a list of these")
+]
 
 
 class TableFile(Section):
@@ -60,6 +65,7 @@ class TableFile(Section):
     skip: Annotated[int, Field(ge=0)] = 0
     header: bool | None = None
     ignore: list[str] = []
+    where: dict[str, Choice] = {}
 
 
 class NetworkFile(TableFile):
@@ -69,6 +75,7 @@ class NetworkFile(TableFile):
     weight: Column | None = None
     transpose: bool = False
     add_repeats: bool = False
+    count_rows: bool = False
     missing: Number | None = None
 
 
@@ -166,6 +173,7 @@ class Patches(PatchFile):
         | None
     ) = None
     more: list[MorePatchData] = []
+    only_in_flows: bool = False
 
 
 class Migration(Section):

@@ -1,39 +1,61 @@
 """A table of parameters' values over time."""
 
+import re
 from typing import Any
 
 from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
-from patchmodel.inputs.tables import Table, folded
+from patchmodel.inputs.column_kinds import how_to_choose
+from patchmodel.inputs.layout import counts_rows, headed
+from patchmodel.inputs.selection import selected, where_columns
+from patchmodel.inputs.tables import NO_DATES, Table, folded
 from patchmodel.schema import CourseFile, Spec
+
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 
 
 def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str, Any]:
     """As a scenario file would have it inline."""
-    table = table.headed(options.time, options.header)
+    table = selected(headed(table, options.time, options.header), options.where)
     key = table.column(options.time)
     with located("columns"):
         columns = {name: table.column(column) for name, column in options.columns.items()}
-    columns = columns or table.columns_named(spec.parameters, besides=key)
+    chosen_by = where_columns(table, options.where)
+    ignored = [k for k, names in enumerate(table.headers) if set(names) & set(options.ignore)]
+    if not columns:
+        named = table.columns_named(spec.parameters, besides=key)
+        columns = {name: k for name, k in named.items() if k not in ignored}
     if not columns:
         raise ScenarioError(
             f"no column has a parameter's name, such as {listed(spec.parameters, 3)}. "
             'Say which to use, as in columns = { beta = "Transmission" }.'
         )
-    for k, (header, *_) in enumerate([] if options.columns else table.headers):
-        if k != key and k not in columns.values() and any(row[k] for row in table.rows):
-            if folded(header) == "patch":
-                raise ScenarioError("a table holds for all of its block's patches. Use a block and a table for each.")
+    used = {key, *columns.values(), *chosen_by}
+    for k in table.unused({*used, *ignored}):
+        header = table.headers[k][0]
+        if folded(header) == "patch" and (not options.columns or len({row[k] for row in table.rows}) > 1):
+            raise ScenarioError(
+                "a table holds for all of its block's patches. Use a block and a table for each, or in each block "
+                "choose its patch's rows with where."
+            )
+        if not options.columns and (header or not counts_rows([row[k] for row in table.rows])):
             table.warn(
                 f"the column {quoted(header)} is no parameter and is left out. {suggestion(header, spec.parameters)} "
-                "To leave it out quietly, name the others under columns."
+                "If that is meant, name the others under columns."
             )
     rows = table.numbers([key, *columns.values()])
     if not rows:
         raise ScenarioError("there are no times below the header. Add one line for each.")
-    lines: dict[float, int] = {}
-    for (time, *_), line in zip(rows, table.lines, strict=True):
-        if lines.setdefault(time, line) != line:
-            raise ScenarioError(f"lines {lines[time]} and {line} are both for time {time:g}. Keep one.")
+    if all(_COMPACT_DATE.fullmatch(row[key]) for row in table.rows) and min(rows)[0] > spec.time.end:
+        raise ScenarioError(f"line {table.lines[0]}: {table.rows[0][key]} looks like a date. {NO_DATES}.")
+    first: dict[float, int] = {}
+    for k, (time, *_) in enumerate(rows):
+        if (earlier := first.setdefault(time, k)) != k:
+            said, _ = how_to_choose(table, table.rows[earlier], table.rows[k], used)
+            remedy = "Choose the rows that hold for this block with where." if said else "Keep the right one."
+            raise ScenarioError(
+                f"lines {table.lines[earlier]} and {table.lines[k]} are both for time {time:g}.{said} {remedy}"
+            )
     times, *values = map(list, zip(*sorted(rows), strict=True))
     table.notes.append(f"{len(times):,} times from {times[0]:g} to {times[-1]:g}, for {listed(columns)}")
+    table.leave_out_columns(used)
     return {"times": times, "values": dict(zip(columns, values, strict=True)), "between": options.between}

@@ -5,30 +5,44 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from patchmodel.errors import ScenarioError
+from patchmodel.inputs.comments import split_comments, without_marked_lines
+from patchmodel.inputs.networkx_lines import attribute_table, has_attribute_dicts
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.tables import TITLE_ROWS, Table, header_row, table_of, tidy
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?(?=\n)')  # Excel's first line
-_WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+_UNQUOTED_LINE = re.compile(r'^[^"\n]', re.MULTILINE)
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 
 
 def delimited_table(place: str, text: str, delimiter: str | None, headers: Sequence[Sequence[str]]) -> Table:
     """`headers` are sets of names, one of which the table may have."""
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    delimiter = delimiter or _likeliest(
-        "\n".join(text.split("\n", 2 * TITLE_ROWS)[: 2 * TITLE_ROWS])[:1_000_000], headers
-    )
+    plain = without_marked_lines(text)
+    if has_attribute_dicts(plain):
+        table = attribute_table(place, plain)
+        table.comments.extend(split_comments(text, " ", [])[1])
+        return table
+    delimiter = delimiter or _likeliest(_sample(text), _sample(plain.lstrip("\n")), headers)
+    text, comments = split_comments(text, delimiter, headers)
     table = table_of(place, _rows(text, delimiter), delimiter)
+    table = replace(table, comments=comments, quotes_row_names=not _UNQUOTED_LINE.search(text))
     table.notes.append(f"separated by {DELIMITERS[delimiter]}")
     return table
 
 
-def _likeliest(sample: str, headers: Sequence[Sequence[str]]) -> str:
+def _sample(text: str) -> str:
+    return "\n".join(text[:1_000_000].split("\n", 2 * TITLE_ROWS)[: 2 * TITLE_ROWS])
+
+
+def _likeliest(whole: str, uncommented: str, headers: Sequence[Sequence[str]]) -> str:
     """The one that brings out a header that is looked for, or else the one that gives the most numbers."""
+    sample = uncommented if uncommented.strip().count("\n") else whole  # every name may begin with #
 
     def merit(delimiter: str) -> tuple[bool, bool, float]:
         rows: list[list[str]] = []
@@ -41,10 +55,10 @@ def _likeliest(sample: str, headers: Sequence[Sequence[str]]) -> str:
             for k in found
         )
         cells = [cell for row in rows if len(row) > 1 for cell in row[:50]]
-        whole = bool(found) and delimiter == ","  # a single column
+        is_one_column = bool(found) and delimiter == ","
         return (
             headed and delimiter != " ",
-            headed or whole,
+            headed or is_one_column,
             sum(map(is_number, cells)) / max(len(cells), 1) + (bool(cells) and delimiter != " ") * 1e-6,
         )
 

@@ -1,15 +1,18 @@
 """Makes a scenario self-contained: its files and Python objects become data inside it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from patchmodel.cautions import collected_warnings
 from patchmodel.errors import ScenarioError, listed, located
 from patchmodel.inputs.course_table import course_from_table
 from patchmodel.inputs.graphs import edge_table, node_table
+from patchmodel.inputs.labels import Labels
+from patchmodel.inputs.matrix_table import Edge
 from patchmodel.inputs.network_table import edges_from_table, possible_headers
 from patchmodel.inputs.objects import is_frame, is_graph, plain
-from patchmodel.inputs.patch_table import patches_from_table
+from patchmodel.inputs.patch_table import PatchReader
 from patchmodel.inputs.sources import read_source, read_table
 from patchmodel.resolve.names import patch_names, unknown_patch
 from patchmodel.schema import CourseFile, NetworkFile, PatchFile, Spec
@@ -50,18 +53,30 @@ class _Inliner:
             raise ScenarioError("patches: give exactly one of names, count and file.")
         files: dict[str, PatchFile] = {"patches.file": spec.patches}
         files |= {f"patches.more[{k}]": entry for k, entry in enumerate(spec.patches.more, 1)}
+        only_in_flows = spec.patches.only_in_flows
         order: list[str] = []
+        left_out: set[str] = set()  # of the first table, and so of the others
         for key, options in files.items():
             place, source = self._locate(key, options.file)
             with located(place):
-                table = read_source(source, place, options, [[options.id]] if isinstance(options.id, str) else [])
+                table = read_source(source, place, options, _patch_headers(options))
                 if is_graph(table):
                     table = node_table(place, table)
                     options = options.model_copy(update={"id": options.id or table.rows[0][0]})
-                names, columns = patches_from_table(table, options, spec)
-                order = order or names
-                rows = _rows_of(order, names)
-            self.readings.append((place, "; ".join(table.notes)))
+                reader = PatchReader(table, options)
+            if order and only_in_flows:
+                reader.keep(set(order), "not among the patches")
+            elif order:
+                reader.keep({"", *reader.names} - left_out, "not among the patches")
+            elif only_in_flows:
+                reader.keep(self._named_by_flows(reader.names), "by only_in_flows")
+            with located(place):
+                columns = reader.parameters(spec, is_edge_list=self._is_a_network(source, options))
+                if not order:
+                    order = reader.names
+                    left_out = reader.all_names - {"", *order}
+                rows = _rows_of(order, reader.names)
+            self.readings.append((place, table.account()))
             self.document["patches"] = {"names": order}
             columns = {name: [values[k] for k in rows] for name, values in columns.items()}
             self.document["parameters"] = self.document.get("parameters", {}) | columns
@@ -70,16 +85,48 @@ class _Inliner:
 
     def networks(self, patches: tuple[str, ...]) -> None:
         for key, block, name in _networks(self.document):
-            if isinstance(block[name], dict) and "file" in block[name]:
-                options = NetworkFile.model_validate(block[name])
-                place, source = self._locate(key, options.file)
-                with located(place):
-                    table = read_source(source, place, options, possible_headers(options))
-                    if is_graph(table):
-                        table = edge_table(place, table, options.weight, patches)
-                        options = options.model_copy(update=dict.fromkeys(["origin", "destination", "weight"]))
-                    block[name] = {"edges": edges_from_table(table, options, patches)}
-                self.readings.append((place, "; ".join(table.notes)))
+            if _names_a_file(block[name]):
+                edges, reading, _ = self._flows(key, block[name], patches)
+                block[name] = {"edges": edges}
+                self.readings.append(reading)
+
+    def _flows(self, key: str, network: dict[str, Any], patches: Sequence[str]) -> tuple[list[Edge], Reading, set[str]]:
+        """With the patches that it names."""
+        options = NetworkFile.model_validate(network)
+        place, source = self._locate(key, options.file)
+        with located(place):
+            table = read_source(source, place, options, possible_headers(options))
+            if is_graph(table):
+                table = edge_table(place, table, options, patches)
+                as_listed = {"origin": None, "destination": None, "weight": None, "count_rows": False}
+                options = options.model_copy(update=as_listed | {"add_repeats": True})  # parallel edges add up
+            labels = Labels(table, patches, options.ignore)
+            edges = edges_from_table(table, options, labels)
+        return edges, (place, table.account()), labels.named
+
+    def _named_by_flows(self, candidates: list[str]) -> set[str]:
+        named: set[str] = set()
+        for key, block, name in _networks(self.document):
+            if _names_a_file(block[name]):
+                with collected_warnings():  # it is read again once the patches are known
+                    named |= self._flows(key, block[name], candidates)[2]
+            elif isinstance(block[name], dict):
+                named.update(end for edge in block[name].get("edges", []) for end in edge[:2])
+        if not named:
+            raise ScenarioError(
+                "patches.only_in_flows: no network names any patch. Use an edge list or a matrix with labels, or "
+                "choose the patches with where."
+            )
+        return named
+
+    def _is_a_network(self, source: Any, options: PatchFile) -> bool:
+        """Whether these patches are taken from a table of flows."""
+        for key, block, name in _networks(self.document):
+            if _names_a_file(block[name]) and block[name].get("sheet") == options.sheet:
+                _, other = self._locate(key, block[name]["file"])
+                if other is source or (isinstance(other, Path) and isinstance(source, Path) and other == source):
+                    return True
+        return False
 
     def courses(self, spec: Spec) -> None:
         for key, block, name in _courses(self.document):
@@ -91,7 +138,7 @@ class _Inliner:
                         source, place, options, [[options.time]] if isinstance(options.time, str) else []
                     )
                     block[name] = course_from_table(table, options, spec)
-                self.readings.append((place, "; ".join(table.notes)))
+                self.readings.append((place, table.account()))
 
     def _locate(self, key: str, file: str | None) -> tuple[str, Any]:
         if key in self._objects:
@@ -103,10 +150,21 @@ class _Inliner:
         )
 
 
+def _names_a_file(network: Any) -> bool:
+    return isinstance(network, dict) and "file" in network
+
+
+def _patch_headers(options: PatchFile) -> list[list[str]]:
+    names = [options.id] if isinstance(options.id, str) else list(options.columns.values())
+    return [[name] for name in names if isinstance(name, str)]
+
+
 def _rows_of(order: list[str], names: list[str]) -> list[int]:
     rows = {name: k for k, name in enumerate(names)}
     if unknown := rows.keys() - set(order):
-        raise ScenarioError(f"{unknown_patch(min(unknown), order)} Correct it, or leave it out with ignore.")
+        is_surplus = rows.keys() >= set(order)
+        remedy = "If it is not meant to be one, name it in ignore." if is_surplus else "Correct it."
+        raise ScenarioError(f"{unknown_patch(min(unknown), order)} {remedy}")
     if absent := [name for name in order if name not in rows]:
         raise ScenarioError(f"there is no row for {listed(absent)}. Add one for each patch.")
     return [rows[name] for name in order]

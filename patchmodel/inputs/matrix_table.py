@@ -2,70 +2,53 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 from patchmodel.errors import ScenarioError, listed, quoted
 from patchmodel.inputs.labels import Labels
+from patchmodel.inputs.matrix_layout import bare_matrix
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.tables import MISSING, Table
+from patchmodel.schema import NetworkFile
 
 Edge = tuple[str, str, float]
 _SIDES = "nowhere, so in the order of the patches", "on the left", "on top", "on both sides"
 
 
-def matrix_edges(table: Table, labels: Labels, missing: float | None, transposed: bool) -> list[Edge]:
-    table = _rectangle(table, labels)
+def matrix_edges(table: Table, labels: Labels, options: NetworkFile) -> list[Edge]:
+    table = bare_matrix(table, labels, options.where)
     rows, lines, (top, left) = table.rows, table.lines, _labelled_sides(table, labels)
-    header = [(lines[0], label) for label in rows[0][left:]]
-    margin = [(line, row[0]) for row, line in zip(rows[top:], lines[top:], strict=True)]
-    across = _side(header, table, labels, "the header") if top else None
-    down = _side(margin, table, labels, "the first column") if left else None
-    if top and left and not transposed and re.match(r"(to|dest|destination)\b", rows[0][0], re.IGNORECASE):
+    header = [(lines[0], label) for label in rows[0][left:]] if top else []
+    margin = [(line, row[0]) for row, line in zip(rows[top:], lines[top:], strict=True)] if left else []
+    labels.require([*header, *margin])
+    labels.note_ignored()
+    across, down = _side(header, table, labels, "the header"), _side(margin, table, labels, "the first column")
+    if top and left and not options.transpose and re.match(r"(to|dest|destination)\b", rows[0][0], re.IGNORECASE):
         table.warn(f"its corner says {quoted(rows[0][0])}, but rows are read as origins. See transpose = true.")
     origins, destinations = down or across or list(labels.patches), across or down or list(labels.patches)
+    if not top:
+        _warn_of_another_order(table, labels, destinations)
     column_of = {name: left + j for j, name in enumerate(destinations) if name is not None}
     body = [row.copy() for row in rows[top:]]
     for row, origin in zip(body, origins, strict=True):
         if origin in column_of and row[column_of[origin]] in MISSING:  # the diagonal
             row[column_of[origin]] = "0"
-    cells = replace(table, rows=body, lines=lines[top:])
-    weights = cells.numbers(list(column_of.values()), range(left), missing, flows=True)
+    kept = [k for k, origin in enumerate(origins) if origin is not None]
+    cells = replace(table, rows=[body[k] for k in kept], lines=[lines[top + k] for k in kept])
+    if origins == destinations and _is_half_empty([row[left:] for row in body]):
+        fault = "only one triangle of the matrix is filled in"
+        if options.missing is None:
+            raise ScenarioError(f"{fault}. Fill in the other: with the same flows if they go both ways, or with 0.")
+        table.warn(f"{fault}, so its flows go one way. If they go both ways, fill in the other.")
+    weights = cells.numbers(list(column_of.values()), range(left), options.missing, flows=True)
     table.notes.append(f"a matrix from row to column, labelled {_SIDES[2 * top + left]}")
     return [
         (origin, destination, weight)
-        for origin, row in zip(origins, weights, strict=True)
+        for origin, row in zip(filter(None, origins), weights, strict=True)
         for destination, weight in zip(column_of, row, strict=True)
-        if weight and origin is not None
+        if weight
     ]
-
-
-def _rectangle(table: Table, labels: Labels) -> Table:
-    """Without titles, notes and empty margins."""
-
-    def is_title(row: list[str]) -> bool:
-        cells = [cell for cell in row if cell]
-        return len(cells) < min(len(labels.patches), 3) and not any(
-            cell in labels.known or is_number(cell) for cell in cells
-        )
-
-    width = Counter(map(len, table.rows[len(table.rows) // 2 :])).most_common(1)[0][0]
-    width = max(width, len(table.rows[len(table.rows) // 2]))
-    first = next(
-        (
-            k
-            for k, row in enumerate(table.rows)
-            if not is_title(row) and len(row) >= min(width, len(labels.patches)) - 1
-        ),
-        0,
-    )
-    rows = table.rows.copy()
-    if len(rows[first]) == width - 1:
-        rows[first] = ["", *rows[first]]  # R leaves the corner out
-    table = replace(table, rows=rows).body(first, width)
-    used = [k for k in range(width) if any(row[k] for row in table.rows)]
-    if used[-1] + 1 - used[0] < len(labels.patches):  # its own columns are empty
-        return table
-    return replace(table, rows=[row[used[0] : used[-1] + 1] for row in table.rows])
 
 
 def _labelled_sides(table: Table, labels: Labels) -> tuple[int, int]:
@@ -83,18 +66,42 @@ def _labelled_sides(table: Table, labels: Labels) -> tuple[int, int]:
         return top, left
     if all(named):
         return 1, 1
+    # A square of only some of the patches, with names on one side.
+    if abs(top - left) == 1 and named[top < left] and not is_number(rows[0][0]) and rows[0][0] in labels.known:
+        return (1, 0) if top > left else (0, 1)
     raise ScenarioError(
         f"{len(rows)} rows of {len(rows[0])} columns, starting {listed(rows[0], most=4)}, are not a matrix of the "
-        f"{patches} patches. If it is an edge list, name its columns with from, to and weight; if it has a title, "
-        "leave that out with skip."
+        f"{patches} patches. If it is an edge list, name its columns with from, to and weight. If it is a matrix, "
+        "label its rows and columns with the patches' names."
     )
 
 
 def _side(cells: list[tuple[int, str]], table: Table, labels: Labels, side: str) -> list[str | None]:
-    labels.require(cells)
     names = [labels.known[label] for _, label in cells]
     if repeated := [name for name, count in Counter(names).items() if name is not None and count > 1]:
         raise ScenarioError(f"{side} names {quoted(repeated[0])} twice. Name each patch once.")
-    if absent := sorted(set(labels.patches) - set(names)):
+    if names and (absent := sorted(set(labels.patches) - set(names))):
         table.warn(f"{side} leaves out {listed(absent)}, whose flows are taken as 0.")
     return names
+
+
+def _warn_of_another_order(table: Table, labels: Labels, columns: Sequence[str | None]) -> None:
+    for line, words in table.remarks():
+        named = [labels.known.get(word) for word in re.split(r"[\s,;:#\"'\[\]()]+", words) if not word.isdigit()]
+        order = dict.fromkeys(filter(None, named))
+        if 2 * len(order) > len(columns) and list(order) != [name for name in columns if name in order]:
+            table.warn(
+                f"line {line} names the patches in another order, but the columns have no labels and were read as "
+                f"{listed(columns, 4)}. Label them."
+            )
+
+
+def _is_half_empty(square: list[list[str]]) -> bool:
+    """Whether one side of the diagonal is missing, and the other is not."""
+    sides = set()
+    for i, row in enumerate(square):
+        for j in range(i):
+            sides.add((row[j] in MISSING, square[j][i] in MISSING))
+            if len(sides) > 1:
+                return False
+    return len(square) > 2 and sides <= {(True, False), (False, True)}

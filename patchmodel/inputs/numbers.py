@@ -12,6 +12,15 @@ _DEGREES = re.compile(
     r"(?P<sign>-?)(?P<d>[0-9.,]+) ?[°º] ?(?:(?P<m>[0-9.,]+) ?['\u2032\u2019] ?)?"
     r"(?:(?P<s>[0-9.,]+) ?(?:\"|''|\u2033|\u201d) ?)?(?P<side>[NSEW]?)"
 )
+_FOOTNOTE_MARK = re.compile(r"(?<=\d) ?(?:[*†‡]+|\[(?:note )?\w{1,2}\]|\([a-jlnp-su-z]\))$")
+_FLAG = re.compile(r"(?<=\d) [a-z]{1,3}$")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?)(?:[ T]\d.*)?"
+    r"|(?:19|20)\d\d(?:[-/](?:0[1-9]|1[0-2])|[- ]?[QWM]\d\d?)"
+    rf"|(?:\d\d?[- ]?)?{_MONTH}[-. ]*(?:\d\d?,? )?\d{{2,4}}",
+    re.IGNORECASE,
+)
 
 
 class Exact(str):
@@ -38,6 +47,21 @@ def number(text: str, decimal: str) -> float | None:
 
 def is_number(text: str) -> bool:
     return any(number(text, decimal) is not None for decimal in MARKS)
+
+
+def is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdigit() and "1800" <= text <= "2100"
+
+
+def is_date(text: str) -> bool:
+    return bool(_DATE.fullmatch(text))
+
+
+def without_mark(text: str, *, flags: bool) -> str:
+    """Without a footnote's mark, such as * or [a], and perhaps without letters, such as the e of "1200 e"."""
+    if text[-1:].isdigit():
+        return text
+    return _FOOTNOTE_MARK.sub("", _FLAG.sub("", text) if flags else text)
 
 
 def fitting_marks(texts: Iterable[str]) -> set[str]:

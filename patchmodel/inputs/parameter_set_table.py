@@ -10,8 +10,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.inputs.layout import below, counts_rows, first_row
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.objects import is_frame, plain
+from patchmodel.inputs.selection import selected, where_columns
 from patchmodel.inputs.sources import read_table
 from patchmodel.inputs.tables import Table, folded
 from patchmodel.schema import TableFile
@@ -29,7 +31,9 @@ def parameter_sets(source: Any, parameters: Sequence[str]) -> dict[str, list[flo
         return _given(plain(source))
     with located(place):
         table = read_table(source, place, options, [[name] for name in parameters])
-        return _columns(table.below(table.first_row(), 1), parameters)
+        table = selected(below(table, first_row(table), 1), options.where)
+        ignored = [k for k, names in enumerate(table.headers) if set(names) & set(options.ignore)]
+        return _columns(table, parameters, where_columns(table, options.where), ignored)
 
 
 def _options(source: Mapping[str, Any]) -> TableFile:
@@ -53,19 +57,23 @@ def _given(columns: Any) -> dict[str, list[float]]:
     return {name: list(map(float, values)) for name, values in columns.items()}
 
 
-def _columns(table: Table, parameters: Sequence[str]) -> dict[str, list[float]]:
+def _columns(
+    table: Table, parameters: Sequence[str], chosen_by: list[int], ignored: list[int]
+) -> dict[str, list[float]]:
     if not table.rows:
         raise ScenarioError("there are no parameter sets below the header. Add one line for each.")
     columns: dict[str, int] = {}
     for k, (header, *_) in enumerate(table.headers):
         name, rest = re.split(r"(?=\s*[\[*]|$)", header, maxsplit=1)  # as in beta[North] or beta*
         alike = [name] if name in parameters else [other for other in parameters if folded(other) == folded(name)]
+        if k in ignored or (k in chosen_by and len(alike) != 1):
+            continue
         if len(alike) == 1:
             if columns.setdefault(alike[0] + rest, k) != k:
                 raise ScenarioError(f"two columns are {quoted(header)}. Keep one.")
         elif header and any(is_number(row[k]) for row in table.rows):
             raise ScenarioError(f"the column {quoted(header)} is not a parameter. {suggestion(name, parameters)}")
-        elif any(row[k] for row in table.rows):
+        elif any(row[k] for row in table.rows) and (header or not counts_rows([row[k] for row in table.rows])):
             table.warn(f"column {k + 1}, {quoted(header)}, is no parameter and is left out.")
     if not columns:
         raise ScenarioError("no column has a parameter's name. Give each a header.")

@@ -6,14 +6,21 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from patchmodel.cautions import warn
-from patchmodel.errors import ScenarioError, listed, quoted, suggestion
-from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_number, number
+from patchmodel.errors import ScenarioError, counted, listed, quoted, suggestion
+from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_date, number, without_mark
 
 TITLE_ROWS = 100  # the most that are looked through for the header
 Column = str | int  # a header, or a position from 1
-MISSING = "", "-", "NA", "n/a", "NaN"
-_CREDIT = re.compile(r"©|copyright\b|(sources?|notes?|quelle|fuente|fonte|bron)\s*:", re.IGNORECASE)
-_FOOTNOTE = re.compile(r"[#*]|\(?[0-9a-z]\)")
+Remark = tuple[int, str]  # a line that is no part of the table, and its text
+MISSING = "", "-", "NA", "n/a", "NaN", "nan"
+TOTALS = {"total", "totals", "grand total", "sum", "all", "totale", "totaal", "gesamt", "insgesamt", "ensemble"}
+FAULTY = "an error, or a formula never worked out"  # stands for such a cell of a workbook
+NO_DATES = "Dates are not read. Write the time since the start of the run, in the scenario's unit, such as 0 or 14"
+_SCALE = re.compile(
+    r"(^|\(|\bin |\ben |, )(thousands|millions|milliers|tausend|1,?000s)\b|(^|\(|\B['\u2019])000s?($|\))"
+    r"|\b[x\xd7] ?1,?000\b|\(thousand\b|(^|, )thousand( persons| people)?$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -24,48 +31,52 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None
     guessed_encoding: bool = False
-    headers: list[list[str]] = field(default_factory=list)  # by column: its header, and any below that
+    quotes_row_names: bool = False  # every line begins with a quote, as R writes them
+    first_column: int = 1  # where the rows begin in the file
+    headers: list[list[str]] = field(default_factory=list)  # by column: its names from the top down, then all as one
+    # All the tables that are cut from one file share these lists.
     notes: list[str] = field(default_factory=list)  # what was understood
+    left_out: list[str] = field(default_factory=list)
+    comments: list[Remark] = field(default_factory=list)
+    asides: list[Remark] = field(default_factory=list)  # titles and footnotes
 
-    def first_row(self) -> int:
-        """Below any titles, which are a single cell or a comment."""
-        titles = [sum(map(bool, row)) < 2 or row[0].startswith("# ") or row[0] == "#" for row in self.rows[:TITLE_ROWS]]
-        return titles.index(False) if False in titles else 0
+    def account(self) -> str:
+        """What was understood, and what was left out."""
+        left_out = [*self.left_out, *([f"the comment on {_lines(self.comments)}"] if self.comments else [])]
+        return "; ".join(self.notes) + (f". Left out: {'; '.join(left_out)}" if left_out else "")
+
+    def remarks(self) -> list[Remark]:
+        return [*self.comments, *self.asides]
 
     def rows_from(self, first: int) -> "Table":
         return replace(self, rows=self.rows[first:], lines=self.lines[first:])
 
+    def only(self, kept: Sequence[int], reason: str) -> "Table":
+        if len(kept) < len(self.rows):
+            self.left_out.append(f"{len(self.rows) - len(kept):,} of {counted(len(self.rows), 'row')}, {reason}")
+        return replace(self, rows=[self.rows[k] for k in kept], lines=[self.lines[k] for k in kept])
+
+    def leave_out_rows(self, rows: range, position: str) -> None:
+        asides = [(self.lines[k], " ".join(filter(None, self.rows[k]))) for k in rows]
+        if asides:
+            self.left_out.append(f"{_lines(asides)}, {position}")
+            self.asides.extend(asides)
+        for line, words in asides:
+            self.warn_of_scale(f"line {line}", words)
+
+    def unused(self, used: Collection[int | None]) -> list[int]:
+        """The other columns, unless they are empty."""
+        return [k for k in range(len(self.headers)) if k not in used and any(row[k] for row in self.rows)]
+
+    def leave_out_columns(self, used: Collection[int | None]) -> None:
+        if names := [self.name_of(k) for k in self.unused(used)]:
+            self.left_out.append(f"the column{'s' if len(names) > 1 else ''} {listed(names, 20)}")
+
+    def name_of(self, k: int) -> Column:
+        return self.headers[k][-1] or k + 1
+
     def header_row(self, *wanted: str) -> int | None:
         return header_row(self.rows, wanted)
-
-    def below(self, header: int | None, key: Column) -> "Table":
-        """The rows under this header, all as wide as it. Rows that leave `key` empty may continue the header."""
-        first = 0 if header is None else header + 1
-        names = self.rows[header] if header is not None else [""] * len(self.rows[0])
-        if header is not None and self.delimiter == " " and {len(row) for row in self.rows[first:]} == {len(names) + 1}:
-            names = ["", *names]  # R leaves the corner out
-        elif self.delimiter == " " and names[0] == "#" and {len(row) for row in self.rows[first:]} == {len(names) - 1}:
-            names = names[1:]
-        table = replace(self, headers=[[name] for name in names])
-        k = table.column(key)
-        while header is not None and first < len(self.rows) and _continues_header(self.rows[first], k, names[k]):
-            for aliases, name in zip(table.headers, self.rows[first], strict=False):
-                aliases.append(name)
-            first += 1
-        if header:
-            self.notes.append(f"the header is on line {self.lines[header]}")
-        return table.body(first, len(names))
-
-    def headed(self, key: Column, header: bool | None = None) -> "Table":
-        """The rows under the header that has `key`, or else under the first that is no title."""
-        if header is False:
-            return self.rows_from(self.first_row()).below(None, key)
-        found = self.header_row(key) if isinstance(key, str) else None
-        if found is None and isinstance(key, int) and not header and is_number(self.rows[self.first_row()][0]):
-            raise ScenarioError(
-                f"line {self.lines[self.first_row()]} may be a header or data. Add header = true or header = false."
-            )
-        return self.below(self.first_row() if found is None else found, key)
 
     def columns_named(self, names: Collection[str], besides: int) -> dict[str, int]:
         """Each column whose header is one of these names, or failing that is just one in any letter case."""
@@ -78,40 +89,14 @@ class Table:
             columns |= dict.fromkeys(alike if k != besides else [], k)
         return columns
 
-    def body(self, first: int, width: int) -> "Table":
-        """From this row on, without the notes below the table."""
-        stop = len(self.rows)
-        for k in range(len(self.rows) - 1, first, -1):
-            row = self.rows[k]
-            if _CREDIT.match(row[0]):
-                stop = k
-            elif width == 1 or (any(row[1:]) and (len(row) == width or any(map(is_number, row[1:])))):
-                break
-            elif _FOOTNOTE.match(row[0]) or (" " in row[0] and self.lines[k] > self.lines[k - 1] + 1):
-                stop = k
-        if stop < len(self.rows):
-            self.notes.append(f"from line {self.lines[stop]} on there are only notes")
-        needed = max((k + 1 for k, names in enumerate(self.headers) if any(names)), default=width)
-        rows = self.rows[first:stop]
-        for k, row in enumerate(rows):
-            if len(row) == width:
-                continue
-            if len(row) < needed or any(row[width:]):
-                raise ScenarioError(
-                    f"line {self.lines[first + k]} has {len(row)} columns, but the table has {width}. Remove any "
-                    "notes, and put quotes around a name or a number that holds the delimiter."
-                )
-            rows[k] = [*row, *[""] * width][:width]
-        return replace(self, rows=rows, lines=self.lines[first:stop])
-
     def find(self, header: str) -> int | None:
         """The column with this header, or failing that with it in any letter case."""
         for fold in (str, folded):
             found = [k for k, names in enumerate(self.headers) if fold(header.strip()) in map(fold, names)]
             if len(found) > 1:
-                raise ScenarioError(
-                    f"{len(found)} columns are called {quoted(header)}. Rename all but one, or give its number."
-                )
+                names = [self.name_of(k) for k in found]
+                remedy = f"Choose from {listed(names)}" if len(set(names)) > 1 else "Rename all but one"
+                raise ScenarioError(f"{len(found)} columns are called {quoted(header)}. {remedy}, or give its number.")
             if found:
                 return found[0]
         return None
@@ -131,17 +116,26 @@ class Table:
     ) -> list[list[float]]:
         """By row. All share a decimal mark, which the columns other than `labels` may tell."""
         texts = {row[k] for row in self.rows for k in columns if not isinstance(row[k], Exact)}
-        decimal = self.decimal or self._decimal_mark(texts, labels)
-        values = {text: number(text, decimal) for text in texts} | dict.fromkeys(MISSING, missing)
+        # Eurostat writes letters after a number as flags. Elsewhere they could be a unit, such as k or m.
+        has_flags = any("\\time" in names[0].casefold() for names in self.headers)
+        bare = {text: without_mark(text, flags=has_flags) for text in texts}
+        decimal = self.decimal or self._decimal_mark(set(bare.values()), labels)
+        values = {text: number(bare[text], decimal) for text in texts} | dict.fromkeys(MISSING, missing)
         found = []
         for row, line in zip(self.rows, self.lines, strict=True):
             cells = [number(row[k], ".") if isinstance(row[k], Exact) else values[row[k]] for k in columns]
             if None in cells:
                 k = columns[cells.index(None)]
-                fill = "Fill it in" + (", or add missing = 0 to read it as no flow" if flows else "")
-                remedy = fill if row[k] in MISSING else f"Write it like 1234{decimal}5"
-                raise ScenarioError(f"line {line}, column {k + 1}: {quoted(row[k])} is not a number. {remedy}.")
+                remedy = _remedy(row[k], decimal, flows=flows)
+                raise ScenarioError(
+                    f"line {line}, column {k + self.first_column}: {quoted(row[k])} is not a number. {remedy}."
+                )
             found.append(cells)
+        if marked := sorted(text for text in texts if text != bare[text]):
+            self.left_out.append(f"the marks after numbers, as in {quoted(marked[0])}")
+        if missing is not None and not texts.isdisjoint(MISSING):
+            empty = sum(row[k] in MISSING for row in self.rows for k in columns)
+            self.notes.append(f"{counted(empty, 'cell')} without a number, read as {missing:g}")
         if decimal == "," and "decimal commas" not in self.notes:
             self.notes.append("decimal commas")
         return found  # type: ignore[return-value]
@@ -161,7 +155,7 @@ class Table:
             return marks.pop()
         if self.delimiter == ",":
             return "."
-        line = next(line for row, line in zip(self.rows, self.lines, strict=True) if doubtful in row)
+        line = next(line for row, line in zip(self.rows, self.lines, strict=True) if doubtful in " ".join(row))
         fault = f"line {line}: {quoted(doubtful)} may be {number(doubtful, '.'):g} or {number(doubtful, ','):g}."
         if (len(marks) > 1 and (self.delimiter == ";" or any("," in text for text in texts))) or not marks:
             raise ScenarioError(f'{fault} Add decimal = "." or decimal = "," beside the file\'s name.')
@@ -174,6 +168,23 @@ class Table:
     def warn(self, text: str) -> None:
         if self.place:
             warn(f"{self.place}: {text}")
+
+    def warn_of_scale(self, place: str, words: str) -> None:
+        if found := _SCALE.search(words):
+            self.warn(
+                f"{place} says {quoted(found[0].strip(' ,()'))}, but the numbers are read as they stand. "
+                "Check that the scenario multiplies them."
+            )
+
+    def warn_of_units(self, k: int, called: Column | None) -> None:
+        """Of a scale in a header of several rows, unless the scenario calls the column by that part of it."""
+        if len(self.headers[k]) > 1 and not _SCALE.search(str(called)):
+            self.warn_of_scale(f"the header {quoted(self.name_of(k))}", ", ".join(self.headers[k][:-1]))
+
+    def warn_of_commented_rows(self) -> None:
+        lines = [line for row, line in zip(self.rows, self.lines, strict=True) if row[0].startswith("#")]
+        if self.delimiter and lines and 2 * len(lines) <= len(self.rows):
+            self.warn(f"line {lines[0]} begins with #, but was read as data. If it is a comment, put a space after #.")
 
 
 def table_of(place: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None) -> Table:
@@ -202,6 +213,18 @@ def folded(header: str) -> str:
     return " ".join(tidy(header).casefold().split())
 
 
-def _continues_header(row: list[str], key: int, header: str) -> bool:
-    is_rule = all(re.fullmatch(r"[-=:+]*", cell) for cell in row)
-    return is_rule or (key < len(row) and row[key] in ("", header) and not any(map(is_number, row)))
+def _lines(remarks: Sequence[Remark]) -> str:
+    more = f" and {counted(len(remarks) - 1, 'more line')}" if len(remarks) > 1 else ""
+    return f"line {remarks[0][0]} ({quoted(remarks[0][1], 60)}){more}"
+
+
+def _remedy(cell: str, decimal: str, *, flows: bool) -> str:
+    if cell in MISSING and flows:
+        return "Fill it in, or if it means that nobody travels, add missing = 0"
+    if cell in MISSING or cell == FAULTY or cell.startswith((":", "..")):
+        return "Fill it in"
+    if is_date(cell):
+        return NO_DATES
+    if (bare := without_mark(cell, flags=True)) != cell:
+        return f"Remove the flag or unit after {bare}, and write the number in full"
+    return f"Write it like 1234{decimal}5"

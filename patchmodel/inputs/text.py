@@ -11,6 +11,7 @@ from patchmodel.cautions import warn
 from patchmodel.errors import ScenarioError, quoted, suggestion
 
 WESTERN = "cp1252"
+_OPENING = 16_384  # bytes
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,7 +36,7 @@ def read_bytes(path: Path) -> bytes:
         if (size := path.stat().st_size) > limits.FILE_BYTES:
             raise ScenarioError(
                 f"its {size / 1e6:,.0f} MB are more than the limit of {limits.FILE_BYTES / 1e6:,.0f}. "
-                "Leave out the smallest flows."
+                "Save only the columns that are used, with one row for each patch or pair of patches."
             )
         return path.read_bytes()
     except FileNotFoundError:
@@ -47,8 +48,25 @@ def read_bytes(path: Path) -> bytes:
         raise ScenarioError(f"the file cannot be read ({reason}). Check the path.") from None
 
 
+def check_line_length(data: bytes, limit: int, remedy: str) -> None:
+    """Before any parser sees the line, since that would take minutes and many times its size in memory."""
+    start = 0
+    while len(data) - start > limit:
+        end = max(data.rfind(mark, start, start + limit + 1) for mark in (b"\n", b"\r"))
+        if end < 0:
+            line = data.count(b"\n", 0, start) + 1
+            raise ScenarioError(f"line {line:,} is longer than the limit of {limit / 1e6:,.0f} MB for a line. {remedy}")
+        start = end + 1
+
+
+def opening_of(data: bytes) -> str:
+    """Enough of the text to tell its format by."""
+    text = data[:_OPENING].decode(_marked(data) or _unmarked(data), errors="replace")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").lstrip()
+
+
 def decode(data: bytes, encoding: str | None = None) -> Text:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = _marked(data)
     chosen, guessed = marked or encoding or _unmarked(data), False
     try:
         text = data.decode(chosen)
@@ -76,10 +94,16 @@ def check_guess(words: list[str], place: str, remedy: str) -> None:
 
 def read_text(path: Path) -> str:
     """A scenario file."""
-    found = decode(read_bytes(path))
+    data = read_bytes(path)
+    check_line_length(data, limits.SCENARIO_LINE_BYTES, "Check that this is a scenario, and put its data in tables.")
+    found = decode(data)
     if found.guessed:
         check_guess(re.sub(r"(?m)#[^\"'\n]*$", "", found.text).split(), str(path), "Save the file in UTF-8.")
     return found.text
+
+
+def _marked(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 
 def _unmarked(data: bytes) -> str:

@@ -180,7 +180,8 @@ def test_code_pages(tmp_path):
         ),
         ({"places": NUMBERED, "flows": b"1,2,3\n0,10,20\n30,0,40\n,,\n", "missing": 0}, "looks like labels"),
         ({"places": NUMBERED, "flows": b"# flows\n1 2 5\n2 3 6\n3 1 7\n"}, "could be a matrix or an edge list"),
-        ({"flows": b"<html><table>"}, "cannot be read as GraphML"),
+        ({"flows": b"<html><table>"}, "this is an HTML page"),
+        ({"flows": b"<graphml><graph>"}, "cannot be read as GraphML"),
     ],
 )
 def test_what_is_refused(tmp_path, files, message):
