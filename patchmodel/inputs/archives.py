@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import zipfile
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -19,7 +20,8 @@ _CHUNK = 2**24
 
 def unpacked(path: Path) -> tuple[bytes, list[str]]:
     """The content, and notes on how it was packed. A path may lead on into a zip, as in data.zip/flows.csv."""
-    archive = next((parent for parent in path.parents if zipfile.is_zipfile(parent)), None)
+    # Unlike Path.is_file, isfile never raises.
+    archive = next((parent for parent in path.parents if os.path.isfile(parent) and zipfile.is_zipfile(parent)), None)  # noqa: PTH113
     member = path.relative_to(archive).as_posix() if archive else None
     data, notes = read_bytes(archive or path), list[str]()
     while len(notes) <= _DEEPEST:
@@ -30,14 +32,18 @@ def unpacked(path: Path) -> tuple[bytes, list[str]]:
         elif data.startswith(ZIP):
             with reading("a workbook or a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as packed:
                 if _is_workbook(packed):
-                    return data, notes
+                    break
                 entry, member = _entry(packed, member, path.name), None
                 with packed.open(entry) as file:
                     data = _within_limit(file)
             notes.append(f"{quoted(entry.filename)} in a zip archive")
         else:
-            return data, notes
-    raise ScenarioError("it is packed too many times over. Unpack it.")
+            break
+    else:
+        raise ScenarioError("it is packed too many times over. Unpack it.")
+    if archive and member:
+        raise ScenarioError(f"{quoted(archive.name)} is no archive of files. To read a workbook's sheet, add sheet.")
+    return data, notes
 
 
 def check_unpacked_size(size: int) -> None:

@@ -8,10 +8,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from patchmodel.errors import ScenarioError
-from patchmodel.inputs.comments import split_comments, without_marked_lines
+from patchmodel.inputs.comments import split_comments, without_comments
 from patchmodel.inputs.networkx_lines import attribute_table, has_attribute_dicts
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.tables import TITLE_ROWS, Table, header_row, table_of, tidy
+from patchmodel.schema import TableFile
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?(?=\n)')  # Excel's first line
@@ -19,16 +20,17 @@ _UNQUOTED_LINE = re.compile(r'^[^"\n]', re.MULTILINE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 
 
-def delimited_table(place: str, text: str, delimiter: str | None, headers: Sequence[Sequence[str]]) -> Table:
+def delimited_table(place: str, text: str, options: TableFile, headers: Sequence[Sequence[str]]) -> Table:
     """`headers` are sets of names, one of which the table may have."""
+    delimiter: str | None = options.delimiter
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    plain = without_marked_lines(text)
+    plain = without_comments(text)
     if has_attribute_dicts(plain):
         table = attribute_table(place, plain)
         table.comments.extend(split_comments(text, " ", [])[1])
         return table
-    delimiter = delimiter or _likeliest(_sample(text), _sample(plain.lstrip("\n")), headers)
+    delimiter = delimiter or _likeliest(_sample(plain, options.skip), headers)
     text, comments = split_comments(text, delimiter, headers)
     table = table_of(place, _rows(text, delimiter), delimiter)
     table = replace(table, comments=comments, quotes_row_names=not _UNQUOTED_LINE.search(text))
@@ -36,18 +38,20 @@ def delimited_table(place: str, text: str, delimiter: str | None, headers: Seque
     return table
 
 
-def _sample(text: str) -> str:
-    return "\n".join(text[:1_000_000].split("\n", 2 * TITLE_ROWS)[: 2 * TITLE_ROWS])
+def _sample(text: str, skip: int) -> str:
+    lines = text[:2_000_000].split("\n")
+    return "\n".join(list(filter(None, lines[skip:] or lines))[: 2 * TITLE_ROWS])[:1_000_000]
 
 
-def _likeliest(whole: str, uncommented: str, headers: Sequence[Sequence[str]]) -> str:
+def _likeliest(sample: str, headers: Sequence[Sequence[str]]) -> str:
     """The one that brings out a header that is looked for, or else the one that gives the most numbers."""
-    sample = uncommented if uncommented.strip().count("\n") else whole  # every name may begin with #
+    cut = {delimiter: _filled_cells(sample, delimiter) for delimiter in DELIMITERS}
+    numeric_rows = {
+        key: sum(len(row) > 1 and any(map(is_number, row[:50])) for row in rows) for key, rows in cut.items()
+    }
 
     def merit(delimiter: str) -> tuple[bool, bool, float]:
-        rows: list[list[str]] = []
-        with suppress(ScenarioError):
-            rows.extend(cells for _, row in _rows(sample, delimiter) if (cells := [cell for cell in row if cell]))
+        rows = cut[delimiter]
         found = [k for names in headers if (k := header_row(rows, names)) is not None]
         # Spaces also cut up titles and names, so there the header must be as wide as what follows.
         headed = any(
@@ -56,13 +60,19 @@ def _likeliest(whole: str, uncommented: str, headers: Sequence[Sequence[str]]) -
         )
         cells = [cell for row in rows if len(row) > 1 for cell in row[:50]]
         is_one_column = bool(found) and delimiter == ","
-        return (
-            headed and delimiter != " ",
-            headed or is_one_column,
-            sum(map(is_number, cells)) / max(len(cells), 1) + (bool(cells) and delimiter != " ") * 1e-6,
-        )
+        # What cuts up only a title, such as "Census 2021", gives a high proportion of numbers too.
+        is_title = numeric_rows[delimiter] < max(numeric_rows.values()) / (1 if delimiter == " " else 3)
+        numbers = 0 if is_title else sum(map(is_number, cells)) / max(len(cells), 1)
+        return headed and delimiter != " ", headed or is_one_column, numbers + (bool(cells) and delimiter != " ") * 1e-6
 
     return max(DELIMITERS, key=merit)
+
+
+def _filled_cells(sample: str, delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    with suppress(ScenarioError):
+        rows.extend(cells for _, row in _rows(sample, delimiter) if (cells := [cell for cell in row if cell]))
+    return rows
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

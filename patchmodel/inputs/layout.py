@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from statistics import mode
 
 from patchmodel.errors import ScenarioError
 from patchmodel.inputs.numbers import is_number, is_year
@@ -21,11 +22,18 @@ def first_row(table: Table) -> int:
     return titles.index(False) if False in titles else 0
 
 
+def first_full_row(table: Table) -> int:
+    """The first that is as long as most, and is no title."""
+    top = table.rows[:TITLE_ROWS]
+    width = mode(map(len, reversed(top)))
+    return next((k for k, row in enumerate(top) if len(row) == width and sum(map(bool, row)) > 1), 0)
+
+
 def likeliest_header(table: Table) -> int:
     """The first of the fullest rows. R and pandas give the column of row names no header, so that does not count."""
     top = table.rows[:10]
     fullest = max(range(len(top)), key=lambda k: sum(map(bool, top[k])))
-    if fullest and looks_like_data(table, fullest):
+    if fullest and (looks_like_data(table, fullest) or sum(map(is_year, top[fullest])) == 1):
         above, row = top[fullest - 1], top[fullest]
         lacks_corner = len(above) == len(row) - 1 and (table.quotes_row_names or table.delimiter == " ")
         if lacks_corner or list(map(bool, above)) == [False, *map(bool, row[1:])]:
@@ -35,10 +43,10 @@ def likeliest_header(table: Table) -> int:
 
 def looks_like_data(table: Table, k: int) -> bool:
     """It has numbers where the next row has, and they are not the years that a header may have."""
-    row, *following = table.rows[k : k + 2]
-    numbers = [cell for cell in row if is_number(cell)]
-    is_alike = all(list(map(is_number, other)) == list(map(is_number, row)) for other in following)
-    return is_alike and bool(numbers) and not (len(numbers) > 1 and all(map(is_year, numbers)))
+    row, following = table.rows[k], table.rows[min(k + 1, len(table.rows) - 1)]
+    are_years, next_are_years = (all(map(is_year, filter(is_number, cells))) for cells in (row, following))
+    is_alike = list(map(is_number, following)) == list(map(is_number, row))
+    return is_alike and any(map(is_number, row)) and (next_are_years or not are_years)
 
 
 def without_titles(table: Table, first: int) -> Table:
@@ -67,6 +75,8 @@ def headless(table: Table, key: Column) -> Table:
 def below(table: Table, header: int, key: Column, names: Collection[str] = ()) -> Table:
     """The rows under this header, all as wide as it. `names` are what the column `key` may hold."""
     rows, main = table.rows, table.rows[header]
+    if not main[-1] and any(len(row) > len(main) and row[len(main) - 1] for row in rows[header + 1 : header + 2]):
+        main = main[:-1]  # a delimiter ends each line, and must not hide that the rows are longer
     if _has_row_names(table, header, key, names):
         main = ["", *main]
         table.notes.append("the first field of each row is a row name, as R writes it")
@@ -86,8 +96,8 @@ def below(table: Table, header: int, key: Column, names: Collection[str] = ()) -
     return body(replace(table.rows_from(stop), headers=_headers(levels, len(main))), len(main))
 
 
-def body(table: Table, width: int) -> Table:
-    """Without the notes below the table, and with every row this wide."""
+def end_of_rows(table: Table, width: int) -> int:
+    """Where the notes below the table begin."""
     stop = len(table.rows)
     for k in range(len(table.rows) - 1, 0, -1):
         row = table.rows[k]
@@ -97,6 +107,12 @@ def body(table: Table, width: int) -> Table:
             break
         elif _FOOTNOTE.match(row[0]) or (" " in row[0] and table.lines[k] > table.lines[k - 1] + 1):
             stop = k
+    return stop
+
+
+def body(table: Table, width: int) -> Table:
+    """Without the notes below the table, and with every row this wide."""
+    stop = end_of_rows(table, width)
     table.leave_out_rows(range(stop, len(table.rows)), "below the table")
     needed = max((k + 1 for k, names in enumerate(table.headers) if any(names)), default=width)
     rows = table.rows[:stop]
@@ -160,8 +176,10 @@ def _continues_header(row: list[str], main: list[str], key: int) -> bool:
         return False
     if not any(map(is_number, row)):
         return row[key] == main[key] or bool(_NO_NAME.fullmatch(row[key]))
-    # Numbers, such as years, can only divide a header that stands over several columns or was merged downwards.
-    return (row[key] == main[key] != "" and not is_number(row[key])) or (not row[key] and divides(row, main))
+    if row[key]:
+        return row[key] == main[key] and not is_number(row[key])  # a cell that was merged downwards
+    numbers = [cell for cell in row if is_number(cell)]
+    return divides(row, main) or (len(numbers) > 1 and all(map(is_year, numbers)))
 
 
 def divides(row: list[str], header: list[str]) -> bool:

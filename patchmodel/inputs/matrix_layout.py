@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import replace
 
 from patchmodel.errors import ScenarioError, listed
-from patchmodel.inputs.comments import leading_comments, readings_of, with_comment_as_row
+from patchmodel.inputs.comments import comments_above, with_comment_as_row
 from patchmodel.inputs.labels import Labels
-from patchmodel.inputs.layout import below, body, counts_rows, without_titles
+from patchmodel.inputs.layout import below, body, counts_rows, first_full_row, without_titles
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.selection import Where, selected, where_columns
 from patchmodel.inputs.tables import Table
@@ -37,14 +37,18 @@ def _one_of_several(table: Table, labels: Labels, where: Where) -> Table:
 
 def _with_commented_labels(table: Table, labels: Labels) -> Table:
     """As NumPy's savetxt writes a header."""
-    size, left = len(table.rows), len(table.rows[0]) - len(table.rows)
-    if left not in (0, 1) or (size != len(labels.patches) and _are_names(table.rows[0][1:], labels)):
+    k = first_full_row(table)
+    row = table.rows[k]
+    if _are_names(row[1:], labels) and not all(map(is_number, row[1:])):
         return table
-    for comment in reversed(leading_comments(table)):
-        for cells in readings_of(comment, table):
-            names = cells[-size:]
-            if len(cells) in (size, size + left) and len(set(names)) == size and _are_names(names, labels):
-                return with_comment_as_row(table, comment, cells)
+    for comment, readings in comments_above(table, k):
+        for cells in readings:
+            names = [cell for cell in cells if cell]
+            if names and names[0] not in labels.known and row[0] in labels.known:
+                del names[0]  # the corner
+            is_all = len(set(names)) == len(labels.patches) or not any(map(is_number, names))
+            if is_all and len(row) - len(cells) in (0, 1) and len(names) > 1 and _are_names(names, labels):
+                return with_comment_as_row(table, k, comment, cells)
     return table
 
 

@@ -3,7 +3,7 @@
 from patchmodel.errors import ScenarioError
 from patchmodel.inputs.edge_list import EdgeListReader
 from patchmodel.inputs.labels import Labels
-from patchmodel.inputs.layout import below, first_row, headless, likeliest_header
+from patchmodel.inputs.layout import below, end_of_rows, first_row, headless, likeliest_header
 from patchmodel.inputs.matrix_table import Edge, matrix_edges
 from patchmodel.inputs.numbers import is_number, is_year
 from patchmodel.inputs.tables import Column, Table
@@ -45,8 +45,11 @@ def _as_edge_list(
     if (options.origin, options.destination, options.weight) != (None, None, None):
         likeliest = below(table, likeliest_header(table), options.origin or "from")
         likeliest.column(options.destination or "to")  # says which is missing
-    rows, patches = table.rows[first_row(table) :], len(labels.patches)
-    width = len(rows[0])
+    first, patches = first_row(table), len(labels.patches)
+    width = len(table.rows[first])
+    rows = table.rows[first : end_of_rows(table, width)] or table.rows[first:]
+    if width > 2 and not any(any(row[width - 1 :]) for row in rows):  # a delimiter ends each line
+        rows, width = [row[: width - 1] for row in rows], width - 1
     if width not in (2, 3) or any(len(row) != width for row in rows):
         return None
     could_be_matrix = len(rows) - patches in (0, 1) and width - patches in (0, 1)

@@ -51,12 +51,17 @@ def has_labels(axis: Any) -> bool:
 def frame_table(place: str, frame: Any) -> Table:
     down, across = has_labels(frame.index), has_labels(frame.columns)
     cells = frame.astype(object).where(frame.notna(), None)
-    rows = [list(frame.columns), *map(list, cells.itertuples(index=False))]
+    rows = list(map(list, cells.itertuples(index=False)))
+    depth = frame.columns.nlevels
+    headers = [list(frame.columns.get_level_values(level)) for level in range(depth)]
     if down:
-        labels = [list(frame.index.names), *frame.index.to_frame().astype(object).values.tolist()]
+        labels, corner = frame.index.to_frame().astype(object).values.tolist(), list(frame.index.names)
         rows = [label + row for label, row in zip(labels, rows, strict=True)]
-    if not across:
-        rows = rows[1:]
+        if depth == 1:
+            headers = [corner + headers[0]]
+        else:  # as to_csv lays it out
+            headers = [[None] * len(corner) + header for header in headers] + [corner + [None] * len(frame.columns)]
+    rows = [*headers, *rows] if across else rows
     return table_of(place, enumerate(([cell_text(cell) for cell in row] for row in rows), 1))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
+from patchmodel.coordinates import COORDINATE_NAMES
 from patchmodel.errors import ScenarioError, counted, listed, quoted
 from patchmodel.inputs.column_kinds import holds_times, how_to_choose, where_clause
 from patchmodel.inputs.layout import below, divides, headless, likeliest_header
@@ -17,6 +18,8 @@ from patchmodel.inputs.totals import rows_called_totals, rows_that_are_sums
 from patchmodel.schema import PatchFile, Spec
 
 _ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_HEADER_WORDS = {"id", "name", "code", "patch", "area", "region", "district", "year", "time", "date"}
+_MOST_SEARCHED = 8  # columns, for sums: each takes time, and is another chance of a coincidence
 _ONE_LEVEL = "choose one level with where, or keep the patches that the flows name with only_in_flows = true"
 
 
@@ -142,16 +145,17 @@ class PatchReader:
             raise ScenarioError(f"{said} If it is a patch, write its numbers.")
         if are_years and divides(first, [names[0] for names in table.headers]):
             raise ScenarioError(f"{said} If it is a patch, give every column a header of its own.")
-        if are_years:
+        is_apart = len(rest) > 1 and table.lines[1] - table.lines[0] > table.lines[2] - table.lines[1]  # as a title is
+        if are_years or (years and (is_apart or first[self._key].casefold() in _HEADER_WORDS)):
             table.warn(said)
 
     def _warn_of_totals(self, columns: dict[str, list[float]], wanted: Collection[str]) -> None:
         table, names = self._table, self.names
         remedy = f"If they are not patches, people are counted twice: name them in ignore, {_ONE_LEVEL}."
+        searched = [name for name in wanted or columns if name.casefold() not in COORDINATE_NAMES][:_MOST_SEARCHED]
         for parameter, values in columns.items():
             ends = [k for k in (0, len(values) - 1) if 0 < 2 * values[k] == sum(values) and min(values) > 0]
-            is_searched = parameter in wanted or not wanted
-            sums = rows_that_are_sums(table, self._key, values) if is_searched else []
+            sums = rows_that_are_sums(table, self._key, values) if parameter in searched else []
             if ends and len(values) > 3 and len(sums) < 2:
                 name = quoted(names[ends[0]])
                 table.warn(f"the {parameter} of {name} is the sum of all others. If it is no patch, see ignore.")

@@ -20,7 +20,7 @@ from patchmodel.inputs.tables import Table
 from patchmodel.inputs.text import check_line_length, decode, opening_of
 from patchmodel.inputs.workbooks import workbook_table
 from patchmodel.memory import require_memory
-from patchmodel.schema import TableFile
+from patchmodel.schema import PatchFile, TableFile
 
 _GRAPHML = re.compile(r"(<[\s\S]*?)?<(\w+:)?graphml\b")
 _GEOJSON = re.compile(r'\{[\s\S]*?"(type"\s*:\s*"Feature(Collection)?"|features"\s*:\s*\[)')
@@ -37,7 +37,8 @@ def read_source(source: Any, place: str, options: TableFile, headers: Sequence[S
         return table
     table = after_skipping(table, options.skip)
     if table.comments and options.header is not False:
-        table = with_commented_header(table, headers, any_names=bool(options.header))
+        any_names = options.header or (isinstance(options, PatchFile) and isinstance(options.id, int))
+        table = with_commented_header(table, headers, any_names=any_names)
     for line, words in table.comments[:1000]:
         table.warn_of_scale(f"line {line}", words)
     return replace(table, decimal=options.decimal)
@@ -103,7 +104,7 @@ def _text_table(data: bytes, place: str, options: TableFile, headers: Sequence[S
         "Save only the columns that are used, with one row for each patch or pair of patches.",
     )
     text, encoding, guessed = decode(data, options.encoding)
-    table = delimited_table(place, text, options.delimiter, headers)
+    table = delimited_table(place, text, options, headers)
     table.notes.insert(0, f"{encoding} text")
     return replace(table, guessed_encoding=guessed)
 

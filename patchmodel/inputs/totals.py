@@ -42,8 +42,11 @@ def rows_that_are_sums(table: Table, key: int, values: Sequence[float]) -> list[
         ordered = [units[k] for k in order]
         sums = [*_sums_of_runs(ordered, False), *_sums_of_runs(ordered, True), *_leading_level(ordered)]
         found.update(order[k] for k in sums)
-    for levels in _groupings([table.rows[k] for k in rows], key):
+    cells = [table.rows[k] for k in rows]
+    for levels in _groupings(cells, key):
         found.update(_coarser_levels(units, levels))
+    for parents in _parents(cells, key):
+        found.update(_sums_of_children(units, parents))
     return [rows[k] for k in sorted(found)]
 
 
@@ -73,7 +76,7 @@ def _sums_of_runs(units: list[int], with_only_children: bool) -> list[int]:
         spans.append(k + 1)
         depth_at[ends[-1]] = len(ends) - 1
     alone = int((np.diff(spans) == 1).sum())
-    is_built_of_sums = len(sums) > 1 and alone <= len(units) // 5 and len(set(units)) > 3
+    is_built_of_sums = len(sums) > 1 and alone <= len(units) // 10 and _are_varied(units)
     if is_built_of_sums:
         return list(sums)
     return [k for k, parts in sums.items() if len(units) * parts / units[k] < 5 * _CHANCE]
@@ -91,7 +94,7 @@ def _leading_level(units: list[int]) -> list[int]:
         finest = {value - share * (levels - 1) for value in running[ends[-2] + 1 :]}
         is_nested = all(value % share in finest for value in running[: ends[-2]] if value % share)
         is_unlikely = len(units) / running[-1] < _CHANCE
-        if (np.diff(sizes) > 0).all() and (is_unlikely or (is_nested and len(set(units)) > 3)):
+        if (np.diff(sizes) > 0).all() and (is_unlikely or (is_nested and _are_varied(units))):
             return list(range(ends[-2] + 1))
     return []
 
@@ -99,11 +102,42 @@ def _leading_level(units: list[int]) -> list[int]:
 def _groupings(rows: list[list[str]], key: int) -> Iterator[Sequence[Hashable]]:
     """What may tell the levels apart: the form of the codes, or another column."""
     yield [len(row[key]) if not row[key].isalpha() or row[key].isupper() else 0 for row in rows]
-    yield [row[key].endswith("00") for row in rows]
+    for zeros in ("00", "000", "0000"):
+        yield [row[key].endswith(zeros) for row in rows]
     for k in range(len(rows[0])):
         if k != key:
             yield [row[k] for row in rows]
             yield [(bool(row[k]), row[k].isupper()) for row in rows]
+
+
+def _parents(rows: list[list[str]], key: int) -> Iterator[list[int | None]]:
+    """For each row, the one that it may be part of: one whose code begins its own, or one that another column names."""
+    positions = {row[key]: k for k, row in enumerate(rows)}
+    stems = {name.rstrip("0"): k for name, k in positions.items() if name.endswith("00")} | positions
+    lengths = sorted(set(map(len, stems)), reverse=True)
+
+    def by_code(k: int, code: str) -> int | None:
+        return next((j for length in lengths if (j := stems.get(code[:length], k)) != k), None)
+
+    if 1 < len(lengths) <= _MOST_LEVELS:
+        yield [by_code(k, row[key]) for k, row in enumerate(rows)]
+    for column in range(len(rows[0])):
+        if column != key and any(row[column] in positions for row in rows):
+            yield [None if row[column] == row[key] else positions.get(row[column]) for row in rows]
+
+
+def _sums_of_children(units: list[int], parents: list[int | None]) -> list[int]:
+    children = defaultdict(list)
+    for value, parent in zip(units, parents, strict=True):
+        if parent is not None:
+            children[parent].append(value)
+    sums = [k for k, parts in children.items() if sum(parts) == units[k] and len(parts) > 1]
+    return [k for k in sums if 2 * len(sums) > max(len(children), 2) or len(children) / units[k] < _CHANCE]
+
+
+def _are_varied(units: list[int]) -> bool:
+    """A few values that recur add up all the time."""
+    return len(set(units)) > max(4, min(len(units) // 2, 20))
 
 
 def _coarser_levels(units: list[int], levels: Sequence[Hashable]) -> list[int]:
@@ -115,7 +149,7 @@ def _coarser_levels(units: list[int], levels: Sequence[Hashable]) -> list[int]:
     *coarser, finest = sorted(groups.values(), key=len)
     total = sum(units[k] for k in finest)
     gaps = [abs(sum(units[k] for k in rows) - total) for rows in coarser]
-    is_complete = not any(gaps) and len(set(units)) > 3
+    is_complete = not any(gaps) and _are_varied(units)
     return [
         k
         for rows, gap in zip(coarser, gaps, strict=True)

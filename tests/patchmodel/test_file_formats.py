@@ -44,6 +44,8 @@ def test_gzip_and_zip():
     assert flows_of(with_flows(several, file="table/data/f.csv.gz")) == FLOWS
     with pytest.raises(ScenarioError, match=r"holds no 'f\.csv'"):
         with_flows(several, file="table/f.csv")
+    with pytest.raises(ScenarioError, match="add sheet"):
+        with_flows(sheet(ROWS), file="table/Sheet2")
     with pytest.raises(ScenarioError, match="cannot be read as gzip"):
         with_flows(gzip.compress(CSV)[:-9])
 

@@ -44,6 +44,8 @@ NETWORKS = {
     "comments": "% a\n" + EDGES.to_csv(index=False).replace(",2\n", ",2 # b\n#Ash,Birch,9\n// c\n# Ash,Ash,1\n"),
     "footnotes": EDGES.to_csv(index=False).replace(",2\n", ",2*\n")
     + "* an estimate, made in 2020\nAll were counted in one week.\n",
+    "a title with a number": "Census 2021\n0\t1\t2\n3\t0\t4\n5\t6\t0\n",
+    "a title, and names in a comment": 'Flows\n# "Cedar";"Birch";"Ash"\n0;6;5\n4;0;3\n2;1;0\n',
     "units": EDGES.to_csv(index=False).replace("weight\n", "weight\n,,people\n"),
 }
 
@@ -106,6 +108,12 @@ def test_row_names_as_the_patches(content):
     assert people_of(with_places(content, id=1)) == PEOPLE
 
 
+def test_frames_with_two_levels_of_columns():
+    for frame in (TWO_LEVELS, TWO_LEVELS.reset_index()):
+        assert people_of(with_places("", file=frame, columns={"population": "people 2019"})) == PEOPLE
+    assert flows_of(with_flows("", file=EDGES.pivot_table(index="from", columns="to"))) == FLOWS
+
+
 def test_a_name_may_begin_like_a_comment():
     assert people_of(with_places("name,population\n#1,5\n#2,7\n# gone,9\n")) == {"#1": 5, "#2": 7}
     assert people_of(with_places('name,note,population\nA,"x\n# y",5\nB,,7\n')) == {"A": 5, "B": 7}
@@ -157,6 +165,7 @@ def test_flows_that_are_refused(content, message):
         (with_places, "People ('000)\nname,population\n" + ROWS, {}, "line 1 says .'000"),
         (with_places, "name,population\n" + ROWS + "#Elm,40\n", {}, "line 5 begins with #, but was read as data"),
         (with_places, "name,population,area\nyear,2019,2011\nA,5,6\nB,7,8\n", {}, "looks like a second header"),
+        (with_places, "name,population\nYear,2019\n" + ROWS, {}, "looks like a second header"),
         (with_flows, "Ash Birch 1\nAsh Cedar 2\n", {"skip": 1}, "skip leaves out line 1, which looks like the data"),
         (with_flows, "# Undirected graph\nAsh Birch 1\n", {}, "line 1 says that the network is undirected"),
         (with_flows, written(np.savetxt, MATRIX, header="Order: Cedar, Ash, Birch"), {}, "in another order"),

@@ -176,6 +176,7 @@ def country(seed):
         lambda rows: rows.sample(frac=1, random_state=1),
         lambda rows: rows[1:].sample(frac=1, random_state=1),
         lambda rows: rows[rows.name.isin(["XB"]) | (rows.level == 2)],
+        lambda rows: rows[rows.name.isin(["XB"]) | (rows.level == 2)].sort_values("population"),
         lambda rows: rows.assign(population=rows.population.round(-1)),
     ],
 )
