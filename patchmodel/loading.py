@@ -9,14 +9,14 @@ from typing import Any
 
 from patchmodel import limits
 from patchmodel.cautions import first_few, warn
-from patchmodel.compartments.doubts import compartment_doubts
-from patchmodel.doubts import doubts
-from patchmodel.effects import idle_blocks, idle_parameters
+from patchmodel.doubts.compartments import compartment_doubts
+from patchmodel.doubts.expressions import expression_doubts
+from patchmodel.doubts.idle import idle_blocks, idle_parameters
+from patchmodel.doubts.interventions import intervention_doubts
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.inputs.inlining import self_contained
 from patchmodel.inputs.objects import plain
 from patchmodel.inputs.text import read_text
-from patchmodel.interventions.doubts import intervention_doubts
 from patchmodel.scenario import Scenario, replaced_parameters, system_of
 from patchmodel.schema import FORMAT
 from patchmodel.validation import TOO_MANY_INTERVENTIONS, validate
@@ -69,7 +69,12 @@ def from_document(
             spec = validate(changed)
     scenario = Scenario(spec, name, readings)
     roles, given = system_of(scenario).roles, [(parameter, None) for parameter in parameters or ()]
-    kinds = doubts(spec), compartment_doubts(spec, roles), idle_blocks(scenario), intervention_doubts(scenario)
+    kinds = (
+        expression_doubts(spec),
+        compartment_doubts(spec, roles),
+        idle_blocks(scenario),
+        intervention_doubts(scenario),
+    )
     for found in (*kinds, idle_parameters(scenario, given) if given else ()):
         for doubt in first_few(found):
             warn(f"{name}: {doubt}", stacklevel=3)

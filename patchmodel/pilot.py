@@ -94,7 +94,7 @@ def _course(expected: Expected, stops: Floats, record: float, scale: float) -> I
             take_step(solver)
             people = solver.y
             if people.max() > limits.PEOPLE:
-                raise system.explosion(people.argmax(), solver.t)
+                raise system.explosion(int(people.argmax()), solver.t)
             if solver.status == "failed" or (not has_stalled and pace.has_stalled(solver)):
                 has_stalled, time = True, solver.t
                 break

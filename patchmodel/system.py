@@ -215,7 +215,7 @@ class System:
 
     @property
     def compartments_read(self) -> Mask:
-        return self.counts_read.any(axis=0)
+        return np.asarray(self.counts_read.any(axis=0))
 
     @property
     def outputs(self) -> int:

@@ -14,7 +14,7 @@ from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 
 _AT: tuple[Literal["initial", "equilibrium"], ...] = "initial", "equilibrium"

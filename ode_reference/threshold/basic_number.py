@@ -10,12 +10,12 @@ from ode_reference.reachability import reachable
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import Invasion, invasion
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
+from ode_reference.threshold.susceptible import all_susceptible
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
 from patchmodel.cautions import collected_warnings, warn
-from patchmodel.compartments.imports import open_to_imports
-from patchmodel.compartments.susceptible import all_susceptible
 from patchmodel.errors import listed, quoted, suggestion
+from patchmodel.importation import open_to_imports
 from patchmodel.scenario import system_of
 from patchmodel.system import System
 
@@ -132,7 +132,8 @@ def warn_of_other_people(scenario: Scenario, rare: Invasion, at: At, time: float
             f"{system.name}: R0 = {value:.4g} is taken at the disease-free equilibrium, where "
             f"{system.compartments[k]}{place} has {settled[patch, k]:,.6g} people instead of the "
             f"{given[patch, k]:,.6g} given. Among the people given, the reproduction number is {now:.4g}"
-            f'{", so the disease can spread" if invades else ""}. For that one, use --at {option} (in Python, at="{option}").',
+            f"{', so the disease can spread' if invades else ''}. "
+            f'For that one, use --at {option} (in Python, at="{option}").',
             stacklevel=4,
         )
 

@@ -11,10 +11,10 @@ from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import Explosion, integrate
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
+from ode_reference.threshold.carriers import require_listed_carriers
+from ode_reference.threshold.susceptible import all_susceptible, warn_of_emptied_classes
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
-from patchmodel.compartments.carriers import require_listed_carriers
-from patchmodel.compartments.susceptible import all_susceptible, warn_of_emptied_classes
 from patchmodel.errors import listed, quoted
 from patchmodel.scenario import revised, system_of
 from patchmodel.system import AT_HOME, System

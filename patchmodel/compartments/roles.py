@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from patchmodel.compartments.flow_diagram import FlowDiagram, components, downstream
-from patchmodel.errors import ScenarioError, listed, located
-from patchmodel.resolve.names import compartment_indices
+from patchmodel.errors import ScenarioError, listed
 from patchmodel.schema import Kind, Spec
 
 Names = tuple[str, ...]
@@ -73,11 +72,11 @@ def _groups(diagram: FlowDiagram, families: list[Names], kinds: dict[str, Kind])
     if disease.groups is None:
         populations = _populations(diagram, those("host", families))
     else:
-        with located("disease.groups"):
-            members = [name for group in disease.groups for name in group]
-            compartment_indices(members, disease)
-            if missing := [name for name in diagram.names if name not in members and kinds[name] == "host"]:
-                raise ScenarioError(f"{listed(missing)} must be in a group too. Add each compartment to one.")
+        members = {name for group in disease.groups for name in group}
+        if missing := [name for name in diagram.names if name not in members and kinds[name] == "host"]:
+            raise ScenarioError(
+                f"disease.groups: {listed(missing)} must be in a group too. Add each compartment to one."
+            )
         populations = those("host", disease.groups)
     return (*populations, *those("pathogen", families), *those("tally", families))
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from patchmodel.cautions import warn
-from patchmodel.effects import idle_parameters
+from patchmodel.doubts.idle import idle_parameters
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.scenario import Scenario, retimed, revised, spec_of, system_of
 

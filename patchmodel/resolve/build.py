@@ -23,6 +23,8 @@ def build_system(scope: ChangingScope, name: str) -> System:
         scope.lookup(parameter)  # so that a fault in an intervention is not laid at a rate's door
     with located("disease.infected"):
         infected = np.isin(np.arange(len(compartments)), compartment_indices(spec.disease.infected, spec.disease))
+    with located("disease.groups"):
+        compartment_indices([name for group in spec.disease.groups or () for name in group], spec.disease)
     cells, movement = cells_and_movement(scope)
     if scope.stage_compartment.size * len(cells) > limits.CHANNELS:
         raise ScenarioError(f"places times compartments and stages pass the limit of {limits.CHANNELS:,}. Use fewer.")

@@ -88,7 +88,7 @@ class ChangingScope(Scope):
         if can_merge and (merged := merged_prefix(changes, name, self.plain)):
             active = self._clocked(merged.times, merged.is_active)
             self._changes[name].append((active, self._clocked(merged.times, merged.values), ""))
-            changes = changes[merged.count :]
+            changes = changes[merged.changes :]
         for window, new, course in changes:
             term = new if isinstance(new, str) else self._following(course, new) if course else constant(new)
             self._changes[name].append((self._active(window), term, f"{window.entry}.parameters.{name}"))
@@ -99,7 +99,7 @@ class ChangingScope(Scope):
         if merged := merged_prefix(changes, None, self.plain):
             active = self._in(changes[0].window.where, self._clocked(merged.times, merged.is_active))
             self._travel.append((changes[0].window.number, active, self._clocked(merged.times, merged.values)))
-            changes = changes[merged.count :]
+            changes = changes[merged.changes :]
         self._travel += [(window.number, self._active(window), constant(np.asarray(new))) for window, new, _ in changes]
 
     def _active(self, window: Window) -> Term:

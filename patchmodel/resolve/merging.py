@@ -31,7 +31,7 @@ class Change(NamedTuple):
 
 
 class Merged(NamedTuple):
-    count: int  # of the changes
+    changes: int  # how many it stands for
     times: Floats
     is_active: Floats  # from each time: 1 if any of them holds
     values: Floats  # by time and patch, or with one column for all; 0 while none holds

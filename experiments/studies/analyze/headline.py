@@ -115,7 +115,8 @@ def _critical(found: Critical) -> str:
             f"R0 stays {f'at {least}' if least == most else f'between {least} and {most}'}."
         )
         if "cut_short" in found:
-            return f"{label}: the search was cut short, and a critical value may lie beyond it. {seen} {sentence(found['cut_short'])}"
+            why = sentence(found["cut_short"])
+            return f"{label}: the search was cut short, and a critical value may lie beyond it. {seen} {why}"
         return f"{label}: there is no critical value in the range searched. {seen}"
     texts = []
     for crossing in found["crossings"]:

@@ -13,8 +13,8 @@ from ode_reference.threshold.local import local_numbers
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
-from patchmodel.compartments.imports import has_imports
 from patchmodel.editing.links import isolated
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 
 

@@ -28,10 +28,10 @@ from ode_reference.threshold.disease_free import At, given_state
 from ode_reference.threshold.growth import growth_rate
 from ode_reference.threshold.invasion import held_at, invasion, require_infected
 from patchmodel import Scenario, ScenarioError
-from patchmodel.compartments.imports import has_imports
 from patchmodel.editing.selectors import Selector, selector_named, warn_of_idle, with_values, without_step
 from patchmodel.errors import located
 from patchmodel.expressions.uses import names_behind
+from patchmodel.importation import has_imports
 from patchmodel.inputs.objects import plain
 from patchmodel.option_checks import numbers
 from patchmodel.scenario import spec_of, system_of

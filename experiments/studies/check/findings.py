@@ -2,7 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
-from patchmodel.compartments.summary import Role
+from experiments.studies.check.roles import Role
 
 Flow = TypedDict("Flow", {"from": str, "to": str, "people": float, "rate": float})
 

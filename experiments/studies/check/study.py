@@ -6,9 +6,9 @@ from abm.engines.registry import capabilities
 from abm.engines.trajectories import replicate_bytes
 from experiments.cautions import reason_for
 from experiments.studies.check.findings import Cost, Costs, Findings, Flow
+from experiments.studies.check.roles import roles_by_name
 from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
 from patchmodel import Scenario, ScenarioError
-from patchmodel.compartments.summary import roles_by_name
 from patchmodel.interventions.summary import intervention_rows
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope

@@ -3,7 +3,7 @@
 from experiments.frame.source import Source
 from experiments.reports.provenance import title_of
 from patchmodel import Scenario, ScenarioError
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.scenario import revised, system_of
 
 

@@ -16,7 +16,7 @@ from ode_reference.threshold.reproduction import reproduction_number, states_tha
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of, with_system
 
 _TRACE = 1e-12  # of the population

@@ -32,7 +32,7 @@ from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.threshold.basic_number import warn_of_misleading_r0
 from ode_reference.threshold.local import local_numbers, place_of_cases
 from patchmodel import Scenario, ScenarioError
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.labels import coordinates
 from patchmodel.scenario import system_of
 

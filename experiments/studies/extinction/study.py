@@ -26,8 +26,8 @@ from experiments.studies.extinction.theory import Theory
 from experiments.theory.forecast import Forecast
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import ScenarioError
-from patchmodel.compartments.imports import has_imports
 from patchmodel.editing.first_case import with_first_case
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
 

@@ -13,7 +13,7 @@ from experiments.running.chunks import Arrays
 from experiments.studies.run.histograms import MOST_COLUMNS, Histograms, histograms_of, joined, narrowed
 from patchmodel import Scenario
 from patchmodel.arrays import Ints
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 
 EXAMPLES = 30

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import xarray as xr
 
 from experiments.cautions import caution
@@ -16,7 +17,7 @@ from experiments.theory.reproduction_numbers import (
 )
 from ode_reference.threshold.invasion import left_out
 from patchmodel import Scenario
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 
 _MOST_TIMES = 8
@@ -52,8 +53,9 @@ def warn_of_growth_below_one(scenario: Scenario, found: R0Findings, ode: xr.Data
     cases = [totals[:, [k for k in group if system.cases[k]]].sum(axis=1) for group in system.groups]
     cases = [course for course in cases if course.any()]
     if cases and all(course.max() > _GROWTH * course[0] for course in cases):
+        total = np.sum(cases, axis=0)
         caution(
             scenario,
-            f"R0 is {r0:.4g}, yet the ODE's cases grow from {sum(cases)[0]:,.4g} to {sum(cases).max():,.4g}. R0 speaks "
+            f"R0 is {r0:.4g}, yet the ODE's cases grow from {total[0]:,.4g} to {total.max():,.4g}. R0 speaks "
             "only of a few cases at the disease-free equilibrium, and this run starts too far from that.",
         )

@@ -46,7 +46,8 @@ class Sweep(Study[Options, Findings]):
     `vary` gives each parameter's values in a grid. With `sobol`, the number of sets, it gives `(low, high)` or
     `(low, high, "log")`. Or `table` is a file, a DataFrame or a dict of columns. Every set has `replicates` runs on
     the same seeds. A run is an outbreak once `threshold` are infected at once; by default one number is chosen
-    for all sets. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and writes files only with `out`.
+    for all sets. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and writes files only with
+    `out`.
     """
 
     name, folder_suffix, can_be_replayed = "sweep", "-sweep", True

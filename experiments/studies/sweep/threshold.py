@@ -19,7 +19,7 @@ def common_threshold(sets: ParameterTable, theory: Arrays) -> int:
     own = np.unique(theory["threshold"][theory["threshold"] != NEVER])
     if not own.size:
         return NEVER
-    best = int(min(own[:: 1 + own.size // _MOST_TRIED], key=lambda tried: sum(_misjudged(theory, tried)).sum()))
+    best = int(min(own[:: 1 + own.size // _MOST_TRIED], key=lambda tried: np.sum(_misjudged(theory, tried))))
     minor, missed = _misjudged(theory, best)
     faults = (missed, "outbreaks are often smaller, and count as dying out early"), (minor, "short chains reach it")
     for proportions, fault in faults:

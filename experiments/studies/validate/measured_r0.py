@@ -21,7 +21,7 @@ from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import typical_cases
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
-from patchmodel.compartments.imports import has_imports
+from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 
 _LINEAGES, _CASES = 32, 1000

@@ -30,7 +30,9 @@ def fires_without_infection(system: System, end: float) -> Mask:
     phase, program = system.disease, system.disease.program
     low, high = program.template.copy(), program.template.copy()
     high[TIME] = end
-    high[PEOPLE : PEOPLE + system.inputs] = np.where(system.present(1.0 * ~system.infected_states) > 0, np.inf, 0)
+    high[PEOPLE : PEOPLE + system.inputs] = np.where(
+        system.present((~system.infected_states).astype(float)) > 0, np.inf, 0
+    )
     for values, settings in zip((low, high), _setting_bounds(system, end), strict=True):
         program.set_settings(values, settings)
     for instruction in program.instructions:

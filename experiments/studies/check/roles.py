@@ -4,7 +4,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from patchmodel.compartments.imports import open_to_imports
+from patchmodel.importation import open_to_imports
 from patchmodel.scenario import Scenario, spec_of, system_of
 from patchmodel.schema import Kind
 

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from patchmodel.doubts.conditions import can_hold
+from patchmodel.doubts.overriding import Overrides, changed_by
 from patchmodel.errors import listed, quoted
 from patchmodel.expressions.uses import names_behind
-from patchmodel.interventions.conditions import can_hold
-from patchmodel.interventions.overriding import Overrides, changed_by
 from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.windows import Window, windows_of
 from patchmodel.scenario import Scenario, spec_of, system_of
@@ -81,7 +81,10 @@ def _about_overriding(block: Intervention, window: Window, overrides: Overrides)
             if later.start <= window.start or (other.table and not block.table):
                 lost = f"its change to {quoted(name)} is lost from time {max(later.start, window.start):g}, because"
                 if replaced == name:
-                    yield f"{lost} {later.entry} comes later in the file and replaces the value. Put that block first, or give this one an earlier end."
+                    yield (
+                        f"{lost} {later.entry} comes later in the file and replaces the value. Put that block first, "
+                        "or give this one an earlier end."
+                    )
                 else:
                     yield (
                         f"{lost} it acts only through {quoted(replaced)}, which {later.entry} replaces. Change "

@@ -32,7 +32,7 @@ def all_susceptible(scenario: Scenario) -> Floats:
 
 def warn_of_emptied_classes(scenario: Scenario, equilibrium: Floats) -> None:
     system, at_risk = system_of(scenario), _at_risk(scenario)
-    before, after = (system.tally(people).any(axis=0) for people in (system.initial, equilibrium))
+    before, after = (system.tally(people).sum(axis=0) > 0 for people in (system.initial, equilibrium))
     if emptied := [name for k, name in enumerate(system.compartments) if name in at_risk and before[k] > after[k]]:
         fault = f"R0 is taken with nobody in {listed(emptied)}, as all start in their group's first class"
         warn(_about_groups(scenario, fault), stacklevel=5)

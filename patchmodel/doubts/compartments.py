@@ -25,7 +25,7 @@ def compartment_doubts(spec: Spec, roles: Roles) -> Iterator[str]:
         if kind == "host" or name in disease.kinds:
             continue
         treated = ["N counts it"] if uses_n else []
-        if any(block.who is None for block in travel):
+        if any(block.who is None for block in spec.migration) or any(trip.who is None for trip in spec.commuting):
             treated.append("it travels with the people")
         statement = f'kinds = {{ {name} = "{kind}" }}'
         if treated:

@@ -1,6 +1,6 @@
 """Expressions that are valid, but unlikely to do what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from patchmodel.errors import quoted
 from patchmodel.expressions.dates import date_in
@@ -8,10 +8,10 @@ from patchmodel.expressions.operations import COMPARISONS, Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node, render
 from patchmodel.expressions.uses import sources_of
-from patchmodel.schema import Spec
+from patchmodel.schema import Section, Spec
 
 
-def doubts(spec: Spec) -> Iterator[str]:
+def expression_doubts(spec: Spec) -> Iterator[str]:
     for number, transition in enumerate(spec.disease.transitions, 1):
         source = transition.source
         # Not deaths, which crowding often makes grow with the square.
@@ -33,13 +33,13 @@ def doubts(spec: Spec) -> Iterator[str]:
 def _expressions(spec: Spec) -> Iterator[tuple[str, str]]:
     places: dict[str, object] = {f"parameters.{name}": entry for name, entry in spec.parameters.items()}
     places |= {f"variables.{name}": entry for name, entry in spec.variables.items()}
-    sections = {
+    sections: dict[str, Sequence[Section]] = {
         "disease.transitions": spec.disease.transitions,
         "migration": spec.migration,
         "commuting": spec.commuting,
     }
     for section, blocks in sections.items():
-        places |= {f"{section}[{k}]": sources_of(block) for k, block in enumerate(blocks, 1)}  # type: ignore[arg-type]
+        places |= {f"{section}[{k}]": sources_of(block) for k, block in enumerate(blocks, 1)}
     for k, block in enumerate(spec.interventions, 1):
         places |= {f"interventions[{k}].parameters.{name}": entry for name, entry in block.parameters.items()}
     for place, entry in places.items():

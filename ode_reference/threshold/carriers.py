@@ -2,11 +2,11 @@
 
 from patchmodel.cautions import warn
 from patchmodel.compartments.flow_diagram import Arrow, FlowDiagram, downstream
-from patchmodel.compartments.imports import fires_without_infection
 from patchmodel.errors import ScenarioError, listed
 from patchmodel.expressions.infectors import infectors_among
-from patchmodel.expressions.tree import names_in
+from patchmodel.expressions.tree import Node, names_in
 from patchmodel.expressions.uses import names_behind
+from patchmodel.importation import fires_without_infection
 from patchmodel.scenario import Scenario, spec_of, system_of
 
 
@@ -62,7 +62,7 @@ def _infectious(filled: set[str], susceptible: set[str], diagram: FlowDiagram) -
 def _are_imports(arrow: Arrow, imports: list[Arrow], diagram: FlowDiagram) -> bool:
     """Whether each of its terms without contact is built on one that infects the susceptible too."""
 
-    def behind(one: Arrow) -> list[set[object]]:
+    def behind(one: Arrow) -> list[set[str] | set[Node]]:
         return [names_behind(diagram.spec, list(names_in(term))) or {term} for term in one.other_terms]
 
     sources = [source for other in imports for source in behind(other)]

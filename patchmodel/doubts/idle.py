@@ -1,22 +1,22 @@
 """Parts of a scenario, and values given for its parameters, that cannot have any effect on a run."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from patchmodel.arrays import Mask
 from patchmodel.compartments.flow_diagram import downstream
 from patchmodel.coordinates import COORDINATE_NAMES
+from patchmodel.doubts.overriding import Overrides, changed_by
 from patchmodel.errors import listed, quoted
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node
 from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_intervention
-from patchmodel.interventions.overriding import Overrides, changed_by
 from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.windows import windows_of
 from patchmodel.scenario import Scenario, spec_of, system_of
-from patchmodel.schema import SpatialNetwork, Spec
+from patchmodel.schema import Commuting, Migration, SpatialNetwork, Spec
 
 Choice = tuple[str, str | None]  # a parameter, and the one patch in which it is given a value, if it is only one
 
@@ -30,7 +30,8 @@ def idle_blocks(scenario: Scenario) -> Iterator[str]:
         if block.move and block.move.source not in filled:
             yield f"interventions[{number}].move: {_never_filled(block.move.source)}"
     open_entries = {movement.entries[k].removesuffix(".leave") for k in np.flatnonzero(np.bincount(movement.entry))}
-    for section, trips in (("migration", spec.migration), ("commuting", spec.commuting)):
+    travel: dict[str, Sequence[Migration | Commuting]] = {"migration": spec.migration, "commuting": spec.commuting}
+    for section, trips in travel.items():
         for number, trip in enumerate(trips, 1):
             entry = f"{section}[{number}]"
             if len(scenario.patches) == 1:
