@@ -17,6 +17,7 @@ from abm.streams import STREAM_VERSION, streams
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
 from patchmodel.cautions import collected_warnings, warn
+from patchmodel.editing.selectors import warn_of_idle
 from patchmodel.errors import counted, located
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
 from patchmodel.memory import require_memory
@@ -57,6 +58,8 @@ def simulate(
     system = system_of(scenario)
     system.patch_of_cells(by)
     table, first = None if parameters is None else parameter_table(scenario, parameters), whole("first", first, 0)
+    if table is not None:
+        warn_of_idle(table.scenario_of(len(table) - 1), table.selectors)
     replicates, seed, workers = checked_options(_replicates(replicates, first, table), seed, workers)
     numbers = range(first, first + replicates)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
@@ -159,6 +162,7 @@ def warn_of_capping(capping: Ints, runs: int, name: str, engine: Engine) -> None
         warn(
             f"{name}: probabilities added up to more than 1 and were scaled back {capping[0]:,} times, in "
             f"{capping[1]:,} of {runs:,} {engine.name} runs. That slows whatever is fastest. "
-            f"Use a time.step below {engine.step:g}.",
+            f"Use a time.step below {engine.step:g}. If it comes only from a compartment running empty, as S does "
+            "under a rate like doses / S, it is harmless.",
             stacklevel=3,
         )

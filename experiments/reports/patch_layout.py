@@ -26,7 +26,7 @@ def make_layout(scenario: Scenario) -> Layout:
     from scipy.spatial import KDTree
 
     system, edges = system_of(scenario), _edges(scenario)
-    centres, people = _centres(scenario, edges), system.tally(system.initial).sum(axis=1)
+    centres, people = _centres(scenario, edges), system.tally(system.initial) @ system.hosts
     gaps = KDTree(centres).query(centres, 2)[0][:, 1]
     gaps = gaps[(gaps > 0) & np.isfinite(gaps)]
     usual = float(np.quantile(gaps, 0.3)) if gaps.size else 1.0

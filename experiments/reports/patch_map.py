@@ -24,7 +24,8 @@ class PatchMap:
     """Draws the graph once. Each `show_` replaces the people on it."""
 
     def __init__(self, ax: Axes, scenario: Scenario) -> None:
-        self._ax, self._layout, self._infected = ax, make_layout(scenario), system_of(scenario).infected
+        self._ax, self._layout = ax, make_layout(scenario)
+        self._hosts, self._infected = system_of(scenario).hosts, system_of(scenario).cases
         self._colours = np.array(status_colours(scenario.compartments, scenario.infected))
         self._people: Collection | None = None
         centres, radii, edges = self._layout
@@ -39,7 +40,8 @@ class PatchMap:
         ax.set_axis_off()
         self.legend: Legend = {
             name: Line2D([], [], color=colour, marker="o", linestyle="")
-            for name, colour in zip(scenario.compartments, self._colours, strict=True)
+            for name, colour, is_host in zip(scenario.compartments, self._colours, self._hosts, strict=True)
+            if is_host
         }
         # The root shows the first few cases, and a fixed scale lets one moment be compared with another.
         self._shades = ScalarMappable(PowerNorm(0.5, 0, 1), "OrRd")
@@ -52,6 +54,7 @@ class PatchMap:
     def show_people(self, ids: Ints, patch: Ints, status: Ints) -> None:
         """Each keeps their spot in whichever patch they are, so that the eye can follow them."""
         centres, radii, _ = self._layout
+        ids, patch, status = (column[self._hosts[status]] for column in (ids, patch, status))
         angle, reach = 2 * np.pi * (ids / _PLASTIC % 1), 0.94 * radii[patch] * np.sqrt(ids / _PLASTIC**2 % 1)
         spots = centres[patch] + reach[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
         width = float(np.clip(0.8 * np.sqrt((radii**2).sum() / max(ids.size, 1)), 0.01, 0.08))
@@ -61,6 +64,7 @@ class PatchMap:
     def show_proportions(self, people: Floats) -> None:
         """`people` is by patch and compartment."""
         centres, radii, _ = self._layout
+        people = people * self._hosts
         proportions = people / np.maximum(people.sum(axis=1, keepdims=True), 1e-300)
         if not self.has_pies:
             self._replace(self._discs(facecolors=self._shades.to_rgba(proportions @ self._infected), linewidths=0))

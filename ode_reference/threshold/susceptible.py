@@ -31,7 +31,8 @@ def all_susceptible(scenario: Scenario) -> Floats:
 
 
 def warn_of_emptied_classes(scenario: Scenario, equilibrium: Floats) -> None:
-    system, at_risk = system_of(scenario), _at_risk(scenario)
+    system = system_of(scenario)
+    at_risk = _at_risk(scenario) - {group[0] for group in system.roles.populations}
     before, after = (system.tally(people).sum(axis=0) > 0 for people in (system.initial, equilibrium))
     if emptied := [name for k, name in enumerate(system.compartments) if name in at_risk and before[k] > after[k]]:
         fault = f"R0 is taken with nobody in {listed(emptied)}, as all start in their group's first class"

@@ -56,7 +56,8 @@ class Trial:
         if 0 < self.uninfected.sum() < _FEWEST_PEOPLE:
             return {"missing": f"{self.uninfected.sum():.3g} people are too few for runs: multiply them with --size."}
         states = np.flatnonzero(system.infected_states)
-        first = int((self.cases * (states % len(system.cells) < len(system.patches))).round(9).argmax())
+        is_case_at_home = system.case_states[states] & (states % len(system.cells) < len(system.patches))
+        first = int(np.where(is_case_at_home, self.cases.round(9), -1).argmax())
         people: Floats = np.rint(self.uninfected)
         people[states[first]] = 1
         start = with_system(self._scenario, initial=people)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from experiments.reports.style import COLOURS, Legend, over_time, panels, people_ticks, time_label
 from experiments.storage.netcdf import stored_scenario
+from patchmodel.scenario import system_of
 
 _MOST_LINES = 6
 
@@ -30,7 +31,7 @@ def before_and_after(ode: xr.DataArray, infected: Sequence[str]) -> Figure:
 
 
 def infected_lines(ax: Axes, results: xr.Dataset) -> Legend:
-    infected = list(stored_scenario(results, "results").infected)
+    infected = system_of(stored_scenario(results, "results")).case_compartments
     cases = results["ode"].sel(compartment=infected).sum(["patch", "compartment"])
     ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected")
     return {when.capitalize(): ax.plot(cases["time"], cases.sel(control=when))[0] for when in ("before", "after")}

@@ -13,6 +13,7 @@ from experiments.studies.control.figures import before_and_after
 from experiments.studies.control.findings import Findings
 from experiments.studies.control.headline import headline_sections
 from patchmodel import Scenario
+from patchmodel.scenario import system_of
 
 _MOST_COLUMNS = 6
 
@@ -24,7 +25,7 @@ def write_control_report(folder: Path, scenario: Scenario, results: xr.Dataset) 
         with house_style():
             caption = "The ODE from the scenario's own initial state. controlled.toml is the scenario on the right."
             confirmation = confirmation.followed_by(
-                Picture("control", before_and_after(results["ode"], scenario.infected), caption)
+                Picture("control", before_and_after(results["ode"], system_of(scenario).case_compartments), caption)
             )
     sections = [verdict, target.followed_by(*_matrix(results)), confirmation]
     sections += [Section("The measure moves the uninfected too", _moved(results)), ranking, types]

@@ -53,7 +53,10 @@ def _endings(findings: Findings) -> Section:
     engines = findings["engines"]
     if not any("with_imports" in found for found in engines.values()):
         return Section("Runs that died out", [_died_out(findings, engine) for engine in engines])
-    why = "Cases come from outside, so the disease can return whenever it is gone. These are seen at the output times."
+    why = (
+        "Cases can arise while nobody is infected, as imported ones do, so the disease can return whenever it is "
+        "gone. Fade-outs are counted at the output times."
+    )
     return Section("Fade-outs", [why, *[_fade_outs(findings, engine) for engine in engines]])
 
 

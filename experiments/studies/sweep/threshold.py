@@ -21,15 +21,18 @@ def common_threshold(sets: ParameterTable, theory: Arrays) -> int:
         return NEVER
     best = int(min(own[:: 1 + own.size // _MOST_TRIED], key=lambda tried: np.sum(_misjudged(theory, tried))))
     minor, missed = _misjudged(theory, best)
-    faults = (missed, "outbreaks are often smaller, and count as dying out early"), (minor, "short chains reach it")
-    for proportions, fault in faults:
-        # A set near R0 = 1 that no threshold suits is no fault of this one.
-        if (wrong := np.flatnonzero((proportions > _MISJUDGED) & (theory["threshold"] != best))).size:
-            caution(
-                sets.scenario,
-                f"all sets share one outbreak threshold, {best:,} infected at once. In {counted(wrong.size, 'set')}, "
-                f"such as {sets.describe(wrong[0])}, {fault}. Sweep those apart, or give a --threshold.",
-            )
+    # A set near R0 = 1 that no threshold suits is no fault of this one.
+    if (wrong := np.flatnonzero((minor + missed > _MISJUDGED) & (theory["threshold"] != best))).size:
+        first = wrong[0]
+        fault = (
+            "outbreaks often stay below it" if missed[first] > minor[first] else "chains that die out often reach it"
+        )
+        caution(
+            sets.scenario,
+            f"all sets share one outbreak threshold, {best:,} infected at once, which does not suit "
+            f"{counted(wrong.size, 'set')}. With {sets.describe(first)}, {fault}, so the runs and the branching "
+            "process differ. Sweep such sets apart, or give a --threshold.",
+        )
     return best
 
 

@@ -56,7 +56,7 @@ class Sync(Study[Options, Findings]):
             capabilities(str(options.engine))  # refuses what is no engine's name
         system.refuse_interventions("the theory of synchrony")
         with located("who"):
-            compared = compartment_indices(options.who or self.scenario.infected, spec_of(self.scenario).disease)
+            compared = compartment_indices(options.who or system.case_compartments, spec_of(self.scenario).disease)
         if with_coupling(self.scenario, options.coupling) is None and options.values is not None:
             raise ScenarioError("coupling: nobody travels, so name the parameter that couples the patches.")
         self._gauge = Gauge(compared, options.shares, options.window)

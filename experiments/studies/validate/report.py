@@ -12,6 +12,7 @@ from experiments.studies.validate import figures
 from experiments.studies.validate.findings import Findings
 from experiments.studies.validate.headline import headline_sections
 from patchmodel import Scenario
+from patchmodel.scenario import system_of
 
 _MOST_PANELS = 12
 
@@ -55,6 +56,7 @@ def write_validation_report(folder: Path, scenario: Scenario, results: xr.Datase
             )
         if "single_patch_mean" in results:
             caption = "The scenario, and the same people in a single patch."
-            r0 = r0.followed_by(Picture("single_patch", figures.single_patch(results, scenario.infected), caption))
+            figure = figures.single_patch(results, system_of(scenario).case_compartments)
+            r0 = r0.followed_by(Picture("single_patch", figure, caption))
     details = f'Seed {findings["seed"]}. "epipatch validate validation.nc" repeats this study.'
     write_study_report(folder, "Validation", scenario, results, [verdict, causes, variance, convergence, r0], details)
