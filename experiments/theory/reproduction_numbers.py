@@ -12,6 +12,7 @@ from ode_reference.aggregation.reduction import single_patch
 from ode_reference.threshold.basic_number import strain_numbers
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import invasion
+from ode_reference.threshold.people_given import departure
 from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
@@ -44,6 +45,16 @@ def by_strain(scenario: Scenario, at: At = "equilibrium", time: float = 0.0) -> 
         return {names: finite(value) for names, value in strain_numbers(scenario, at, time).items()}
     except ScenarioError:
         return {}
+
+
+def r0_note(scenario: Scenario, at: At = "equilibrium", time: float = 0.0) -> str | None:
+    """How the disease-free equilibrium differs from the people given, where that is worth saying but no warning."""
+    try:
+        with collected_warnings():
+            found = departure(scenario, invasion(scenario, at, False, time), at, time)
+    except ScenarioError:
+        return None
+    return found.words if found and not found.misleads else None
 
 
 def warn_of_doubtful_r0(scenario: Scenario) -> None:

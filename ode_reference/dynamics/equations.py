@@ -37,6 +37,17 @@ class Equations:
             if fastest > 0:
                 self.disease, self.movement = (DrainingFlows(ramped, phase, fastest) for phase in ramped.phases)
 
+    def is_at_a_jump(self, time: float, people: Floats) -> bool:
+        """Whether some flow changes about as much over a tiny change in the people as over a hundred times that."""
+        nudge = (1e-6 * np.abs(people) + 1e-10 * self.scale) * (1 + np.sin(np.arange(people.size)) / 2)
+
+        def flows(distance: float) -> Floats:
+            state = (people + distance * nudge).clip(0)
+            return np.concatenate([phase.flows(state, time) for phase in (self.disease, self.movement)])
+
+        near, far = (np.abs(flows(distance) - flows(-distance)) for distance in (1, 100))
+        return bool(((near > 0.3 * far) & (near > 1e-5 * flows(0))).any())
+
     @property
     def is_rough(self) -> bool:
         """Whether so many patches may switch that following each one closely would take too long."""

@@ -135,7 +135,10 @@ def _steps(
         finished = solver.status == "finished"
         since, time = (min(start + time, stop) for time in (solver.t_old, solver.t))
         yield Step(since, stop if finished else time, solver.y, partial(_course, solver, start))
-        if finished or pace.has_stalled(solver):
+        # Short steps have other causes too, such as a first case that spreads over a stiff network.
+        if finished or (
+            pace.has_stalled(solver) and (equations.ramp or equations.is_at_a_jump(clock(solver.t), solver.y))
+        ):
             return
 
 

@@ -1,27 +1,20 @@
 """R0 as users get it: of the whole model or of one strain, with warnings where it says little about their scenario."""
 
-import math
-from contextlib import suppress
-
 import numpy as np
 from scipy import sparse
 
 from ode_reference.reachability import reachable
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import Invasion, invasion
+from ode_reference.threshold.people_given import warn_of_other_people
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
-from ode_reference.threshold.susceptible import all_susceptible
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats, Mask
-from patchmodel.cautions import collected_warnings, warn
+from patchmodel.arrays import Mask
+from patchmodel.cautions import warn
 from patchmodel.errors import listed, quoted, suggestion
 from patchmodel.importation import open_to_imports
 from patchmodel.scenario import system_of
 from patchmodel.system import System
-
-_FAR = 2.0  # a factor between two numbers of people
-_FEW = 0.05  # of a population in a patch: too few to count as far, by whatever factor
-_SAME_R0 = 0.1
 
 
 def r0(
@@ -100,49 +93,3 @@ def _warn_of_unseeded(scenario: Scenario, rare: Invasion, value: float) -> None:
         f"it is {own:.4g}.",
         stacklevel=4,
     )
-
-
-def warn_of_other_people(scenario: Scenario, rare: Invasion, at: At, time: float, value: float | None = None) -> None:
-    """Births, deaths, vaccination or migration may take far longer to reach the equilibrium than the epidemic takes."""
-    if at != "equilibrium" or rare.uninfected is None:
-        return
-    system, equilibrium = system_of(scenario), rare.uninfected
-    given, naive, settled = (
-        system.tally(people, "home") * system.hosts
-        for people in (system.initial * ~system.infected_states, all_susceptible(scenario), equilibrium)
-    )
-    # Where the people given differ only in being immune, R0 is still the basic number that was asked for.
-    is_far = _distance(system, naive, settled).any() and _distance(system, given, settled).any()
-    if not is_far and np.allclose(given, settled, rtol=1e-3):
-        return
-    value = reproduction_number(rare) if value is None else value
-    if not is_far and value > 1:
-        return
-    with suppress(ScenarioError):
-        with collected_warnings():
-            now = reproduction_number(invasion(scenario, "residents", False, time))
-        invades = value <= 1 < now / (1 + 1e-9)
-        if not (invades or (is_far and not math.isclose(now, value, rel_tol=_SAME_R0))):
-            return
-        distance = _distance(system, given, settled)
-        patch, k = np.unravel_index((distance if distance.any() else np.abs(given - settled)).argmax(), given.shape)
-        place = f" in patch {quoted(system.patches[patch])}" if len(system.patches) > 1 else ""
-        option = "residents" if len(system.cells) > len(system.patches) else "initial"
-        warn(
-            f"{system.name}: R0 = {value:.4g} is taken at the disease-free equilibrium, where "
-            f"{system.compartments[k]}{place} has {settled[patch, k]:,.6g} people instead of the "
-            f"{given[patch, k]:,.6g} given. Among the people given, the reproduction number is {now:.4g}"
-            f"{', so the disease can spread' if invades else ''}. "
-            f'For that one, use --at {option} (in Python, at="{option}").',
-            stacklevel=4,
-        )
-
-
-def _distance(system: System, one: Floats, other: Floats) -> Floats:
-    """By patch and compartment: the difference as a proportion of its population there, or 0 where it is not far."""
-    distance = np.zeros(one.shape)
-    for group in map(list, system.groups):
-        low, high = np.minimum(one[:, group], other[:, group]), np.maximum(one[:, group], other[:, group])
-        proportion = (high - low) / high.sum(axis=1, keepdims=True).clip(1e-300)
-        distance[:, group] = np.where((high >= _FAR * low) & (proportion > _FEW), proportion, 0)
-    return distance

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
-from ode_reference.threshold.basic_number import warn_of_other_people
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import Invasion, invasion
+from ode_reference.threshold.people_given import warn_of_other_people
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Sparse

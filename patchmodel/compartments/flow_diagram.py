@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from patchmodel.expressions.infectors import infectors_among, parts_of
+from patchmodel.expressions.infectors import infectors_among, sample_of_parts
 from patchmodel.expressions.tree import Node
 from patchmodel.expressions.uses import names_behind
 from patchmodel.schema import Spec
@@ -29,7 +29,7 @@ class FlowDiagram:
         self.arrows = []
         for transition in spec.disease.transitions:
             rate = transition.rate if transition.factor is None else f"({transition.factor}) * ({transition.rate})"
-            parts = parts_of(rate, spec)
+            parts = sample_of_parts(rate, spec)
             infectors = {part.infector for part in parts if part.infector}
             others = [part.rate for part in parts if not part.infector]
             self.arrows.append(Arrow(transition.source, transition.target, names_behind(spec, rate), infectors, others))
@@ -96,6 +96,11 @@ class FlowDiagram:
             if any(infectors_among(unlisted, term, self.spec) for term in arrow.other_terms):
                 return True
         return False
+
+    def infects_like_hosts(self, family: Collection[str]) -> bool:
+        """As chronic carriers do: as a proportion of N, or in one rate with other cases."""
+        arrows = [arrow for arrow in self.new_infections if not arrow.infectors.isdisjoint(family)]
+        return any("N" in arrow.reads or arrow.infectors.difference(family) for arrow in arrows)
 
     @property
     def _from_uninfected(self) -> list[Arrow]:

@@ -54,7 +54,8 @@ def _kind(family: Names, families: list[Names], diagram: FlowDiagram) -> Kind:
     is_infected = not diagram.infected.isdisjoint(family)
     if diagram.infects_others(family):
         has_hosts = any(diagram.susceptibles(other) for other in others)
-        return "pathogen" if has_hosts and (is_infected or diagram.is_shed(family)) else "host"
+        is_pathogen = diagram.is_shed(family) or (is_infected and not diagram.infects_like_hosts(family))
+        return "pathogen" if has_hosts and is_pathogen else "host"
     if diagram.is_filled_by_cases_alone(family):
         return "tally"
     hosts = [name for other in others if not diagram.infected.isdisjoint(other) for name in other]
@@ -82,8 +83,9 @@ def _groups(diagram: FlowDiagram, families: list[Names], kinds: dict[str, Kind])
 
 
 def _populations(diagram: FlowDiagram, families: list[Names]) -> list[Names]:
-    """Hosts whom the disease never touches, such as those born immune, count with the first population."""
-    touched = [family for family in families if diagram.susceptibles(family) or diagram.infected & set(family)]
+    """Hosts whom nobody can infect, such as those born immune or chronic carriers, count with the first population."""
+    touched = [family for family in families if diagram.susceptibles(family)]
+    touched = touched or [family for family in families if diagram.infected & set(family)]
     untouched = tuple(name for family in families if family not in touched for name in family)
     populations = []
     for family in touched:

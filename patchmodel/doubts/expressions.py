@@ -74,12 +74,15 @@ def _equalities(node: Node, spec: Spec) -> Iterator[str]:
 
 def _flowing(node: Node, spec: Spec) -> set[str]:
     """The time and the counts with which it changes continuously, rather than in jumps."""
-    if isinstance(node, Apply):
-        jumps = node.op in (Op.FLOOR, Op.CEIL, *COMPARISONS)
-        return set() if jumps else set().union(*[_flowing(operand, spec) for operand in node.operands])
-    if node in spec.variables:
-        return _flowing(parse(spec.variables[str(node)]), spec)
-    return {str(node)} & {"t", "N", *spec.disease.compartments}
+    found, waiting = set(), [node]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Apply) and node.op not in (Op.FLOOR, Op.CEIL, *COMPARISONS):
+            waiting += node.operands
+        elif isinstance(node, str) and node not in found:
+            found.add(node)
+            waiting.append(parse(spec.variables.get(node, 0.0)))
+    return found & {"t", "N", *spec.disease.compartments}
 
 
 def _has_factor(node: Node, name: str) -> bool:

@@ -1,6 +1,6 @@
 """Splits a rate of infection, term by term, into what each infected compartment contributes."""
 
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node
+from patchmodel.expressions.uses import names_present
 from patchmodel.schema import Spec
 
 INFECTIOUSNESS = "infectiousness of "
+_SAMPLE = 50
 # Whether an operation rises or falls with each operand. The others rise.
 _SIGNS = {
     **dict.fromkeys([Op.SUBTRACT, Op.DIVIDE, Op.GREATER, Op.GREATER_EQUAL], ({1}, {-1})),
@@ -33,10 +35,15 @@ def parts_of(rate: float | str, spec: Spec, weighted: bool = False) -> list[Part
     return _Splitter(spec).parts(with_infectiousness(rate, spec) if weighted else parse(rate))
 
 
+def sample_of_parts(rate: float | str, spec: Spec) -> list[Part]:
+    """Like `parts_of`, but of very many only the first few for each infector, which tell the rate's form."""
+    return _Splitter(spec, _SAMPLE).parts(parse(rate))
+
+
 def infectors_among(names: list[str], term: Node, spec: Spec) -> set[str]:
     """Those of these compartments that would be infectors in the term, if they too were listed as infected."""
     disease = spec.disease.model_copy(update={"infected": [*spec.disease.infected, *names]})
-    parts = _Splitter(spec.model_copy(update={"disease": disease})).parts(term)
+    parts = _Splitter(spec.model_copy(update={"disease": disease}), _SAMPLE).parts(term)
     return {name for name in names if any(part.infector == name for part in parts)}
 
 
@@ -46,19 +53,24 @@ def with_infectiousness(rate: float | str, spec: Spec) -> Node:
 
 
 def may_grow_with_infected(term: Node, spec: Spec) -> bool:
-    """By its form, taking every number, parameter and count to be positive. N counts as a whole population."""
-    known: dict[str, set[int]] = {name: {1} for name in spec.disease.infected}
+    """By its form, taking every number, parameter and count to be positive.
 
-    def directions(node: Node) -> set[int]:
+    N counts as a whole population, unless others are taken from it, as in N - S - R or 1 - S / N.
+    """
+    uninfected = set(spec.disease.compartments).difference(spec.disease.infected)
+
+    @cache
+    def directions(node: Node, n_grows: bool) -> frozenset[int]:
         if not isinstance(node, Apply):
-            if isinstance(node, str) and node in spec.variables and node not in known:
-                known[node] = directions(parse(spec.variables[node]))
-            return known.get(str(node), set())
-        signs = _SIGNS.get(node.op, ({1}, {1}))
-        moves = zip(signs, map(directions, node.operands), strict=False)
-        return {sign * direction for either, ways in moves for sign in either for direction in ways}
+            if node in spec.variables:
+                return directions(parse(spec.variables[str(node)]), n_grows)
+            return frozenset([1] if node in spec.disease.infected or (node == "N" and n_grows) else [])
+        n_grows = n_grows or (node.op is Op.SUBTRACT and not uninfected.isdisjoint(names_present(spec, node, True)))
+        ways = [directions(operand, n_grows) for operand in node.operands]
+        moves = zip(_SIGNS.get(node.op, ({1}, {1})), ways, strict=False)
+        return frozenset(sign * direction for either, own in moves for sign in either for direction in own)
 
-    return 1 in directions(term)
+    return 1 in directions(term, False)
 
 
 def added(nodes: list[Node]) -> Node:
@@ -66,14 +78,18 @@ def added(nodes: list[Node]) -> Node:
 
 
 class _Splitter:
-    def __init__(self, spec: Spec) -> None:
-        self._infected, self._variables = spec.disease.infected, spec.variables
+    def __init__(self, spec: Spec, most: int | None = None) -> None:
+        self._infected, self._variables, self._most = spec.disease.infected, spec.variables, most
         self._known: dict[Node, list[Part]] = {}
         self._limits: dict[tuple[Node, str | None], float | None] = {}
+        self._faint, self._within = cache(self._faint_in), cache(self._within_total)
 
     def parts(self, node: Node) -> list[Part]:
         if node not in self._known:
             parts = self._split(node)
+            if self._most and len(parts) > self._most:
+                infectors = dict.fromkeys(part.infector for part in parts)
+                parts = [part for name in infectors for part in [p for p in parts if p.infector == name][: self._most]]
             self._known[node] = parts if any(part.infector for part in parts) else [Part(None, node)]
         return self._known[node]
 
@@ -125,7 +141,7 @@ class _Splitter:
         """First the factor that is 0 without cases, then one that has any infector."""
         return self._without_cases(factor) != 0, not any(part.infector for part in self.parts(factor))
 
-    def _faint(self, node: Node, name: str) -> Node:
+    def _faint_in(self, node: Node, name: str) -> Node:
         """With a thousandth of this compartment, and none of the other infected."""
         if isinstance(node, Apply):
             return Apply(node.op, tuple(self._faint(operand, name) for operand in node.operands))
@@ -133,7 +149,7 @@ class _Splitter:
             return self._faint(parse(self._variables[str(node)]), name)
         return Apply(Op.MULTIPLY, (1e-3, node)) if node == name else 0.0 if node in self._infected else node
 
-    def _within(self, node: Node, name: str) -> Node | None:
+    def _within_total(self, node: Node, name: str) -> Node | None:
         if not isinstance(node, Apply):
             return self._within(parse(self._variables[str(node)]), name) if node in self._variables else None
         if node.op is Op.TOTAL:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from patchmodel.expressions.operations import INFIX, Op
 
@@ -10,6 +11,17 @@ from patchmodel.expressions.operations import INFIX, Op
 class Apply:
     op: Op
     operands: tuple["Node", ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since a tree whose variables are written out may hold one branch very many times."""
+        return hash((self.op, self.operands))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Apply, (self.op, self.operands)  # another process hashes text differently
 
 
 Node = float | str | Apply  # a str is a name

@@ -146,7 +146,8 @@ class PatchReader:
         if are_years and divides(first, [names[0] for names in table.headers]):
             raise ScenarioError(f"{said} If it is a patch, give every column a header of its own.")
         is_apart = len(rest) > 1 and table.lines[1] - table.lines[0] > table.lines[2] - table.lines[1]  # as a title is
-        if are_years or (years and (is_apart or first[self._key].casefold() in _HEADER_WORDS)):
+        is_header_word = first[self._key].casefold() in _HEADER_WORDS and any(map(is_year, first))
+        if are_years or is_header_word or (years and is_apart):
             table.warn(said)
 
     def _warn_of_totals(self, columns: dict[str, list[float]], wanted: Collection[str]) -> None:

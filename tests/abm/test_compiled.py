@@ -40,7 +40,7 @@ print(jit.call_kernel(kernel, 3), sum(jit._kernels[kernel].stats.cache_hits.valu
 def test_every_operation_means_what_it_does_in_numpy():
     compiled = numba.njit(lambda op, a, b: apply(op, a, b))
     values = [0.0, 0.4, -0.4, 1.0, 2.5, -3.0, np.inf, np.nan]
-    assert set(ELEMENTWISE) == set(Op) - {Op.TOTAL, Op.NETWORK}
+    assert set(ELEMENTWISE) == set(Op) - {Op.TOTAL, Op.NETWORK, Op.RESIDENTS}
     for op, function in ELEMENTWISE.items():
         pairs = np.array([(a, b) for a in values for b in values])
         with np.errstate(all="ignore"):

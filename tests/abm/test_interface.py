@@ -87,7 +87,8 @@ def test_a_stopping_rule_fires_alike_in_pieces_and_the_run_can_go_on(made):
         made.advance(state, time, rule=rule)
     assert_same(arrays(state), arrays(made.follow(seeds, rule)))
     assert state.outcomes.stopped.any()
-    assert (state.outcomes.stopped == rule.fires(state.people @ made.system.infected_states)).all()
+    cases = state.people @ made.system.infected_states
+    assert (state.outcomes.stopped == ((cases <= rule.low) | (cases >= rule.high))).all()
     made.advance(state)
     made.advance(never_stopped)
     assert_same(arrays(state)[:4], arrays(never_stopped)[:4])

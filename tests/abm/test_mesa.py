@@ -119,6 +119,6 @@ def test_workers_see_a_class_that_was_edited_and_reloaded(tmp_path, monkeypatch)
         (tmp_path / "edited.py").write_text(f"import abm\nclass Mine(abm.PatchModel):\n    {body}\n")
         importlib.invalidate_caches()
         module = importlib.reload(importlib.import_module("edited"))
-        runs = abm.simulate(sir(initial={"I": 50}), engine=module.Mine, replicates=2, seed=1, workers=2)
+        runs = abm.simulate(sir(initial={"S": 0, "I": 50}), engine=module.Mine, replicates=2, seed=1, workers=2)
         recovered.append(bool(runs["people"].sel(compartment="R").any()))
     assert recovered == [True, False]

@@ -17,7 +17,7 @@ import ode_reference
 import patchmodel
 from abm.engines.registry import ENGINES
 from experiments.storage.netcdf import findings_of
-from patchmodel import ScenarioError
+from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.command import epipatch
 from tests.support.models import model, sir
 
@@ -88,7 +88,8 @@ def test_patches_that_start_or_become_empty(course):
         time={"end": 60, "step": 1},
     )
     np.testing.assert_allclose(course(scenario).sum("compartment")[-1], [0, 55, 0], atol=1e-6)
-    assert ode_reference.r0(scenario) == pytest.approx(3)
+    with pytest.warns(ScenarioWarning, match="S in patch '1' has 0 people instead of the 50 given"):
+        assert ode_reference.r0(scenario) == pytest.approx(3)
 
 
 def test_everyone_dies_long_before_the_end(course):
@@ -113,7 +114,7 @@ def test_a_closed_sir_has_an_r0_of_three_and_its_final_size(course):
 
 
 def test_names_inside_other_names(course):
-    rows = [("S", "Sa", "mu * (Sa < 0)"), ("Sa", "aS", "muS * (S == 7)")]
+    rows = [("S", "Sa", "mu * (Sa < 0)"), ("Sa", "aS", "muS * (6.5 < S < 7.5)")]
     scenario = model(
         "S Sa aS", "", rows, {"S": 7, "Sa": 9}, parameters={"mu": 0.5, "muS": 1}, time={"end": 40, "step": 1}
     )

@@ -190,4 +190,4 @@ def test_check_minds_the_vectors(tmp_path):
     (tmp_path / "s.toml").write_text(host_vector(**travel).to_toml())
     assert json.loads(epipatch("check", "s.toml", "--json").stdout)["largest_flows"][0]["rate"] == pytest.approx(0.01)
     (tmp_path / "s.toml").write_text(host_vector(groups=None, **travel).to_toml())
-    assert "disease.groups" in epipatch("check", "s.toml").stderr
+    assert "in the population of Sv" in epipatch("check", "s.toml").stdout

@@ -87,7 +87,7 @@ def test_a_disease_that_dies_out_has_no_cycle_and_no_spread():
 def test_the_spread_in_runs_is_that_of_people_placed_at_random():
     migration = [{"network": "complete", "rate": 1}]
     scenario = model(
-        "I R", "I", [("R", "I", 1)], {"I": 50}, patches={"count": 2}, migration=migration, time={"end": 20}
+        "I R", "I", [("R", "I", 1)], {"I": 50, "R": 0}, patches={"count": 2}, migration=migration, time={"end": 20}
     )
     [runs] = findings_of(experiments.sync(scenario, values=[1], perturb=0, replicates=300, seed=1))["runs"]
     exact = binom.pmf(range(101), 100, 0.5) @ np.abs(2 * np.arange(101) - 100) / 50

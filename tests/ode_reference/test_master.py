@@ -124,7 +124,7 @@ def test_an_infection_that_never_ends():
         (patchmodel.load("vihiga"), "more than the limit"),
         (sir("beta * I * (t < 3)"), "depend on t"),
         (sir(initial={"S": 5}), "nobody is infected"),
-        (sir("0.3 * I * (4 - I)^3 - (I == 3)", {"S": 9, "I": 1}), "the rate is -0.1"),
+        (sir("0.3 * I * (4 - I)^3 - (2.5 < I < 3.5)", {"S": 9, "I": 1}), "the rate is -0.1"),
     ],
 )
 def test_refusals(scenario, message):

@@ -72,7 +72,8 @@ def test_vihiga():
 def test_vihiga_with_cases_landing_at_their_source(tmp_path):
     text = patchmodel.load("vihiga").to_toml().replace('network = "chain" }', 'network = "chain", lands = "source" }')
     (tmp_path / "source.toml").write_text(text)
-    assert r0(patchmodel.load(tmp_path / "source.toml")) == digits("857.9905")
+    with pytest.warns(patchmodel.ScenarioWarning, match="patches that no case can reach"):  # none lands elsewhere
+        assert r0(patchmodel.load(tmp_path / "source.toml")) == digits("857.9905")
 
 
 def test_commuters():

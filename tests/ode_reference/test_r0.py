@@ -37,8 +37,9 @@ def test_at_chooses_the_state():
 
 def test_host_and_vector():
     assert r0(host_vector()) == pytest.approx(math.sqrt(0.3**2 * 0.5 * 0.4 * 2 / (0.05 * 0.1)))
+    assert r0(host_vector(groups=None)) == r0(host_vector())
     with pytest.raises(ScenarioError, match=r"disease\.groups: no transition links 'Sv'"):
-        r0(host_vector(groups=None))
+        r0(host_vector(groups=[["Sh", "Ih", "Sv", "Iv"]]))
 
 
 def test_a_patch_with_vectors_but_no_hosts_adds_nothing():
@@ -188,7 +189,9 @@ def test_whoever_infects_must_be_listed_as_infected(compartments, infected, rows
 @pytest.mark.parametrize("rate", ["0.3 * I / N * (1 + R / N)", "0.3 * I / N + 1e-9 * (Z + Y + R)"])
 def test_the_recovered_may_be_in_a_rate_without_infecting(rate):
     rows = [("S", "I", rate), ("I", "R", 0.1), ("Z", "Y", "I / N")]
-    assert r0(model("S I R Z Y", "I", rows, {"S": 99}, groups=[["S", "I", "R"], ["Z", "Y"]])) == pytest.approx(3)
+    assert r0(model("S I R Z Y", "I", rows, {"S": 99, "Z": 0}, groups=[["S", "I", "R"], ["Z", "Y"]])) == pytest.approx(
+        3
+    )
 
 
 @pytest.mark.parametrize("offset", [0, 1e-13, 1e-11, 1e-9])

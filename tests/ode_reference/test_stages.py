@@ -21,13 +21,13 @@ def staged(initial=None, onward="R", more=(), **sections):
 
 
 def test_the_wait_is_erlang_with_the_same_mean():
-    results = ode_reference.solve(staged({"I": 1}))
+    results = ode_reference.solve(staged({"S": 0, "I": 1}))
     left = stats.gamma(3, scale=1 / 3).sf(results["time"].values)
     np.testing.assert_allclose(results["people"].sel(compartment="I")[:, 0], left, atol=1e-9)
     np.testing.assert_allclose(
         results["incidence"].sel(transition="I to R")[:, 0], -np.diff(left, prepend=1), atol=1e-9
     )
-    assert ode_reference.mean_time_to_extinction(staged({"I": 1})) == pytest.approx(1)
+    assert ode_reference.mean_time_to_extinction(staged({"S": 0, "I": 1})) == pytest.approx(1)
 
 
 def test_r0_and_extinction():

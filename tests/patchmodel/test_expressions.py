@@ -73,6 +73,8 @@ def test_refusals(text, message):
 def test_variables_that_double_at_every_level_stay_small():
     variables = {"v0": "I / N"} | {f"v{k}": f"(v{k - 1} + v{k - 1}) / 2" for k in range(1, 80)}
     assert sir("beta * v79", variables=variables).step == 1
+    assert sir("1 - exp(-beta * v79)", variables=variables).step == 1
+    assert sir("beta * v79", variables=variables | {"v0": "I / N + 1e-6"}).step == 1
 
 
 PIECES = [*"+-*/^(),<>=.", "**", "1", "0.5", "2e3", "a", "t", "N", "min(", "exp(", "total(", " ", "'", "λ"]
@@ -101,6 +103,7 @@ def test_any_text_is_refused_or_survives_being_written_back(text):
         ("0.2 * (I < 5)", {None: 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*disease.kinds")  # a single term may leave A without a part
 def test_a_rate_is_shared_out_among_its_infectors(rate, shares):
     def value(expression):
         rows, people = [("S", "I", expression)], {"S": 10, "I": 2, "A": 4}

@@ -68,6 +68,7 @@ def test_an_override_can_mend_a_step_that_is_too_long():
         ("lattice", nx.convert_node_labels_to_integers(nx.grid_2d_graph(3, 3))),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*there is only one patch")
 def test_built_in_networks(name, graph):
     scenario = sir(patches={"count": len(graph)}, migration=[{"network": name, "rate": 0.1, "who": ["S"]}])
     assert (nx.to_numpy_array(scenario.graph) == nx.to_numpy_array(graph)).all()

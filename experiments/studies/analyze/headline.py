@@ -36,7 +36,7 @@ def _r0(findings: Findings) -> list[Block]:
     else:
         blocks += [
             Table(["Model", "R0"], rows),
-            f"R0 is taken {state_in_words(Options.stored(findings['options']).at)}.",
+            findings.get("r0_note") or f"R0 is taken {state_in_words(Options.stored(findings['options']).at)}.",
         ]
     if growth is not None:
         pace = (

@@ -23,7 +23,7 @@ from experiments.studies.analyze.options import Options
 from experiments.studies.analyze.states import equilibria, patches_alone
 from experiments.theory.critical_values import Search
 from experiments.theory.r0_response import Response
-from experiments.theory.reproduction_numbers import by_strain, reproduction_numbers
+from experiments.theory.reproduction_numbers import by_strain, r0_note, reproduction_numbers
 from ode_reference.threshold.disease_free import At, given_state
 from ode_reference.threshold.growth import growth_rate
 from ode_reference.threshold.invasion import held_at, invasion, require_infected
@@ -91,6 +91,8 @@ class Analyze(Study[Options, Findings]):
         }
         if strains := by_strain(scenario, at, time):
             findings["r0_by_strain"] = strains
+        if note := r0_note(scenario, at, time):
+            findings["r0_note"] = note
         if "r0_alone" in results:
             findings["r0_alone"] = dict(zip(scenario.patches, map(finite, results["r0_alone"].values), strict=True))
         if self._axes:

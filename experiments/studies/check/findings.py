@@ -29,6 +29,7 @@ class Findings(TypedDict):
     interventions: list[list[str]]
     outputs: int
     step_chosen: bool
+    r0_note: NotRequired[str]
     no_runs: NotRequired[str]
     step: float
     steps: int

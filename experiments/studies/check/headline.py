@@ -11,6 +11,8 @@ def headline_sections(found: Findings) -> list[Section]:
     patches: list[Block] = [_compartments(found)]
     if found["empty_patches"]:
         patches.append(f"Nobody starts in {listed(found['empty_patches'])}.")
+    if "r0_note" in found:
+        patches.append(found["r0_note"])
     links: list[Block] = [f"{place}: {counted(count, 'edge')}." for place, count in found["edges"].items()]
     if isolated := found["isolated_patches"]:
         links.append(Caution(f"{counted(len(isolated), 'patch is', 'patches are')} isolated: {listed(isolated)}."))

@@ -7,7 +7,7 @@ from abm.engines.trajectories import replicate_bytes
 from experiments.cautions import reason_for
 from experiments.studies.check.findings import Cost, Costs, Findings, Flow
 from experiments.studies.check.roles import roles_by_name
-from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
+from experiments.theory.reproduction_numbers import r0_note, warn_of_doubtful_r0
 from patchmodel import Scenario, ScenarioError
 from patchmodel.interventions.summary import intervention_rows
 from patchmodel.resolve.networks import network_layers
@@ -48,6 +48,8 @@ def inspect(scenario: Scenario) -> Findings:
     except ScenarioError as error:
         found["no_runs"] = reason_for(error, scenario)
     warn_of_doubtful_r0(scenario)
+    if note := r0_note(scenario):
+        found["r0_note"] = note
     return found
 
 

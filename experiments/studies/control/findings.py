@@ -67,6 +67,7 @@ class Findings(TypedDict):
     # If there is a measure:
     critical_factor: NotRequired[float | None]
     critical_parameters: NotRequired[dict[str, CriticalParameter]]
+    r0_note: NotRequired[str]
     shedding_kept: NotRequired[list[str]]  # the free pathogens
     cut_short: NotRequired[str]  # where and why the search for a factor ended early
     lowest: NotRequired[Lowest]

@@ -24,7 +24,7 @@ _SPLITTINGS = {"usual": "the usual splitting", "arrivals": "infected arrivals co
 
 def headline_sections(findings: Findings) -> list[Section]:
     return [
-        Section("What it takes", [*_verdict(findings), *_shedding(findings)]),
+        Section("What it takes", [*_verdict(findings), *_shedding(findings), *filter(None, [findings.get("r0_note")])]),
         Section("Target reproduction number", _target(findings)),
         Section("Before and after", confirmation(findings)),
         Section("Acting in one patch alone", _ranking(findings)),

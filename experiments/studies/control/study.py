@@ -27,6 +27,7 @@ from experiments.studies.control.strength import Strength
 from experiments.studies.control.targets import targets
 from experiments.theory.measures import Measure
 from experiments.theory.r0_response import Response
+from experiments.theory.reproduction_numbers import r0_note
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.threshold.basic_number import warn_of_misleading_r0
@@ -90,6 +91,8 @@ class Control(Study[Options, Findings]):
             "seed": runner.seed,
             "options": options.record(),
         }
+        if note := r0_note(scenario, options.at):
+            findings["r0_note"] = note
         if measure is None:
             return results, findings
         runner.progress("Critical strength", None)

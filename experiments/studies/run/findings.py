@@ -49,6 +49,7 @@ class R0Findings(TypedDict):
     r0: dict[str, float | None]  # see `reproduction_numbers`
     r0_missing: dict[str, str]
     r0_initial: NotRequired[float | None]
+    r0_note: NotRequired[str]
     r0_by_strain: NotRequired[dict[str, float | None]]
     r0_later: NotRequired[list[R0Later]]
     r0_holds: NotRequired[str]

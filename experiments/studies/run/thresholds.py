@@ -13,6 +13,7 @@ from experiments.theory.reproduction_numbers import (
     by_strain,
     immunity_matters,
     r0_at_initial_state,
+    r0_note,
     reproduction_numbers,
 )
 from ode_reference.threshold.invasion import left_out
@@ -31,6 +32,8 @@ def r0_findings(scenario: Scenario) -> R0Findings:
     found: R0Findings = {"r0": values, "r0_missing": reasons}
     if strains := by_strain(scenario):
         found["r0_by_strain"] = strains
+    if note := r0_note(scenario):
+        found["r0_note"] = note
     if immunity_matters(scenario, values["full"]):
         found["r0_initial"] = r0_at_initial_state(scenario)
     if not system.schedule:
