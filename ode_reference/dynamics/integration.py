@@ -5,7 +5,7 @@ They are LSODA (Petzold, 1983), Dormand and Prince's DOP853, and backward differ
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ _STIFF_RTOL = 1e-8  # any tighter, and BDF's Newton iteration would have to conv
 _RESTING_STEPS = 200
 _MOST_STEPS = 2_000_000
 _MOST_RESTARTS = 200
+_BRIDGE_STEPS, _BRIDGE_ATOL = 100, 1e-13  # to get past where the solver has stopped
 
 
 class Step(NamedTuple):
@@ -45,25 +46,28 @@ def integrate(
 ) -> Iterator[Step]:
     """Yields each of the solver's steps. If it stalls at a threshold, the `equations` get ramps for good."""
     time, stop = span
-    for attempt in count():
+    for _ in range(_MOST_RESTARTS):
         if ramp := equations.ramp:
-            rtol, atol = (
-                max(rtol, ramp.width * (1e-3 if equations.is_rough else 1e-4)),
-                np.minimum(atol, 1e-6 * ramp.few * equations.system.size),
-            )
+            rtol = max(rtol, ramp.width * (1e-3 if equations.is_rough else 1e-4))
+            atol = np.minimum(atol, 1e-6 * ramp.few * equations.system.size)
+        # No step is short enough to follow a flow that sets in, such as imports, relative to a state that is empty.
+        bridge = np.maximum(atol, _BRIDGE_ATOL * equations.scale), _BRIDGE_STEPS
         start = time
-        for step in _steps(equations, people, (start, stop), rtol, atol, max_step, frozen_time):
-            yield step
-            time, people = step.time, step.people
-        if time == stop:
-            return
-        if not equations.ramp:
-            equations.use_ramps(time if frozen_time is None else frozen_time, people)
-        elif time == start or attempt >= _MOST_RESTARTS:
-            raise ScenarioError(
-                f"{equations.system.name}: the ODE cannot be solved past time {time:g}. Look for a rate that grows "
-                "without bound, or one that switches back and forth at a threshold, and smooth it."
-            )
+        for tolerance, most in (atol, None), bridge:
+            for step in islice(_steps(equations, people, (time, stop), rtol, tolerance, max_step, frozen_time), most):
+                yield step
+                time, people = step.time, step.people
+            if time == stop:
+                return
+        now = time if frozen_time is None else frozen_time
+        if not ramp and (time == start or equations.is_at_a_jump(now, people)):
+            equations.use_ramps(now, people)
+        elif time == start:
+            break
+    raise ScenarioError(
+        f"{equations.system.name}: the ODE cannot be solved past time {time:g}. Look for a rate that grows "
+        "without bound, or one that switches back and forth at a threshold, and smooth it."
+    )
 
 
 def _steps(

@@ -13,6 +13,7 @@ from patchmodel import Scenario, limits
 from patchmodel.arrays import Floats
 from patchmodel.cautions import warn
 from patchmodel.clock import Clock
+from patchmodel.expressions.operations import Op
 from patchmodel.forcing import Forcing
 from patchmodel.interventions.expected import Expected
 from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
@@ -24,6 +25,7 @@ _RTOL = 1e-10
 # As proportions of a typical population. Infection is followed much further down, because the depth of
 # a trough sets the time of the next wave.
 _ATOL, _ATOL_INFECTED = 1e-13, 1e-30
+_ARRIVED = 1e-7
 _GAUSS = np.polynomial.legendre.leggauss(4)
 
 
@@ -61,11 +63,12 @@ def continuous_states(system: System, times: Floats, passed: Floats | None = Non
     """Those who pass along each of the disease's channels are added to `passed` on the way."""
     expected, end = Expected(system), times[-1]
     equations = Equations(expected.system)
-    atol = equations.scale * np.where(system.infected_states, _ATOL_INFECTED, _ATOL)
+    least = equations.scale * (_ATOL if _loses_traces(equations) else _ATOL_INFECTED)
+    atol = np.where(system.infected_states, least, equations.scale * _ATOL)
     max_step = np.diff(times).max() if system.rates_use_t else np.inf
     edges = Forcing(system, end).stops(max_step)
     people, time, output = system.initial.copy(), 0.0, 0
-    lowest, floor = np.inf, 1e3 * equations.scale * _ATOL_INFECTED
+    lowest, floor = np.inf, 1e3 * least
     while True:
         people = expected.reach(time, people)
         equations.check(min(time, np.nextafter(end, 0)), people, end)
@@ -78,7 +81,9 @@ def continuous_states(system: System, times: Floats, passed: Floats | None = Non
         start, time = time, min(expected.until, edges[np.searchsorted(edges, time, side="right")])
         if time - start <= 1e-13 * time:  # jumps a rounding error apart count once
             continue
-        for step in integrate(equations, people, (start, time), rtol=_RTOL, atol=atol, max_step=max_step):
+        # The first imported cases have no trough behind them, and would be slow to follow from exactly 0.
+        tolerance = atol if first else equations.scale * _ATOL
+        for step in integrate(equations, people, (start, time), rtol=_RTOL, atol=tolerance, max_step=max_step):
             people, since, reached, alarm = step.people, step.since, step.time, None
             if passed is not None or expected.listening or times[output] <= reached:
                 course = step.interpolate()
@@ -92,7 +97,8 @@ def continuous_states(system: System, times: Floats, passed: Floats | None = Non
             equations.check(min(reached, np.nextafter(time, 0)), people, end)
             if first > floor:
                 lowest = min(lowest, people[system.infected_states].sum())
-            if alarm:
+            if alarm or (not first and people[system.infected_states].sum() > _ARRIVED * equations.scale):
+                time = reached
                 break
     if lowest < floor and _would_regrow(equations, people, end, floor):
         warn(
@@ -100,6 +106,20 @@ def continuous_states(system: System, times: Floats, passed: Floats | None = Non
             "resolve, so any later wave is not timed reliably. No stochastic run survives such a trough.",
             stacklevel=3,
         )
+
+
+def _loses_traces(equations: Equations) -> bool:
+    """Whether a rate such as 1 - 0.99^I or log(1 + I) is mostly rounding error while few are infected."""
+    system, phase = equations.system, equations.system.disease
+    free, few = (
+        system.values(phase, np.where(system.infected_states, cases * equations.scale, equations.scale), 0)
+        for cases in (0, 1e-3)
+    )
+    return any(
+        ((np.abs(free[result]) < 1e-12 * np.abs(free[first])) & (few[result] != free[result])).any()
+        for op, result, (first, *_), _ in phase.program.instructions
+        if op in (Op.SUBTRACT, Op.LOG, Op.LOG2, Op.LOG10)
+    )
 
 
 def _count(equations: Equations, interpolant: Any, start: float, stop: float, passed: Floats | None) -> None:

@@ -21,6 +21,7 @@ from patchmodel.system import AT_HOME, System
 
 At = Literal["equilibrium", "initial", "residents"] | Mapping[str, Any]
 _MOST_STEPS = 20_000
+_BOUNDLESS = 1e12  # people. Beyond this, rounding in births less deaths slows the solver to a crawl.
 
 
 class NoDiseaseFreeEquilibrium(ScenarioError):
@@ -77,6 +78,8 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
     try:
         steps = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
         for _, reached in zip(range(_MOST_STEPS), steps, strict=False):
+            if reached.people.max() > max(_BOUNDLESS, 1e3 * equations.scale):
+                raise Explosion
             if reached.time < checked:
                 continue
             people = reached.people.copy()

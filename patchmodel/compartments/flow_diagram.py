@@ -63,13 +63,15 @@ class FlowDiagram:
         ]
 
     def susceptibles(self, family: Collection[str]) -> list[str]:
-        """Its classes that can be infected. Those that contact fills, such as a latent one, come last."""
-        at_risk = {source for source, _ in self.contacts}
-        if not self.is_shed(family):  # or they are a pathogen's earlier stages
-            at_risk |= {arrow.source for arrow in self.new_infections if arrow.source}
-        directly = {arrow.source for arrow in self.new_infections}
+        """Its classes that can be infected. Latent and relapsing ones, which `infected` may lack, come last."""
+        exposed = {source for source, _ in self.contacts}
+        directly = {arrow.source for arrow in self.new_infections if arrow.source}
+        at_risk = exposed if self.is_shed(family) else exposed | directly  # those would be a pathogen's earlier stages
         filled = {target for _, target in self.contacts}
-        return sorted((name for name in family if name in at_risk), key=lambda n: (n in filled, n not in directly))
+        return sorted(
+            (name for name in family if name in at_risk),
+            key=lambda name: (name in filled, name not in exposed, name not in directly),
+        )
 
     def births_into(self, family: Collection[str]) -> list[Arrow]:
         return [arrow for arrow in self.arrows if arrow.source is None and arrow.target in family]

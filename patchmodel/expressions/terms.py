@@ -36,6 +36,8 @@ def constant(value: float | list[float] | Floats | Mask, *, uses_people: bool = 
 def apply(op: Op, *operands: Term) -> Term:
     if op is Op.DIVIDE and operands[1].uses_people:
         op = Op.DIVIDE_OR_ZERO
+    if op is Op.SUBTRACT and operands[1].op is Op.EXP and operands[1].uses_people and _is_one(operands[0]):
+        return apply(Op.NEGATE, apply(Op.EXPM1, *operands[1].operands))  # or a trace of infection is lost in rounding
     uses_people = any(operand.uses_people for operand in operands)
     values = [operand.value for operand in operands if operand.value is not None]
     if len(values) == len(operands):
@@ -45,6 +47,10 @@ def apply(op: Op, *operands: Term) -> Term:
     length = 1 if op is Op.TOTAL else max(operand.length for operand in operands)
     uses_time = any(operand.uses_time for operand in operands)
     return Term(length, op=op, operands=operands, uses_people=uses_people, uses_time=uses_time)
+
+
+def _is_one(term: Term) -> bool:
+    return term.value is not None and term.value.shape == (1,) and term.value[0] == 1
 
 
 def blend(weight: Term, new: Term, old: Term) -> Term:

@@ -14,7 +14,9 @@ from abm.engines.registry import stopping_engine
 from abm.engines.stopping import StoppingRule
 from abm.streams import streams
 from patchmodel import ScenarioError
+from patchmodel.expressions.bounds import result_bounds
 from patchmodel.expressions.operations import ELEMENTWISE
+from patchmodel.expressions.program import Instruction
 from tests.support.models import FINAL_SIZES, everything, model, sir, sis, ten_people
 from tests.support.statistics import fits, follows_distribution, means_agree
 
@@ -141,7 +143,9 @@ def test_bounds_hold_every_value():
                 values = 1.0 * function(*points)
             low, high = compiled(int(op), *ends[0], *ends[operands - 1])
             values = values[np.isfinite(values)]
-            assert ((low - 1e-12 <= values) & (values <= high + 1e-12)).all(), (op.name, ends)
+            on_arrays = result_bounds(Instruction(op, slice(0), (), None), list(ends[:operands, :, None]))
+            for least, most in (low, high), on_arrays:
+                assert ((least - 1e-12 <= values) & (values <= most + 1e-12)).all(), (op.name, ends)
 
 
 @pytest.mark.parametrize("engine", ["binomial", "gillespie"])

@@ -12,10 +12,12 @@ def transitions(*rows):
     ]
 
 
-def document(compartments, infected, rows, initial, *, groups=None, **sections):
+def document(compartments, infected, rows, initial, *, groups=None, kinds=None, **sections):
     disease = {"compartments": compartments.split(), "infected": infected.split(), "transitions": transitions(*rows)}
     if groups:
         disease["groups"] = groups
+    if kinds:
+        disease["kinds"] = kinds
     return {"time": {"end": 10, "step": 1, "record": 1}, "disease": disease, "initial": initial} | sections
 
 
@@ -44,6 +46,13 @@ def host_vector(**sections):
         "variables": {"Nh": "Sh + Ih"},
     }
     return model("Sh Ih Sv Iv", "Ih Iv", rows, {"Sh": 990, "Ih": 10, "Sv": 1500, "Iv": 20}, **defaults | sections)
+
+
+def cholera(beta=0.2, initial=None, **sections):
+    """People shed bacteria into the water, with R0^2 = 15.15 beta among 1,000."""
+    rows = [("S", "I", "beta * W / (10000 + W)"), ("I", "R", 0.2), (None, "W", "10 * I"), ("W", None, 0.33)]
+    defaults = {"parameters": {"beta": beta}, "time": {"end": 300}}
+    return model("S I R W", "I W", rows, initial or {"S": 990, "I": 10}, **defaults | sections)
 
 
 def everything(**sections):
