@@ -91,7 +91,7 @@ def _course(expected: Expected, stops: Floats, record: float, scale: float) -> I
             if solver.status != "running":
                 break
             before = solver.t
-            take_step(solver)
+            take_step(solver, may_switch=system.has_thresholds)
             people = solver.y
             if people.max() > limits.PEOPLE:
                 raise system.explosion(int(people.argmax()), solver.t)

@@ -1,16 +1,22 @@
 """The steps of a SciPy ODE solver, for callers who deal with its failing or stalling themselves."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
+from patchmodel.cautions import library_warning_ignored
+
 _WINDOW = 100  # steps
 
 
-def take_step(solver: Any) -> None:
-    """Afterwards `solver.status` says how it went. A trial step may overflow without harm."""
+def take_step(solver: Any, *, may_switch: bool) -> None:
+    """Afterwards `solver.status` says how it went. A trial step may overflow without harm.
+
+    At a threshold LSODA may fail, which the caller makes up for, so the user need not hear of it.
+    """
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), library_warning_ignored("lsoda:") if may_switch else nullcontext():
             solver.step()
     except UserWarning:  # LSODA warns as it fails, and the user may have made warnings errors
         solver.status = "failed"

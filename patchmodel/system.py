@@ -359,7 +359,7 @@ class System:
         if self.schedule:
             raise ScenarioError(f"{self.name}: {what} cannot honour interventions. {remedy}")
 
-    @property
+    @cached_property
     def has_thresholds(self) -> bool:
         """Whether some rate jumps as people pass a threshold."""
         return any(has_thresholds(phase.program, self.inputs) for phase in self.phases)

@@ -131,7 +131,7 @@ def _steps(
                     jac=partial(jacobian, dense=False),
                     **options | {"rtol": max(rtol, _STIFF_RTOL)},
                 )
-        take_step(solver)
+        take_step(solver, may_switch=equations.system.has_thresholds)
         if not solver.y.max() <= limits.PEOPLE:
             raise Explosion(equations.system.explosion(solver.y.argmax(), start + solver.t))
         if solver.status == "failed":

@@ -42,6 +42,7 @@ def sir_change(beta):
     return lambda s, i, r: [-beta * s * i / 1e4, beta * s * i / 1e4 - 0.1 * i, 0.1 * i]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_the_ode_slides_along_a_threshold():
     reached, (_, _, recovered) = followed(sir_change(0.3), [9990, 10, 0], 0, 300, lambda state: state[1] - 200)
     scenario, exact = sir(ON_OFF, TOWN, time={"end": 300}), recovered + 20 * (300 - reached)
