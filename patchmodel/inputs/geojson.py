@@ -24,6 +24,9 @@ def feature_table(place: str, text: str) -> Table:
     records = [({"id": item["id"]} if "id" in item else {}) | (item.get("properties") or {}) for item in features]
     keys = list(dict.fromkeys(key for record in records for key in record))
     shapes = [list(_parts(item.get("geometry"))) for item in features]
+    for number, parts in enumerate(shapes, 1):
+        if not all(np.isfinite(ring).all() for _, rings in parts for ring in rings):
+            raise ScenarioError(f"feature {number}: a coordinate is not a number. Correct it.")
     in_degrees = all((np.abs(rings[0]) <= (360, 90.001)).all() for parts in shapes for _, rings in parts)
     axes = ["longitude", "latitude"] if in_degrees else ["x", "y"]
     rivals = COORDINATE_NAMES - {"x", "y"} if in_degrees else COORDINATE_NAMES

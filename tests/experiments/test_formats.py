@@ -49,6 +49,11 @@ def test_format_1_with_individuals():
     assert ode_reference.extinction_probability(scenario)[0, 0] == digits("0.715762")
 
 
+def test_format_1_with_kinds_and_chosen_rows():
+    people = ode_reference.solve(patchmodel.load(SAMPLES / "format-1/kinds.toml"))["people"]
+    assert people[-1].values.ravel().tolist() == digits("155.902 11.910 45.386 151.293 106.770 7.846 30.036 94.159")
+
+
 def test_format_1_with_interventions():
     people = ode_reference.solve(patchmodel.load(SAMPLES / "format-1/interventions.toml"))["people"]
     assert people[-1].values.ravel().tolist() == digits("24.3004 14.1485 35.7191 44.7795 7.450 48.4392")

@@ -133,6 +133,11 @@ def test_geojson_that_is_projected_or_has_coordinates_of_its_own():
         with_places(features(metres, None), {"migration": [{"network": {"model": "gravity"}}]}, id="id")
 
 
+def test_a_coordinate_that_is_no_number_is_not_taken_for_a_projected_one():
+    with pytest.raises(ScenarioError, match="feature 1: a coordinate is not a number"):
+        with_places(features({"type": "Point", "coordinates": [None, 50]}), id="id")
+
+
 def with_cell(cell, prefix=""):
     """A workbook whose last weight is this XML."""
     with zipfile.ZipFile(saved(sheet([*ROWS, ["Birch", "Ash", 7]]))) as book:

@@ -113,20 +113,23 @@ def gaps(results: xr.Dataset) -> Figure:
     return over_time(figure, results, "Mean minus ODE", legend)
 
 
-def single_runs(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
+def single_runs(results: xr.Dataset, ode_infected: xr.DataArray, *, can_die_out: bool) -> Figure:
     times = results["time"].values
-    figure, (left, right) = panels(2, height=2.2)
+    figure, (left, *others) = panels(2 if can_die_out else 1, height=2.2)
     legend: Legend = {}
     for engine, colour in zip(results["engine"].values, cycle(COLOURS)):
         runs = results.sel(engine=engine)
         left.plot(times, runs["examples"].values.T, color=colour, linewidth=0.5, alpha=0.45)
-        proportion = runs["died_out"].values / results.attrs["replicates"]
-        [legend[engine]] = right.plot(times, proportion, color=colour, drawstyle="steps-post", clip_on=False)
+        [legend[engine]] = left.plot([], [], color=colour)
+        if can_die_out:
+            proportion = runs["died_out"].values / results.attrs["replicates"]
+            others[0].plot(times, proportion, color=colour, drawstyle="steps-post", clip_on=False)
     [legend["ODE"]] = left.plot(times, ode_infected.sum("patch"), **THEORY)
     left.set(ylabel="Infected in all patches", ylim=(0, None))
     left.yaxis.set_major_formatter(people_ticks())
-    right.set(ylabel="Runs that have died out", ylim=(-0.02, 1))
-    right.yaxis.set_major_formatter(PercentFormatter(1))
+    if can_die_out:
+        others[0].set(ylabel="Runs that have died out", ylim=(-0.02, 1))
+        others[0].yaxis.set_major_formatter(PercentFormatter(1))
     return over_time(figure, results, "", legend)
 
 

@@ -27,6 +27,7 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
     findings: Findings = findings_of(results)
     r0, gaps, died_out = headline_sections(findings)
     infected = results["ode"].sel(compartment=system_of(scenario).case_compartments).sum("compartment")
+    of_hosts = results.isel(compartment=system_of(scenario).hosts)
     runs = counted(findings["replicates"], "run")
     shown = results.isel(compartment=slice(_MOST_PANELS), transition=slice(_MOST_PANELS // 2))
     rest = (
@@ -47,12 +48,7 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
             "each run's timing and so flattens the mean. The largest gap over many times often reaches 3 "
             "standard errors through sampling error alone.",
         )
-        examples = Picture(
-            "runs",
-            figures.single_runs(results, infected),
-            f"Left: the first {counted(results.sizes['example'], 'run')}. Right: the proportion of all runs with "
-            "nobody infected from then on, whether the disease died out early or after an outbreak.",
-        )
+        examples = _examples(results, infected)
         counts = "Each transition in all patches, counted per output interval. Initial cases are not incidence."
         sections = [
             Section("The runs and the ODE", [totals]),
@@ -63,10 +59,22 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
             r0,
             gaps.followed_by(gap),
             died_out.followed_by(examples),
-            Section("Where and when", _geography(scenario, results, infected)),
-            Section("Patch by patch", _patches(results, infected)),
+            Section("Where and when", _geography(scenario, of_hosts, infected)),
+            Section("Patch by patch", _patches(results, of_hosts, infected)),
         ]
     write_study_report(folder, "", scenario, results, sections, _details(scenario, results))
+
+
+def _examples(results: xr.Dataset, infected: xr.DataArray) -> Picture:
+    first = f"first {counted(results.sizes['example'], 'run')}"
+    if "fade_outs" in results:
+        return Picture("runs", figures.single_runs(results, infected, can_die_out=False), f"The {first}.")
+    return Picture(
+        "runs",
+        figures.single_runs(results, infected, can_die_out=True),
+        f"Left: the {first}. Right: the proportion of all runs with nobody infected from then on, whether the "
+        "disease died out early or after an outbreak.",
+    )
 
 
 def _geography(scenario: Scenario, results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
@@ -81,11 +89,11 @@ def _geography(scenario: Scenario, results: xr.Dataset, infected: xr.DataArray) 
     return blocks
 
 
-def _patches(results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
+def _patches(results: xr.Dataset, of_hosts: xr.Dataset, infected: xr.DataArray) -> list[Block]:
     patches, compartments = results.sizes["patch"], results.sizes["compartment"]
     if patches == 1:
         return []
-    people = results["ode"][0].sum("compartment").values
+    people = of_hosts["ode"][0].sum("compartment").values
     by_size = np.lexsort((-infected.values[0], -people))
     if patches <= _FEW_PATCHES and compartments <= 4:
         caption = "Each compartment in each patch. Travellers count where they are."
@@ -104,7 +112,7 @@ def _patches(results: xr.Dataset, infected: xr.DataArray) -> list[Block]:
     return [
         Picture(
             "spread",
-            figures.prevalence_map(results, infected),
+            figures.prevalence_map(of_hosts, infected),
             "The proportion of those present who are infected.",
         ),
         Picture("patches", figures.chosen_patches(results, infected, chosen), f"Infected people in {which}."),

@@ -22,10 +22,12 @@ class Gauge:
     compared: Sequence[int]  # compartments
     proportions: bool  # of those present, instead of counts
     window: float  # the last proportion of the time
+    uncounted: Sequence[int] = ()  # among those present: free pathogens and tallies
 
     def levels(self, people: np.ndarray) -> Floats:
         """From people by (..., time, patch, compartment) to what is compared, by (..., time, patch)."""
-        counts, present = people[..., self.compared].sum(axis=-1).astype(float), people.sum(axis=-1)
+        counts = people[..., self.compared].sum(axis=-1).astype(float)
+        present = np.delete(people, list(self.uncounted), axis=-1).sum(axis=-1)
         return np.divide(counts, present, out=np.zeros(counts.shape), where=present > 0) if self.proportions else counts
 
     def spread(self, people: np.ndarray, times: Floats) -> Floats:
