@@ -27,12 +27,15 @@ def open_to_imports(system: System, end: float) -> Mask:
 
 def fires_without_infection(system: System, end: float) -> Mask:
     """By the disease's channels: whether the rate can be above 0 with nobody infected and any number of others."""
+    return can_fire(system, end, ~system.infected_states)
+
+
+def can_fire(system: System, end: float, occupied: Mask) -> Mask:
+    """Likewise, with any number of people in these states and nobody in the others."""
     phase, program = system.disease, system.disease.program
     low, high = program.template.copy(), program.template.copy()
     high[TIME] = end
-    high[PEOPLE : PEOPLE + system.inputs] = np.where(
-        system.present((~system.infected_states).astype(float)) > 0, np.inf, 0
-    )
+    high[PEOPLE : PEOPLE + system.inputs] = np.where(system.present(occupied.astype(float)) > 0, np.inf, 0)
     for values, settings in zip((low, high), _setting_bounds(system, end), strict=True):
         program.set_settings(values, settings)
     for instruction in program.instructions:

@@ -1,5 +1,6 @@
 """The steps of a SciPy ODE solver, for callers who deal with its failing or stalling themselves."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from patchmodel.cautions import library_warning_ignored
 
-_WINDOW = 100  # steps
+_WINDOW, _CHATTER_WINDOW = 100, 1000  # steps
+_CROSSINGS = 10  # in that many steps, each of which cuts the step short
 
 
 def take_step(solver: Any, *, may_switch: bool) -> None:
@@ -38,3 +40,18 @@ class Pace:
             return False
         earlier, lately = np.diff(self._times)
         return bool(lately <= 2 * earlier and (solver.t_bound - solver.t) * _WINDOW > self._most_steps * lately)
+
+
+class Chatter:
+    """Tells a solver that keeps crossing a threshold, ever faster, as it does where a latent stage delays a switch."""
+
+    def __init__(self) -> None:
+        self._lengths = list[float]()
+
+    def is_heard(self, solver: Any, time_scale: Callable[[], float]) -> bool:
+        """To be asked after every step. `time_scale` gives the time in which the model itself changes much."""
+        self._lengths.append(solver.t - solver.t_old)
+        if len(self._lengths) < _CHATTER_WINDOW:
+            return False
+        lengths, self._lengths = np.array(self._lengths), []
+        return bool((lengths[1:] < lengths[:-1] / 2).sum() >= _CROSSINGS and lengths.sum() < 3 * time_scale())

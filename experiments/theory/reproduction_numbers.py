@@ -1,7 +1,7 @@
 """R0 of the single patch, the aggregated model, the full model and its steps, where each applies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -16,8 +16,10 @@ from ode_reference.threshold.people_given import departure
 from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
-from patchmodel.editing.selectors import before_interventions
-from patchmodel.scenario import system_of
+from patchmodel.editing.selectors import Selector, before_interventions
+from patchmodel.errors import listed
+from patchmodel.expressions.uses import names_behind, sources_of
+from patchmodel.scenario import spec_of, system_of
 
 _STEP_TOLERANCE = 0.05
 _SAME_R0 = 0.01
@@ -55,6 +57,21 @@ def r0_note(scenario: Scenario, at: At = "equilibrium", time: float = 0.0) -> st
     except ScenarioError:
         return None
     return found.words if found and not found.misleads else None
+
+
+def warn_of_unseen_immunity(scenario: Scenario, varied: Iterable[Selector], remedy: str) -> None:
+    """A parameter such as a vaccine's coverage in [initial] changes the runs, but not R0 at the equilibrium."""
+    spec, system = spec_of(scenario), system_of(scenario)
+    susceptible = {population[0] for population in system.roles.populations}
+    immune = set(system.roles.of_kind("host")).difference(susceptible, scenario.infected)
+    shaping = names_behind(spec, [entry for name, entry in spec.initial.items() if name in immune])
+    rates = names_behind(spec, list(map(sources_of, [*spec.disease.transitions, *spec.migration, *spec.commuting])))
+    if names := sorted({selector.parameter for selector in varied} & shaping - rates):
+        caution(
+            scenario,
+            f"{listed(names)} sets who starts outside the susceptible class, which R0 at the disease-free "
+            f"equilibrium leaves out. {remedy}",
+        )
 
 
 def warn_of_doubtful_r0(scenario: Scenario) -> None:

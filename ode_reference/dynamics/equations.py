@@ -13,7 +13,7 @@ from patchmodel.system import System
 
 _MOST_COUPLINGS = 300_000
 _CLOSELY_FOLLOWED = 200  # states
-_NARROW_RAMP, _WIDE_RAMP = 1e-6, 1e-3
+NARROW_RAMP, WIDE_RAMP = 1e-6, 1e-3
 
 
 class Equations:
@@ -24,11 +24,12 @@ class Equations:
         self.disease, self.movement = (Flows(system, phase, step) for phase in system.phases)
         self.ramp: Ramp | None = None
 
-    def use_ramps(self, time: float, people: Floats) -> None:
-        """From now on, so that a solver can slide along a threshold."""
-        system, width = self.system, _WIDE_RAMP if self.is_rough else _NARROW_RAMP
+    def use_ramps(self, time: float, people: Floats, width: float | None = None) -> None:
+        """From now on, so that a solver can slide along a threshold. A given `width` holds for one at 0 too."""
+        system, few = self.system, width
+        width = width or (WIDE_RAMP if self.is_rough else NARROW_RAMP)
         smallest = system.initial[system.initial > 0].min(initial=system.size) / system.size
-        self.ramp = Ramp(width, min(100 * width, 0.01) * smallest)
+        self.ramp = Ramp(width, (few or min(100 * width, 0.01)) * smallest)
         ramped = system.with_ramps(self.ramp)
         self.disease, self.movement = (Flows(ramped, phase, self.step) for phase in ramped.phases)
         # A tally of a flow would not see that its rate is held back.
@@ -36,6 +37,14 @@ class Equations:
             fastest = OrdinaryRates(system).by_state(system.disease, people, time).max() / (10 * width)
             if fastest > 0:
                 self.disease, self.movement = (DrainingFlows(ramped, phase, fastest) for phase in ramped.phases)
+
+    @property
+    def can_chatter(self) -> bool:
+        return self.system.has_thresholds and not (self.ramp and self.ramp.width >= WIDE_RAMP)
+
+    def disease_time(self, time: float, people: Floats) -> float:
+        """The shortest mean stay in a compartment."""
+        return 1 / max(OrdinaryRates(self.system).by_state(self.system.disease, people, time).max(), 1e-300)
 
     def is_at_a_jump(self, time: float, people: Floats) -> bool:
         """Whether some flow changes about as much over a tiny change in the people as over a hundred times that."""

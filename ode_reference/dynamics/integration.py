@@ -1,6 +1,7 @@
 """Steps an ODE with the SciPy solver that suits its size and stiffness.
 
-They are LSODA (Petzold, 1983), Dormand and Prince's DOP853, and backward differentiation formulas (BDF).
+They are LSODA (Petzold, 1983), Dormand and Prince's DOP853 and RK45, backward differentiation formulas (BDF), and
+Radau IIA (Hairer and Wanner, 1996).
 """
 
 from collections.abc import Callable, Iterator
@@ -10,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import BDF, DOP853, LSODA, RK45, OdeSolver
+from scipy.integrate import BDF, DOP853, LSODA, RK45, OdeSolver, Radau
 
-from ode_reference.dynamics.equations import Equations
+from ode_reference.dynamics.equations import WIDE_RAMP, Equations
 from ode_reference.reachability import reachable
 from patchmodel import ScenarioError, limits
 from patchmodel.arrays import Floats, Mask, Sparse
-from patchmodel.solver_steps import Pace, take_step
+from patchmodel.solver_steps import Chatter, Pace, take_step
 
 _DENSE_STATES = 200
 _EXPLICIT_STEPS = 2_000  # the most that stability alone may force on an explicit method
@@ -60,7 +61,7 @@ def integrate(
             if time == stop:
                 return
         now = time if frozen_time is None else frozen_time
-        if not ramp and (time == start or equations.is_at_a_jump(now, people)):
+        if not equations.ramp and (time == start or equations.is_at_a_jump(now, people)):
             equations.use_ramps(now, people)
         elif time == start:
             break
@@ -105,6 +106,9 @@ def _steps(
     options = {"t_bound": length, "rtol": rtol, "atol": atol, "max_step": max_step}
     if equations.ramp and equations.is_rough:
         solver = RK45(drift, 0, people.copy(), **options)  # a high order is wasted on kinks
+    elif equations.ramp and equations.ramp.width >= WIDE_RAMP:
+        # Unlike BDF's higher orders, it lets the ringing about a threshold die away.
+        solver = Radau(drift, 0, people.copy(), jac=partial(jacobian, dense=True), **options)
     elif people.size <= _DENSE_STATES:
         fastest = equations.fastest_rate(clock(0), people)
         stiff = fastest * length > 1e5
@@ -114,7 +118,7 @@ def _steps(
         solver = LSODA(partial(drift, stiff=stiff), 0, people.copy(), jac=slopes, first_step=first, **options)
     else:
         solver = DOP853(drift, 0, people.copy(), **options)
-    earlier, pace = people.copy(), Pace(_MOST_STEPS)
+    earlier, pace, chatter = people.copy(), Pace(_MOST_STEPS), Chatter()
     for number in count():
         held_back = isinstance(solver, DOP853 | RK45) and number % 20 == 0
         if isinstance(solver, LSODA) and number % _RESTING_STEPS == _RESTING_STEPS - 1:
@@ -140,9 +144,13 @@ def _steps(
         since, time = (min(start + time, stop) for time in (solver.t_old, solver.t))
         yield Step(since, stop if finished else time, solver.y, partial(_course, solver, start))
         # Short steps have other causes too, such as a first case that spreads over a stiff network.
-        if finished or (
-            pace.has_stalled(solver) and (equations.ramp or equations.is_at_a_jump(clock(solver.t), solver.y))
-        ):
+        now = clock(solver.t)
+        if equations.can_chatter and chatter.is_heard(solver, partial(equations.disease_time, now, solver.y)):
+            equations.use_ramps(
+                now, solver.y, None if equations.is_rough else WIDE_RAMP
+            )  # a narrow one would ring for too long
+            return
+        if finished or (pace.has_stalled(solver) and (equations.ramp or equations.is_at_a_jump(now, solver.y))):
             return
 
 

@@ -11,9 +11,10 @@ from scipy.sparse.linalg import splu
 from ode_reference.dynamics.equations import Equations
 from patchmodel import limits
 from patchmodel.arrays import Floats
-from patchmodel.system import exposed
+from patchmodel.system import OUTSIDE, exposed
 
 _MOST_STEPS = 120
+_LONGEST = 1e8  # times the shortest stay. In a longer step, rounding would shift the conserved totals.
 
 
 class PseudoTransientContinuation:
@@ -21,24 +22,31 @@ class PseudoTransientContinuation:
 
     def __init__(self, equations: Equations, time: float, scale: float) -> None:
         self._equations, self._time, self._scale = equations, time, scale
-        self._system = equations.system
+        system = self._system = equations.system
+        # Births would break a total that the model conserves, so they bring in cases only if nothing else can.
+        of_people = system.new_infections & (system.disease.source != OUTSIDE)
+        self._imported = of_people if of_people.any() else system.new_infections
 
     def near(self, people: Floats, step: float, imports: float = 0.0) -> Floats | None:
         """`step` is the length of the first step. None if they lead nowhere."""
+        longest = _LONGEST * self._equations.disease_time(self._time, people)
         for _ in range(_MOST_STEPS):
             drift, converged = self._drift(people, imports)
             if converged:
                 return people
             after = people + self._change(people, drift, step, imports)
             if -1e-13 * self._scale <= after.min() and after.max() <= limits.PEOPLE:
-                people, step = np.where(after > 1e-30 * self._scale, after, 0), 8 * step
+                if step >= longest and np.abs(after - people).max() < 1e-7 * self._scale:
+                    # As at a threshold of invasion, where a strain dwindles too slowly ever to balance.
+                    return np.where(after > 0.9 * people, after, 0)
+                people, step = np.where(after > 1e-30 * self._scale, after, 0), min(8 * step, longest)
             else:
                 step /= 8
         return None
 
     def _drift(self, people: Floats, imports: float) -> tuple[Floats, bool]:
         disease, movement, system = self._equations.disease, self._equations.movement, self._system
-        flows = disease.flows(people, self._time) + imports * system.new_infections * exposed(system.disease, people)
+        flows = disease.flows(people, self._time) + imports * self._imported * exposed(system.disease, people)
         change, turnover = disease.stoichiometry @ flows, abs(disease.stoichiometry) @ flows
         drift = change + movement.conserving_change(people, self._time)
         moving = abs(movement.stoichiometry) @ movement.flows(people, self._time)
@@ -50,12 +58,7 @@ class PseudoTransientContinuation:
 
     def _change(self, people: Floats, drift: Floats, step: float, imports: float) -> Floats:
         disease, phases = self._equations.disease, (self._equations.disease, self._equations.movement)
-        direct = (
-            imports
-            * disease.stoichiometry
-            @ sparse.diags_array(1.0 * self._system.new_infections)
-            @ disease.departures.T
-        )
+        direct = imports * disease.stoichiometry @ sparse.diags_array(1.0 * self._imported) @ disease.departures.T
         responses, observations = [], []
         for flows in phases:
             slopes = flows.slopes(people, self._time)

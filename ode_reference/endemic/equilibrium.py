@@ -10,6 +10,7 @@ from scipy import sparse
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.solution import continuous_states
 from ode_reference.endemic.continuation import PseudoTransientContinuation
+from ode_reference.endemic.sliding import on_a_threshold
 from ode_reference.reachability import reachable
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
@@ -71,6 +72,8 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
             people = search.near(people, (0.1 if imports == pace else 100) / pace, imports)
     if not is_endemic(people) and (middle := _middle_of_course(system, scenario.times[-1])) is not None:
         people = search.near(middle, 1e6 / pace)
+    if not is_endemic(people) and system.has_thresholds:
+        people = on_a_threshold(equations, time, scale)
     if people is None or not is_endemic(people):
         return None
     return Endemic(np.where(filling, np.nan, people), _leading_eigenvalue(equations, people, time))

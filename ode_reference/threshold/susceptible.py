@@ -36,7 +36,7 @@ def warn_of_emptied_classes(scenario: Scenario, equilibrium: Floats) -> None:
     before, after = (system.tally(people).sum(axis=0) > 0 for people in (system.initial, equilibrium))
     if emptied := [name for k, name in enumerate(system.compartments) if name in at_risk and before[k] > after[k]]:
         fault = f"R0 is taken with nobody in {listed(emptied)}, as all start in their group's first class"
-        warn(_about_groups(scenario, fault), stacklevel=5)
+        warn(f'{_about_groups(scenario, fault)} Or take the people as they are, with at="initial".', stacklevel=5)
 
 
 def _links(scenario: Scenario) -> list[tuple[str, str]]:

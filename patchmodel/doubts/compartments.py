@@ -6,7 +6,7 @@ from patchmodel.compartments.flow_diagram import FlowDiagram
 from patchmodel.compartments.roles import Names, Roles
 from patchmodel.errors import listed, quoted
 from patchmodel.expressions.parsing import parse
-from patchmodel.expressions.uses import names_behind, names_present, sources_of
+from patchmodel.expressions.uses import names_behind, names_present, names_used, sources_of
 from patchmodel.schema import Spec
 
 _IN_WORDS = {"pathogen": "a free pathogen", "tally": "a tally"}
@@ -65,8 +65,9 @@ def _births_to_visitors(spec: Spec, roles: Roles) -> Iterator[str]:
         if birth.source or birth.target not in commuters or birth.target in spec.disease.infected:
             continue
         if counted := sorted(names_present(spec, parse(birth.rate)) & {"N", *commuters}):
+            count = "N" if "N" in names_used(birth.rate) and counted == ["N"] else birth.rate
             yield (
-                f"disease.transitions[{number}]: {counted[0]} counts whoever is in a patch, visitors included, but "
+                f"disease.transitions[{number}]: the rate counts whoever is in a patch, visitors included, but "
                 "the newborn live there. So the patches that commuters leave dwindle, and R0 is taken when they "
-                f"have. For births to the people who live there, write residents({counted[0]})."
+                f"have. For births to the people who live there, write residents({count})."
             )

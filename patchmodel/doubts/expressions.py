@@ -20,6 +20,11 @@ def expression_doubts(spec: Spec) -> Iterator[str]:
                 f"disease.transitions[{number}]: a rate is per person in {quoted(source)}, so with the factor {source} "
                 f"the flow grows with {source} squared. Leave the factor out, or write {source}^1 if you mean it."
             )
+        if transition.target in spec.disease.infected and _waits_for_nobody(parse(transition.rate), spec):
+            yield (
+                f"disease.transitions[{number}]: in the ODE, the first trace of a case ends a flow that lasts only "
+                "while there are exactly 0, so it does nothing there. Compare with < 1 instead."
+            )
     for place, text in _expressions(spec):
         if date := date_in(text):
             yield (
@@ -70,6 +75,14 @@ def _equalities(node: Node, spec: Spec) -> Iterator[str]:
             yield f"in {quoted(render(node))}, the ODE passes a value without being equal to it. Compare with <= or >=."
     for operand in node.operands:
         yield from _equalities(operand, spec)
+
+
+def _waits_for_nobody(node: Node, spec: Spec) -> bool:
+    if not isinstance(node, Apply):
+        return False
+    if node.op is Op.EQUAL and 0 in node.operands:
+        return any(_flowing(operand, spec).intersection(spec.disease.infected) for operand in node.operands)
+    return any(_waits_for_nobody(operand, spec) for operand in node.operands)
 
 
 def _flowing(node: Node, spec: Spec) -> set[str]:

@@ -13,10 +13,12 @@ from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node
 from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_intervention
+from patchmodel.importation import can_fire
 from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.windows import windows_of
 from patchmodel.scenario import Scenario, spec_of, system_of
 from patchmodel.schema import Commuting, Migration, SpatialNetwork, Spec
+from patchmodel.system import System
 
 Choice = tuple[str, str | None]  # a parameter, and the one patch in which it is given a value, if it is only one
 
@@ -26,6 +28,8 @@ def idle_blocks(scenario: Scenario) -> Iterator[str]:
     for number, transition in enumerate(spec.disease.transitions, 1):
         if transition.source and transition.source not in filled:
             yield f"disease.transitions[{number}]: {_never_filled(transition.source)}"
+    for number in _too_late(system_of(scenario), spec.time.end):
+        yield f"disease.transitions[{number}]: its rate is 0 until after time.end, so it does nothing."
     for number, block in enumerate(spec.interventions, 1):
         if block.move and block.move.source not in filled:
             yield f"interventions[{number}].move: {_never_filled(block.move.source)}"
@@ -77,6 +81,16 @@ def idle_parameters(scenario: Scenario, choices: Collection[Choice]) -> Iterator
         else:
             why = "no rate, initial value or intervention that can act depends on it. Check where it is used"
         yield f"{quoted(name if patch is None else f'{name}[{patch}]')} has no effect: {why}."
+
+
+def _too_late(system: System, end: float) -> list[int]:
+    """Transitions, from 1. One whose rate is 0 for ever has been switched off on purpose."""
+    if not system.disease.program.uses_time:
+        return []
+    in_time, ever = (
+        system.disease.block[can_fire(system, until, np.ones(system.states, bool))] for until in (end, 1e6 * end)
+    )
+    return (np.setdiff1d(ever, in_time) + 1).tolist()
 
 
 def _never_filled(name: str) -> str:

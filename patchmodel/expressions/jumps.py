@@ -46,12 +46,12 @@ def _of_time_alone(program: Program, inputs: int) -> list[Instruction]:
 
 def _bisect(program: Program, instructions: list[Instruction], low: Floats, high: Floats) -> Floats:
     found = [np.empty(0)]
-    finest = high[-1] * 1e-18  # doubles crowd near 0
+    earliest = high[-1] * 1e-18  # doubles crowd near 0
     while low.size:
         differs = (_branches(program, instructions, low) != _branches(program, instructions, high)).any(axis=1)
         low, high = low[differs], high[differs]
         middle = (low + high) / 2
-        split = (low < middle) & (middle < high) & (high - low > finest)
+        split = (low < middle) & (middle < high) & (high > earliest)
         found.append(high[~split])
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
     return np.concatenate(found)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 import abm
 import ode_reference
+from ode_reference.endemic.equilibrium import endemic_equilibrium
 from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.models import model, sir
 from tests.support.statistics import means_agree
@@ -57,6 +58,30 @@ def test_it_leaves_the_threshold_once_too_few_are_susceptible():
     herd = 1e4 / 3
     left = brentq(lambda s: s - herd * math.log(s / herd) - herd - 200, 1, herd)
     assert at_the_end(sir(ON_OFF, TOWN, time={"end": 1500}), "S") == pytest.approx(left, rel=1e-4)
+
+
+def with_births(rate, latent):
+    """At I = 20, births of 10 a day balance 2.2 cases a day, or 2.31 infections if some die while latent."""
+    stages = [("S", "E", rate), ("E", "I", 0.2), ("E", None, 0.01)] if latent else [("S", "I", rate)]
+    rows = [*stages, ("I", "R", 0.1), (None, "S", 10), *[(name, None, 0.01) for name in "SIR"]]
+    names = "S E I R" if latent else "S I R"
+    return model(names, "E I" if latent else "I", rows, {"S": 990, "I": 10}, time={"end": 1500})
+
+
+def test_a_latent_stage_makes_the_ode_ring_about_the_threshold_and_settle():
+    scenario = with_births("0.3 * (1 - 0.8 * (I > 20)) * I / N", latent=True)
+    np.testing.assert_allclose(ode_reference.solve(scenario)["people"][-1, 0], [769, 11, 20, 200], rtol=3e-3)
+
+
+def test_an_endemic_equilibrium_on_a_threshold():
+    endemic = endemic_equilibrium(with_births("0.3 * (1 - 0.8 * (I > 20)) * I / N", latent=False))
+    np.testing.assert_allclose(endemic.people, [780, 20, 200], rtol=1e-5)
+    assert endemic.leading == pytest.approx(-0.01)
+
+
+@pytest.mark.parametrize("end", [730, 1825, 3650])
+def test_a_yearly_pulse_gets_ten_steps(end):
+    assert sir("beta * I / N + 0.1 * (mod(t, 365) < 1)", time={"end": end}).step == 0.1
 
 
 def test_a_fixed_number_of_doses_a_day():

@@ -10,6 +10,7 @@ import experiments
 import ode_reference
 from experiments.storage.netcdf import findings_of
 from experiments.studies.validate.headline import headline_sections as validate_headline
+from ode_reference.endemic.equilibrium import endemic_equilibrium
 from patchmodel import ScenarioError, ScenarioWarning
 from patchmodel.editing.first_case import with_first_case
 from tests.support.models import cholera, model, sir
@@ -166,3 +167,23 @@ def test_each_strain_has_its_own_r0():
     assert found["r0_by_strain"] == pytest.approx({"I": 0.5, "J": 4})
     with pytest.raises(ScenarioError, match="'S' is in no strain"):
         ode_reference.r0(scenario, strain="S")
+
+
+def test_an_endemic_equilibrium_keeps_what_the_model_conserves():
+    births = [(None, "S", "0.02 * (S + R) + 0.014 * I"), (None, "I", "0.006 * I")]
+    rows = [*births, ("S", "I", "0.2 * I / N"), ("I", "R", 0.1), *[(name, None, 0.02) for name in "SIR"]]
+    vertical = model("S I R", "I", rows, {"S": 990, "I": 10})
+    np.testing.assert_allclose(endemic_equilibrium(vertical).people, [570, 430 / 6, 430 * 5 / 6], rtol=1e-7)
+    # A's rate of invasion is exactly 0.
+    rows = [("S", "A", "0.4 * A / N"), *[(name, "B", "0.2 * B / N") for name in "SA"], ("A", "S", 0.1), ("B", "S", 0.1)]
+    superinfection = model("S A B", "A B", rows, {"S": 980, "A": 10, "B": 10})
+    np.testing.assert_allclose(endemic_equilibrium(superinfection).people, [500, 0, 500], rtol=1e-5)
+
+
+def test_coverage_in_the_initial_state_points_to_that_state():
+    people = {"S": "990 * (1 - v)", "R": "990 * v", "I": 10}
+    scenario = sir("beta * I / 1000", people, parameters={"beta": 0.3, "gamma": 0.1, "v": 0.2})
+    with pytest.warns(ScenarioWarning, match="'v' sets who starts outside the susceptible class.*--at initial"):
+        experiments.analyze(scenario, vary={"v": [0, 0.5]})
+    [found] = findings_of(experiments.analyze(scenario, critical="v", at="initial"))["critical"].values()
+    assert found["crossings"][0]["value"] == pytest.approx(1 - 1 / 2.97)

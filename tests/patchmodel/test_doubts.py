@@ -30,6 +30,8 @@ TWO = {"patches": {"count": 2}}
         ({"rate": "beta * I / N + (t == 5)"}, "equal only for an instant"),
         ({"rate": "beta * I / N * (I != 20)"}, "the ODE passes a value"),
         ({"rate": "beta * I / N * (t > 16/3/2020)"}, "looks like a date"),
+        ({"rate": "beta * I / N * (t > 16)"}, "its rate is 0 until after time.end"),
+        ({"rate": "beta * I / N + 0.01 * (I == 0)"}, "Compare with < 1"),
         ({"migration": [{"network": "ring"}]}, "there is only one patch"),
         (TWO | {"migration": [{"network": [[1, 0], [0, 1]]}]}, "every weight between two patches, is 0"),
         ({"initial": {"I": 5}}, "nobody is ever in 'S'"),

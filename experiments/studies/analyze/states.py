@@ -47,7 +47,10 @@ def equilibria(scenario: Scenario, time: float) -> tuple[Equilibria, xr.Dataset]
             )
     else:
         impossible = "there is no endemic equilibrium, because nobody at risk is ever replaced."
-        found["endemic"] = {"missing": "no endemic equilibrium was found." if can_persist(system) else impossible}
+        none = "no endemic equilibrium was found."
+        if system.has_thresholds:
+            none += " A rate switches at a threshold, about which the ODE may go on swinging."
+        found["endemic"] = {"missing": none if can_persist(system) else impossible}
     imports = has_imports(system, scenario.times[-1])
     return {"disease_free": found["disease_free"], "endemic": found["endemic"], "imports": imports}, tables
 

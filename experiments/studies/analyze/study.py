@@ -23,7 +23,7 @@ from experiments.studies.analyze.options import Options
 from experiments.studies.analyze.states import equilibria, patches_alone
 from experiments.theory.critical_values import Search
 from experiments.theory.r0_response import Response
-from experiments.theory.reproduction_numbers import by_strain, r0_note, reproduction_numbers
+from experiments.theory.reproduction_numbers import by_strain, r0_note, reproduction_numbers, warn_of_unseen_immunity
 from ode_reference.threshold.disease_free import At, given_state
 from ode_reference.threshold.growth import growth_rate
 from ode_reference.threshold.invasion import held_at, invasion, require_infected
@@ -131,6 +131,8 @@ class Analyze(Study[Options, Findings]):
             caution(scenario, held_at(system, time or 0))
         for selectors in (self._axes, *[[selector] for selector in self._critical]):
             warn_of_idle(scenario, selectors)
+            if self.options.at == "equilibrium":
+                warn_of_unseen_immunity(scenario, selectors, "To see its effect, use --at initial.")
         if has_imports(system, scenario.times[-1]):
             caution(scenario, "cases also come from outside. R0 and the disease-free state leave them out.")
 
@@ -186,7 +188,7 @@ def _searched(scenario: Scenario, response: Response, selector: Selector) -> Cri
         "r0_range": [finite(min(seen)), finite(max(seen))],
     }
     if not crossings and (obstacle := search.obstacle()) is not None:
-        found["cut_short"] = f"at {obstacle:.4g}, {response.why_none({selector: obstacle})}"
+        found["cut_short"] = f"at {obstacle:.6g}, {response.why_none({selector: obstacle})}"
     return found
 
 

@@ -30,7 +30,7 @@ from experiments.studies.sweep.options import Options
 from experiments.studies.sweep.theory import steps_of, theory_of
 from experiments.studies.sweep.threshold import common_threshold
 from experiments.theory.expectation import check_threshold
-from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
+from experiments.theory.reproduction_numbers import warn_of_doubtful_r0, warn_of_unseen_immunity
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings, warn
@@ -145,6 +145,7 @@ def _cautions(sets: ParameterTable, theory: Arrays) -> None:
     if system.uses_time:
         caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
     warn_of_idle(sets.scenario_of(len(sets) - 1), sets.selectors)
+    warn_of_unseen_immunity(scenario, sets.selectors, "The runs and the branching process see it.")
     warn_of_doubtful_r0(sets.scenario_of(len(sets) // 2))
     if first_warning := next(filter(None, theory["warning"].tolist()), None):
         warn(first_warning)
