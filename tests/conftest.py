@@ -1,7 +1,9 @@
 import gc
 import signal
 
+import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -11,3 +13,16 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # As the command does: at the default, collections keep walking the many objects of Numba and matplotlib.
 gc.set_threshold(200_000)
+
+
+@pytest.fixture(autouse=True)
+def draft_figures(request, monkeypatch):
+    """Every figure is laid out and drawn, but coarsely and not again as PDF, to save time."""
+    save = Figure.savefig
+
+    def save_draft(figure, file, **options):
+        if not str(file).endswith(".pdf"):
+            save(figure, file, **options | ({"dpi": 40} if str(file).endswith(".png") else {}))
+
+    if not request.node.get_closest_marker("finished_figures"):
+        monkeypatch.setattr(Figure, "savefig", save_draft)

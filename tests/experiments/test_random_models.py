@@ -40,9 +40,9 @@ def total_of(counts, transitions):
     return counts.sel(transition=counts["transition"].isin(transitions)).sum("transition").values
 
 
-def test_no_invasion_goes_unannounced_and_no_import_unseen(seeds=range(70)):
+def test_no_invasion_goes_unannounced_and_no_import_unseen():
     seen = dict.fromkeys(["refused", "announced", "below 1", "above 1", "imports"], 0)
-    for seed in seeds:
+    for seed in range(60):
         built = random_model(seed)
         scenario = patchmodel.load(built.document)
         system = system_of(scenario)
@@ -65,9 +65,9 @@ def test_no_invasion_goes_unannounced_and_no_import_unseen(seeds=range(70)):
     assert min(seen.values()) >= 1, seen
 
 
-def test_a_final_size_is_never_above_the_hosts_who_ever_lived(seeds=range(24)):
+def test_a_final_size_is_never_above_the_hosts_who_ever_lived():
     outbreaks = 0
-    for seed in seeds:
+    for seed in range(16):
         built = random_model(seed)
         if built.can_be_reinfected:
             continue

@@ -25,6 +25,7 @@ from tests.support.models import host_vector, model, sir
 SHORT = ("two-patch", "--set", "time.end=60", "--replicates", "12")
 
 
+@pytest.mark.finished_figures
 def test_two_engines_with_every_output(tmp_path):
     printed = epipatch("run", *SHORT, "--engine", "binomial", "--engine", "mesa", "--seed", "3", "--out", "a").stdout
     assert all(text in printed for text in ("19.4444", "4.91021", "4.94142", "± ", "0 of 12 runs", "26.5%"))

@@ -24,6 +24,7 @@ from experiments.studies.extinction.rare_events import rare_event
 from experiments.studies.extinction.tables import write_tables
 from experiments.studies.extinction.theory import Theory
 from experiments.theory.forecast import Forecast
+from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import ScenarioError
 from patchmodel.editing.first_case import with_first_case
@@ -86,6 +87,8 @@ class Extinction(Study[Options, Findings]):
             )
         if system.uses_time:
             caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+        if len(system.roles.strains) > 1:
+            warn_of_doubtful_r0(scenario)
         runner.progress("Master equation", None)
         exact, tables = exact_answers(scenario, None if runs.starts_as_outbreak else runs.threshold, options.exact)
         results, rare = tables.assign(branching=self._theory.by_first_case), None
