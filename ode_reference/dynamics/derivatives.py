@@ -55,10 +55,21 @@ def sensitivities(program: Program, values: Floats, inputs: int) -> tuple[Sparse
     observables = np.concatenate([PEOPLE + np.arange(inputs), totals]).astype(int)
     local = _local_partials(program, values)
     is_total = np.isin(np.arange(values.size), totals)
-    start = sparse.eye_array(values.size, format="csr")[:, observables]
-    by_observable = _accumulate(sparse.diags_array(1.0 * ~is_total) @ local, start)
+    ones = np.ones(observables.size), (observables, np.arange(observables.size))
+    start = sparse.csr_array(ones, shape=(values.size, observables.size))
+    if not totals:
+        return _accumulate(local, start), sparse.eye_array(inputs, format="csr")
+    by_observable = _accumulate(scaled_rows((~is_total).astype(float), local), start)
     into_totals = sparse.vstack([sparse.csr_array((inputs, observables.size)), local[totals] @ by_observable])
     return by_observable, _accumulate(into_totals.tocsr(), sparse.eye_array(observables.size, inputs, format="csr"))
+
+
+def scaled_rows(factors: Floats, matrix: Sparse) -> Sparse:
+    """As a product with a diagonal matrix, which takes several times as long in a small model."""
+    rows = matrix.tocsr(copy=True)
+    rows.data = rows.data * np.repeat(factors, np.diff(rows.indptr))
+    rows.eliminate_zeros()
+    return rows
 
 
 def _accumulate(links: Sparse, start: Sparse) -> Sparse:
@@ -86,6 +97,6 @@ def _partials(instruction: Instruction, values: Floats) -> list[tuple[np.ndarray
     with np.errstate(all="ignore"):
         slopes = PARTIALS[op](values[result], *[values[operand] for operand in operands])
     return [
-        np.broadcast_arrays(np.r_[result], np.r_[operand], slope)
+        np.broadcast_arrays(np.arange(result.start, result.stop), np.arange(operand.start, operand.stop), slope)
         for operand, slope in zip(operands, slopes, strict=True)
     ]

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ode_reference.dynamics.derivatives import scaled_rows
 from ode_reference.dynamics.flows import DrainingFlows, Flows
 from patchmodel.arrays import Floats, Sparse
 from patchmodel.draining import OrdinaryRates
@@ -96,7 +97,7 @@ class Equations:
 
 def phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:
     if flows.phase.is_constant:
-        return flows.stoichiometry @ (flows.departures * flows.rates(people, time)).T
+        return flows.stoichiometry @ scaled_rows(flows.rates(people, time), flows.departures.T)
     direct, response, observation = flows.slopes(people, time)
     response = (flows.stoichiometry @ response).tocsc()
     couplings = np.diff(response.indptr).astype(float) * np.diff(observation.indptr)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ode_reference.dynamics.derivatives import sensitivities
+from ode_reference.dynamics.derivatives import scaled_rows, sensitivities
 from patchmodel.arrays import Floats, Sparse
 from patchmodel.draining import OrdinaryRates
 from patchmodel.system import OUTSIDE, Phase, System, exposed
@@ -78,15 +78,15 @@ class Flows:
         damping = self._damping(rates)
         carried = phase.weight * damping * exposed(phase, people)
         values = np.where(np.isfinite(values), values, 0)
-        response = sparse.diags_array(carried * values[phase.second]) @ by_observable[phase.first]
-        response += sparse.diags_array(carried * values[phase.first]) @ by_observable[phase.second]
+        response = scaled_rows(carried * values[phase.second], by_observable[phase.first])
+        response += scaled_rows(carried * values[phase.first], by_observable[phase.second])
         if self.step and (damping < 1).any():  # a higher rate takes people from the same state's other exits
             hazard = self._hazard(rates)
             with np.errstate(all="ignore"):
                 slope = ((hazard <= 1) - 1 if system.rule == "linear" else hazard / np.expm1(hazard) - 1) / hazard
             crowding = sparse.diags_array(np.where(hazard > 0, slope, 0) * rates * self.step)
             response += crowding @ self.departures.T @ (self.departures @ response)
-        return Slopes(sparse.diags_array(rates * damping) @ self.departures.T, response, by_input @ self._presence)
+        return Slopes(scaled_rows(rates * damping, self.departures.T), response, by_input @ self._presence)
 
     @cached_property
     def _presence(self) -> Sparse:

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
+from ode_reference.dynamics.derivatives import scaled_rows
 from ode_reference.dynamics.equations import Equations, phase_jacobian
 from ode_reference.dynamics.flows import Flows
 from ode_reference.dynamics.solution import continuous_states, stepped_states
@@ -82,7 +82,7 @@ def _cuts(system: System, grid: Floats, course: Floats, stops: Floats, required:
 
 def _noise(flows: Flows, people: Floats, time: float) -> Floats:
     """Covariance per unit time. In a step a state's exits are one multinomial, which varies less than Poisson."""
-    amounts = flows.stoichiometry @ sparse.diags_array(flows.flows(people, time))
+    amounts = scaled_rows(flows.flows(people, time), flows.stoichiometry.T).T
     noise = (amounts @ flows.stoichiometry.T).toarray()
     if flows.step:
         by_source = (amounts @ flows.departures.T).toarray()
