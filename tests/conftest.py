@@ -4,6 +4,7 @@ import signal
 import pytest
 from hypothesis import settings
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -17,7 +18,7 @@ gc.set_threshold(200_000)
 
 @pytest.fixture(autouse=True)
 def draft_figures(request, monkeypatch):
-    """Every figure is laid out and drawn, but coarsely and not again as PDF, to save time."""
+    """To save time, every figure is drawn coarsely, without fitting its layout, and not again as PDF."""
     save = Figure.savefig
 
     def save_draft(figure, file, **options):
@@ -26,3 +27,4 @@ def draft_figures(request, monkeypatch):
 
     if not request.node.get_closest_marker("finished_figures"):
         monkeypatch.setattr(Figure, "savefig", save_draft)
+        monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)

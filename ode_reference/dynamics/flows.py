@@ -98,6 +98,8 @@ class Flows:
             return
         phase = self.phase
         rates = phase.rates(self.system.values(phase, np.maximum(people, 0), time))
+        if rates.min() >= 0 and rates.max() < np.inf:
+            return
         slack = np.where(phase.source == OUTSIDE, max(people.max(), nobody), 1) * 1e-5 / horizon
         impossible = ~(np.isfinite(rates) & (rates >= -slack))
         at_risk = (phase.source == OUTSIDE) | (people[phase.source] > nobody)

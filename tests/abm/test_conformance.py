@@ -8,6 +8,7 @@ from scipy.linalg import expm
 
 import abm
 import patchmodel
+from abm.engines.registry import ENGINES
 from abm.streams import STREAM_VERSION
 from patchmodel import ScenarioError
 from tests.support.enumeration import as_counts, continuous_law, count, stepped_law
@@ -156,6 +157,7 @@ def test_births_are_poisson_and_grow_with_the_size(engine):
     assert not follows_distribution(born, stats.poisson(4.8))
 
 
+@pytest.mark.parametrize("engine", ENGINES)  # with t in its rates, gillespie uses its trees anyway
 def test_a_model_with_every_feature_has_the_same_mean_as_on_binomial(engine):
     continuous = engine == "gillespie"
     runs = people(everything(), engine, 5000 if continuous else 400, seed=2)[:, -1]

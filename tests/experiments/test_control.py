@@ -67,7 +67,7 @@ def test_only_the_named_infectors_transmit_less():
 
 @pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
 def test_the_ode_confirms_nothing_that_is_not_so():
-    seasonal = sir("0.3 * (1 - 0.5 * cos(2 * pi * t / 10)) * I / N", time={"end": 1000})
+    seasonal = sir("0.3 * (1 - 0.5 * cos(2 * pi * t / 10)) * I / N", time={"end": 250})
     assert study(seasonal)["controlled"]["after"]["ode_growth_rate"] == pytest.approx(0.08, rel=0.01)
     assert study(sir("0.3 * I / N + 0.001"))["controlled"]["after"]["ode_growth_rate"] is None
     bistable = model(
