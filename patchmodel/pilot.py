@@ -17,6 +17,7 @@ from patchmodel.system import System, exposed, net_change
 _PROBABILITIES = 0.1, 1.0  # the most in one step, for the disease and for movement
 _FORCING = 0.1  # the most that time alone may change a rate in one step, as a proportion of its peak
 _DRAINING = 10  # how much shorter the step may be for a rate that is high only while few are left
+_SLIDING = 5  # how much shorter it is where runs sit on a threshold, which each step overshoots
 _DENSE_STATES = 500
 _MOST_STEPS = 200_000
 _PLAIN_STEPS = 5_000
@@ -35,7 +36,9 @@ def longest_step(system: System, end: float, record: float) -> float:
     breeding = system.disease.varies & ~system.infected_states[system.disease.target]
     breeding[system.disease.births :] = False
     varying = [(k, phase) for k, phase in enumerate(system.phases) if not phase.is_constant]
-    for before, time, people in _course(expected, forcing.stops(record), record, scale):
+    slides = False
+    for before, time, people, has_stalled in _course(expected, forcing.stops(record), record, scale):
+        slides = has_stalled and system.has_thresholds
         is_occupied = people > scale * 1e-9
         for k, phase in varying:
             rates = system.possible_rates(phase, people, time)
@@ -52,6 +55,8 @@ def longest_step(system: System, end: float, record: float) -> float:
     changes = (slope[peak > 0] / peak[peak > 0]).max(initial=0) / _FORCING
     pulses = 1 / _shortest_spell(system, forcing.jumps, end) / _FORCING
     needed = np.minimum(fastest / _PROBABILITIES, _DRAINING * max(*ordinary / _PROBABILITIES, 1 / record))
+    if slides:
+        needed[0] = max(needed[0], _SLIDING * ordinary[0] / _PROBABILITIES[0])
     return 1 / max(*needed, changes, pulses, 1 / record)
 
 
@@ -64,8 +69,10 @@ def _shortest_spell(system: System, jumps: Floats, end: float) -> float:
     return float(spells[spells > end * 1e-9].min(initial=np.inf))
 
 
-def _course(expected: Expected, stops: Floats, record: float, scale: float) -> Iterator[tuple[float, float, Floats]]:
-    """The time before and after each of a solver's steps, and the people after it."""
+def _course(
+    expected: Expected, stops: Floats, record: float, scale: float
+) -> Iterator[tuple[float, float, Floats, bool]]:
+    """The time before and after each of a solver's steps, the people after it, and whether the solver has stalled."""
     system, end = expected.system, stops[-1]
     if all(phase.is_constant for phase in system.phases):
         return
@@ -86,7 +93,7 @@ def _course(expected: Expected, stops: Floats, record: float, scale: float) -> I
             if has_stalled
             else method(drift, start, people, bound, rtol=1e-6, atol=scale * 1e-12, max_step=longest)
         )
-        yield start, start, people
+        yield start, start, people, has_stalled
         for number in count():
             if solver.status != "running":
                 break
@@ -102,7 +109,7 @@ def _course(expected: Expected, stops: Floats, record: float, scale: float) -> I
                 time, people = alarm, course(alarm)
                 break
             if number < _ALL_SEEN or number % 5 == 0:
-                yield before, solver.t, people
+                yield before, solver.t, people, has_stalled
 
 
 class _PlainSteps:

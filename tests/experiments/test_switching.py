@@ -49,8 +49,8 @@ def test_the_ode_slides_along_a_threshold():
     scenario, exact = sir(ON_OFF, TOWN, time={"end": 300}), recovered + 20 * (300 - reached)
     assert at_the_end(scenario, "R") == pytest.approx(exact, rel=1e-5)
     assert at_the_end(scenario, "I") == pytest.approx(200, rel=1e-5)
-    # In steps, the runs overshoot the threshold a little.
-    assert runs_at_the_end(scenario, "R").mean() == pytest.approx(exact, rel=0.02)
+    assert means_agree(runs_at_the_end(scenario, "R"), None, other=runs_at_the_end(scenario, "R", "gillespie"))
+    assert not means_agree(runs_at_the_end(sir(ON_OFF, TOWN, time={"end": 300, "step": 1}), "R"), exact)
 
 
 def test_it_leaves_the_threshold_once_too_few_are_susceptible():
