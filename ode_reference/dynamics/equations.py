@@ -27,15 +27,19 @@ class Equations:
 
     def use_ramps(self, time: float, people: Floats, width: float | None = None) -> None:
         """From now on, so that a solver can slide along a threshold. A given `width` holds for one at 0 too."""
-        system, few = self.system, width
-        width = width or (WIDE_RAMP if self.is_rough else NARROW_RAMP)
+        system = self.system
+        if width is None:
+            width = WIDE_RAMP if self.is_rough else NARROW_RAMP
+            width_at_zero = min(100 * width, 0.01)
+        else:
+            width_at_zero = width
         smallest = system.initial[system.initial > 0].min(initial=system.size) / system.size
-        self.ramp = Ramp(width, (few or min(100 * width, 0.01)) * smallest)
+        self.ramp = Ramp(width, width_at_zero * smallest)
         ramped = system.with_ramps(self.ramp)
         self.disease, self.movement = (Flows(ramped, phase, self.step) for phase in ramped.phases)
         # A tally of a flow would not see that its rate is held back.
         if self.is_rough and not self.step and not system.roles.of_kind("tally"):
-            fastest = OrdinaryRates(system).by_state(system.disease, people, time).max() / (10 * width)
+            fastest = self._fastest_exit(time, people) / (10 * width)
             if fastest > 0:
                 self.disease, self.movement = (DrainingFlows(ramped, phase, fastest) for phase in ramped.phases)
 
@@ -45,7 +49,10 @@ class Equations:
 
     def disease_time(self, time: float, people: Floats) -> float:
         """The shortest mean stay in a compartment."""
-        return 1 / max(OrdinaryRates(self.system).by_state(self.system.disease, people, time).max(), 1e-300)
+        return 1 / max(self._fastest_exit(time, people), 1e-300)
+
+    def _fastest_exit(self, time: float, people: Floats) -> float:
+        return float(OrdinaryRates(self.system).by_state(self.system.disease, people, time).max())
 
     def is_at_a_jump(self, time: float, people: Floats) -> bool:
         """Whether some flow changes about as much over a tiny change in the people as over a hundred times that."""

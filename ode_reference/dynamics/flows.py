@@ -141,8 +141,8 @@ class DrainingFlows(Flows):
 
     def slopes(self, people: Floats, time: float) -> Slopes:
         rates, (_, response, observation) = self.rates(people, time), super().slopes(people, time)
-        is_free = sparse.diags_array(1.0 * (rates == super().rates(people, time)))
-        return Slopes(sparse.diags_array(rates) @ self.departures.T, is_free @ response, observation)
+        is_free = (rates == super().rates(people, time)).astype(float)
+        return Slopes(scaled_rows(rates, self.departures.T), scaled_rows(is_free, response), observation)
 
 
 def presence_matrix(system: System) -> Sparse:

@@ -146,9 +146,8 @@ def _steps(
         # Short steps have other causes too, such as a first case that spreads over a stiff network.
         now = clock(solver.t)
         if equations.can_chatter and chatter.is_heard(solver, partial(equations.disease_time, now, solver.y)):
-            equations.use_ramps(
-                now, solver.y, None if equations.is_rough else WIDE_RAMP
-            )  # a narrow one would ring for too long
+            # A narrow ramp would ring for too long.
+            equations.use_ramps(now, solver.y, None if equations.is_rough else WIDE_RAMP)
             return
         if finished or (pace.has_stalled(solver) and (equations.ramp or equations.is_at_a_jump(now, solver.y))):
             return

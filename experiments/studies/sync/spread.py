@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from experiments.progress import Progress
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Floats, Mask
 from patchmodel.cautions import collected_warnings
 from patchmodel.editing.selectors import Selector, with_values
 
@@ -22,12 +22,12 @@ class Gauge:
     compared: Sequence[int]  # compartments
     proportions: bool  # of those present, instead of counts
     window: float  # the last proportion of the time
-    uncounted: Sequence[int] = ()  # among those present: free pathogens and tallies
+    hosts: Mask | bool = True  # by compartment: those that count as present
 
     def levels(self, people: np.ndarray) -> Floats:
         """From people by (..., time, patch, compartment) to what is compared, by (..., time, patch)."""
         counts = people[..., self.compared].sum(axis=-1).astype(float)
-        present = np.delete(people, list(self.uncounted), axis=-1).sum(axis=-1)
+        present = people.sum(axis=-1, where=self.hosts)
         return np.divide(counts, present, out=np.zeros(counts.shape), where=present > 0) if self.proportions else counts
 
     def spread(self, people: np.ndarray, times: Floats) -> Floats:

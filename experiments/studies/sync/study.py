@@ -59,7 +59,7 @@ class Sync(Study[Options, Findings]):
             compared = compartment_indices(options.who or system.case_compartments, spec_of(self.scenario).disease)
         if with_coupling(self.scenario, options.coupling) is None and options.values is not None:
             raise ScenarioError("coupling: nobody travels, so name the parameter that couples the patches.")
-        self._gauge = Gauge(compared, options.shares, options.window, np.flatnonzero(~system.hosts).tolist())
+        self._gauge = Gauge(compared, options.shares, options.window, system.hosts)
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self.options.record("replicates", "seed")]
