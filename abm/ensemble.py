@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from abm.engines.interface import Engine
-from abm.engines.registry import make_engine
+from abm.engines.registry import Choice, checked_choice, make_engine, users_class
+from abm.engines.state import Unlisted
 from abm.engines.trajectories import Batch, replicate_bytes
 from abm.options import checked_options
 from abm.scheduling import run_ranges
@@ -19,7 +20,7 @@ from patchmodel.arrays import Floats, Ints
 from patchmodel.cautions import collected_warnings, warn
 from patchmodel.editing.selectors import warn_of_idle
 from patchmodel.errors import counted, located
-from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates, transitions
+from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates
 from patchmodel.memory import require_memory
 from patchmodel.option_checks import whole
 from patchmodel.parameter_sets.table import ParameterTable, parameter_table
@@ -31,7 +32,7 @@ from patchmodel.whole_people import whole_people
 def simulate(
     scenario: Scenario,
     *,
-    engine: str | type = "binomial",
+    engine: Choice = "binomial",
     replicates: int | None = None,
     parameters: Any = None,
     first: int = 0,
@@ -42,7 +43,7 @@ def simulate(
 ) -> xr.Dataset:
     """Run the scenario `replicates` times: by default once, or once for each row of `parameters`.
 
-    `engine` is an engine's name or a subclass of `PatchModel`. Replicate k depends on `seed` and k
+    `engine` is an engine's name or a subclass of `PatchModel` or `Person`. Replicate k depends on `seed` and k
     alone, and the runs are numbered from `first`; without a seed, one is drawn. `workers` defaults to all cores.
     `progress` is called with the number of replicates that have just finished.
 
@@ -57,9 +58,10 @@ def simulate(
     """
     system = system_of(scenario)
     system.patch_of_cells(by)
-    table, first = None if parameters is None else parameter_table(scenario, parameters), whole("first", first, 0)
-    if table is not None:
-        warn_of_idle(table.scenario_of(len(table) - 1), table.selectors)
+    engine, table, first = checked_choice(engine), None, whole("first", first, 0)
+    if parameters is not None:
+        table = parameter_table(scenario, parameters, own_parameters(engine))
+        warn_of_idle_columns(table, engine)
     replicates, seed, workers = checked_options(_replicates(replicates, first, table), seed, workers)
     numbers = range(first, first + replicates)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
@@ -77,16 +79,25 @@ def simulate(
             runner = engine_for_table(partial(make_engine, engine, by=by), table, first)
     people, capped, steps = np.empty(shape, np.int64), np.empty(replicates, np.int64), np.empty(replicates)
     incidence = np.empty((*shape[:3], len(system.transitions)), np.int64)
-    for done, (batch, step, about_rows) in run_ranges(
+    unlisted: dict[str, Ints] = {}
+    for done, (batch, step, about_rows, others) in run_ranges(
         runner, partial(_run, runner, table, seed), numbers, workers, size
     ):
         rows = slice(done.start - first, done.stop - first)
         people[rows], incidence[rows], capped[rows], steps[rows] = *batch, step
         warnings += about_rows
+        for row, changes in enumerate(others, rows.start):
+            for transition, output, patch, count in changes or ():
+                if transition not in unlisted:
+                    unlisted[transition] = np.zeros(shape[:3], np.int64)
+                unlisted[transition][row, output, patch] += count
         if progress:
             progress(len(done))
     _warn_once_of_each_kind(warnings)
     warn_of_capping(capping(capped), replicates, system.name, runner)
+    labels = np.array([*system.transitions, *sorted(unlisted)], str)
+    if unlisted:
+        incidence = np.concatenate([incidence, *[unlisted[label][..., None] for label in sorted(unlisted)]], axis=-1)
     return xr.Dataset(
         {
             "people": (("replicate", *DIMENSIONS), people),
@@ -94,7 +105,7 @@ def simulate(
             "capped": ("replicate", capped),
             **({} if table is None else {"step": ("replicate", steps)}),
         },
-        coords={"replicate": np.array(numbers), **coordinates(scenario), **transitions(scenario)},
+        coords={"replicate": np.array(numbers), **coordinates(scenario), "transition": labels},
         attrs={
             "engine": runner.name,
             "seed": seed,
@@ -103,6 +114,15 @@ def simulate(
             "by": by,
         },
     )
+
+
+def own_parameters(engine: Choice) -> dict[str, Any]:
+    return model_class.parameters if (model_class := users_class(engine)) else {}
+
+
+def warn_of_idle_columns(table: ParameterTable, engine: Choice) -> None:
+    read = model_class.names_read if (model_class := users_class(engine)) else set()
+    warn_of_idle(table.scenario_of(len(table) - 1), [one for one in table.selectors if one.parameter not in read])
 
 
 def engine_for_table(make: Callable[[Scenario], Engine], table: ParameterTable, row: int = 0) -> Engine:
@@ -132,15 +152,16 @@ def _replicates(replicates: int | None, first: int, table: ParameterTable | None
 
 def _run(
     engine: Engine, table: ParameterTable | None, seed: int, numbers: range
-) -> tuple[Batch, Floats | float, list[str]]:
-    """These replicates, their steps, and the warnings about their rows."""
+) -> tuple[Batch, Floats | float, list[str], list[tuple[Unlisted, ...] | None]]:
+    """These replicates, their steps, the warnings about their rows, and the changes that no transition lists."""
     if table is None:
-        return engine.run(streams(seed, numbers)), engine.step, []
+        batch, state = engine.run_with_state(streams(seed, numbers))
+        return batch, engine.step, [], state.unlisted.tolist() if engine.is_users_class else []
     with collected_warnings() as warnings:
         parameters = engine.resolve(table, np.array(numbers))
-        batch = engine.run(streams(seed, numbers), parameters)
+        batch, state = engine.run_with_state(streams(seed, numbers), parameters)
     steps = np.array([family.scenario.step if engine.can.stepped else 0.0 for family in parameters.families])
-    return batch, steps[parameters.family], warnings
+    return batch, steps[parameters.family], warnings, state.unlisted.tolist() if engine.is_users_class else []
 
 
 def _warn_once_of_each_kind(warnings: list[str]) -> None:

@@ -30,7 +30,7 @@ class Lineages:
         self._cases, self._mix = cases, mix
         self._infected, self._states = np.flatnonzero(system.infected_states), system.states
         size = _PEOPLE / max(uninfected.sum(), system.size)
-        end = _LIFETIMES / _slowest_rate(system, uninfected)
+        end = _LIFETIMES / slowest_rate(system, uninfected)
         step = scenario.step if stepped else end
         end = step * min(np.ceil(end / step), _MOST_STEPS)
         wider = _with_waiting_rooms(retimed(scenario, end=end, record=end, step=step if stepped else None), size)
@@ -47,8 +47,7 @@ class Lineages:
 
     def grow(self, seed: int, lineages: range) -> dict[str, Floats]:
         """By lineage: the `factor` by which its generations multiply it, and the proportion of cases `unfinished`."""
-        apart = range(2**128 + lineages.start, 2**128 + lineages.stop)  # from the ensemble's streams
-        generators, until_gone = [np.random.default_rng(stream) for stream in streams(seed, apart)], StoppingRule()
+        generators, until_gone = lineage_generators(seed, lineages), StoppingRule()
         proportions, people = np.tile(self._mix, (len(lineages), 1)), np.tile(self._people, (len(lineages), 1))
         factors, unfinished = np.ones(len(lineages)), np.zeros(len(lineages))
         for _ in range(GENERATIONS):
@@ -80,6 +79,11 @@ class Lineages:
         )
 
 
+def lineage_generators(seed: int, lineages: range) -> list[np.random.Generator]:
+    apart = range(2**128 + lineages.start, 2**128 + lineages.stop)  # from the ensemble's streams
+    return [np.random.default_rng(stream) for stream in streams(seed, apart)]
+
+
 def _with_waiting_rooms(scenario: Scenario, size: float) -> Scenario:
     """One more compartment for each infected stage, after all others."""
     spec, system = spec_of(scenario), system_of(scenario)
@@ -94,7 +98,7 @@ def _with_waiting_rooms(scenario: Scenario, size: float) -> Scenario:
     return revised(scenario, disease=disease, size=spec.size * size, initial={})
 
 
-def _slowest_rate(system: System, uninfected: Floats) -> float:
+def slowest_rate(system: System, uninfected: Floats) -> float:
     """Of anything that a lone case does."""
     infected, people = np.append(system.infected_states, False), uninfected + 1e-9 * system.infected_states
     disease, movement = (system.possible_rates(phase, people, 0) * infected[phase.source] for phase in system.phases)
@@ -103,4 +107,4 @@ def _slowest_rate(system: System, uninfected: Floats) -> float:
         system.movement.exit_rates(movement, system.states),
     )
     rates = np.where(changing > 0, changing, moving)  # some recover only after moving on
-    return float(rates[rates > 0].min())
+    return float(rates[rates > 0].min(initial=np.inf))

@@ -5,15 +5,16 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from contextvars import copy_context
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from loky import get_reusable_executor
 
 from abm.cluster import Cluster
 from abm.streams import Streams, streams
+from patchmodel.cautions import collected_warnings, warn
 
 # Long enough to outweigh its overhead, short enough for a lively progress bar.
 _BATCH_SECONDS = 0.5
@@ -27,7 +28,7 @@ Workers = int | Cluster
 class Worker(Protocol):
     lanes: int  # how many runs it advances side by side, at little more cost than one
     in_threads: bool  # whether it releases the GIL; if not, its work is sent to other processes
-    is_users_class: bool  # whether it runs code that may have changed since a process imported it
+    code_token: str  # new for each use of a user's class, which may have changed since a process imported it
 
     def cancel(self) -> None:
         """Make any work in another thread return soon."""
@@ -39,7 +40,7 @@ class OneByOne:
     lanes = 1
 
     def __init__(self, engine: Worker) -> None:
-        self.in_threads, self.is_users_class, self._engine = engine.in_threads, engine.is_users_class, engine
+        self.in_threads, self.code_token, self._engine = engine.in_threads, engine.code_token, engine
 
     def cancel(self) -> None:
         self._engine.cancel()
@@ -56,16 +57,35 @@ def run_ranges(
     engine: Worker, run: Callable[[range], Result], numbers: range, workers: Workers, bytes_each: int
 ) -> Generator[tuple[range, Result], None, None]:
     """Finished batches in order. Their sizes follow the engine's speed, and change no result."""
+    warned: set[str] = set()
+    with closing(_finished_batches(engine, partial(_timed, run), numbers, workers, bytes_each)) as batches:
+        for batch, done in batches:
+            for text in done.warnings:
+                if text not in warned:
+                    warned.add(text)
+                    warn(text)
+            yield batch, done.result
+
+
+class _Done(NamedTuple):
+    result: Any
+    seconds: float
+    warnings: list[str]  # which would otherwise stay in another process
+
+
+def _finished_batches(
+    engine: Worker, run: Callable[[range], _Done], numbers: range, workers: Workers, bytes_each: int
+) -> Generator[tuple[range, _Done], None, None]:
     everything = len(numbers)
     workers = workers if isinstance(workers, Cluster) else max(1, min(workers, everything))
     if workers == 1 and not engine.in_threads:
         for k in numbers:
             yield range(k, k + 1), run(range(k, k + 1))
         return
-    pending: deque[tuple[range, Future[tuple[Result, float]]]] = deque()
+    pending: deque[tuple[range, Future[_Done]]] = deque()
     size = engine.lanes
     fitting = max(_BATCH_BYTES // (bytes_each * size) * size, min(max(size, _FEW), _MOST_BYTES // bytes_each))
-    with submitting(engine, partial(_timed, run), workers) as submit:
+    with submitting(engine, run, workers) as submit:
         while numbers or pending:
             cores = workers.threads() if isinstance(workers, Cluster) else workers
             # Several batches for each core, so that none is idle for long at the end.
@@ -75,14 +95,15 @@ def run_ranges(
                 batch, numbers = numbers[:count], numbers[count:]
                 pending.append((batch, submit(batch)))
             batch, future = pending.popleft()
-            result, seconds = future.result()
-            size = engine.lanes * max(1, int(len(batch) * _BATCH_SECONDS / max(seconds, 1e-6) / engine.lanes))
-            yield batch, result
+            done = future.result()
+            size = engine.lanes * max(1, int(len(batch) * _BATCH_SECONDS / max(done.seconds, 1e-6) / engine.lanes))
+            yield batch, done
 
 
-def _timed(run: Callable[[range], Result], numbers: range) -> tuple[Result, float]:
+def _timed(run: Callable[[range], Result], numbers: range) -> _Done:
     began = time.perf_counter()
-    return run(numbers), time.perf_counter() - began
+    with collected_warnings() as warnings:
+        return _Done(run(numbers), time.perf_counter() - began, warnings)
 
 
 @contextmanager
@@ -102,8 +123,8 @@ def submitting(engine: Worker, work: Callable[..., Any], workers: Workers) -> It
                 raise
     else:
         # loky ships classes defined in a script or a notebook, which multiprocessing cannot.
-        # A process that has imported a user's module would not see it change.
-        processes = get_reusable_executor(max_workers=workers, reuse=False if engine.is_users_class else "auto")
+        # It starts new processes whenever an argument changes, which is all that the token is for.
+        processes = get_reusable_executor(max_workers=workers, env={"EPIPATCH_CODE_TOKEN": engine.code_token})
         try:
             yield partial(processes.submit, work)
         except BaseException:

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from abm.engines.registry import stopping_engine
+from abm.engines.registry import Choice, stopping_engine
 from abm.engines.state import State
 from abm.engines.stopping import StoppingRule
 from abm.scheduling import submitting
@@ -26,8 +26,8 @@ _MOST_TRIES = 30  # of a stage that cannot be made shorter
 class Splitting:
     """The probability that the number infected reaches `target`, from above or below, by the scenario's end."""
 
-    def __init__(self, scenario: Scenario, target: int, effort: int, seed: int) -> None:
-        self._system, self.engine = system_of(scenario), stopping_engine("gillespie", scenario)
+    def __init__(self, scenario: Scenario, target: int, effort: int, seed: int, engine: Choice = "gillespie") -> None:
+        self._system, self.engine = system_of(scenario), stopping_engine(engine, scenario)
         if self._system.schedule and self._system.schedule.depends_on_history:
             raise ScenarioError(
                 f"{self._system.name}: reach: splitting cannot honour a move, add, set or when. Use plain runs."
@@ -37,6 +37,9 @@ class Splitting:
         self._first = int(self.engine.initial[self._system.case_states].sum())
         if target == self._first:
             raise ScenarioError(f"reach: {target:,} are infected at the start. Choose a higher or a lower number.")
+        if not self.engine.in_threads:  # Ctrl-C reaches Python code by itself
+            self.levels = self._choose_levels()
+            return
         with submitting(self.engine, self._choose_levels, 1) as submit:
             self.levels = submit().result()
 
@@ -81,6 +84,8 @@ class Splitting:
         order = np.random.default_rng([self._seed, repeat, stage]).permutation(len(entered))
         parents = np.resize(order, self._effort)
         runs = self.engine.reorder(entered, parents, streams(self._seed, range(first, first + self._effort)))
-        rule = StoppingRule(high=level) if self._target > self._first else StoppingRule(low=level)
-        self.engine.advance(runs, rule=rule, is_last=True)
-        return runs.select(np.flatnonzero((runs.outcomes.cases if level else runs.outcomes.infected) == level))
+        is_rising = self._target > self._first
+        self.engine.advance(runs, rule=StoppingRule(high=level) if is_rising else StoppingRule(low=level))
+        # One step can take a run past the level, and past the next ones too.
+        infected = runs.outcomes.cases if level else runs.outcomes.infected
+        return runs.select(np.flatnonzero(infected >= level if is_rising else infected <= level))

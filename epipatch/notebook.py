@@ -4,6 +4,7 @@ import xarray as xr
 
 from experiments.reports.document import Caution, Section
 from experiments.reports.page import as_fragment
+from experiments.reports.users_classes import classes_section
 from experiments.storage.netcdf import findings_of
 from experiments.studies import STUDIES, study_named
 
@@ -15,7 +16,7 @@ def result_html(results: xr.Dataset, data: str) -> str:
     try:
         findings = findings_of(results)
         warnings = Section("Read with care", list(map(Caution, findings["warnings"])))
-        sections = [warnings, *study_named(results.attrs["study"]).headline(findings)]
+        sections = [warnings, classes_section(findings), *study_named(results.attrs["study"]).headline(findings)]
     except KeyError:  # its attributes were changed, or it is from a release that found less
         return data
     return f"{as_fragment(sections)}<details><summary>The data</summary>{data}</details>"

@@ -7,6 +7,7 @@ from experiments.studies import STUDIES
 
 if TYPE_CHECKING:  # for editors alone; a study works without a line here
     from experiments.plotting import plot as plot
+    from experiments.solara_view import draw_patches as draw_patches
     from experiments.storage.netcdf import open_results as open_results
     from experiments.studies.analyze.study import analyze as analyze
     from experiments.studies.compare.study import compare as compare
@@ -22,6 +23,7 @@ if TYPE_CHECKING:  # for editors alone; a study works without a line here
 # Imported on first use, so that `epipatch --help` need not load the numerical libraries.
 _MODULES = {name: f"experiments.studies.{name}.study" for name in (*STUDIES, "replay", "reproduce")}
 _MODULES |= {"open_results": "experiments.storage.netcdf", "plot": "experiments.plotting"}
+_MODULES |= {"draw_patches": "experiments.solara_view"}
 __all__ = sorted(_MODULES)
 
 

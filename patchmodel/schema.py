@@ -130,9 +130,13 @@ class Transition(Section):
 
     @property
     def label(self) -> str:
-        if self.source is None:
-            return f"birth into {self.target}"
-        return f"death in {self.source}" if self.target is None else f"{self.source} to {self.target}"
+        return transition_label(self.source, self.target)
+
+
+def transition_label(source: str | None, target: str | None) -> str:
+    if source is None:
+        return f"birth into {target}"
+    return f"death in {source}" if target is None else f"{source} to {target}"
 
 
 class Spread(Section):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from abm.engines.cases import Cases
 from abm.engines.state import DISCARDED, State
 from abm.engines.stopping import StoppingRule
 from abm.engines.trajectories import Batch, Trajectories
@@ -19,7 +20,7 @@ from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
 from patchmodel.parameter_sets.resolving import resolve_rows
 from patchmodel.parameter_sets.table import ParameterTable
-from patchmodel.parameter_sets.variants import Family, Variants
+from patchmodel.parameter_sets.variants import Family, Variants, alike
 from patchmodel.scenario import clock_of, system_of
 from patchmodel.system import By
 
@@ -29,7 +30,6 @@ class Capabilities(NamedTuple):
 
     stepped: bool = True  # rather than in continuous time
     infectiousness: bool = False  # that differs between cases
-    stopping_rules: bool = True  # and starting from any people and time
     compiled: bool = True  # if not, it holds the GIL, draws with NumPy, and needs a whole Scenario for each set
 
 
@@ -53,7 +53,7 @@ class Simulator(Protocol):
 
 
 class Engine(ABC):
-    is_users_class = False
+    is_users_class, code_token = False, ""  # see `scheduling.Worker`
 
     def __init__(self, name: str, can: Capabilities, scenario: Scenario, by: By) -> None:
         """`by` says in which patch travellers are counted."""
@@ -73,9 +73,9 @@ class Engine(ABC):
     @abstractmethod
     def _make_simulator(self, family: Family) -> Simulator: ...
 
-    def _copy_private(self, private: Any, stream: Streams | None) -> Any:
-        """A run's entry in `State.private`, for a copy of the run that may be given a new stream."""
-        return copy.deepcopy(private)
+    def _copies_of_private(self, private: Any, streams: list[Streams | None]) -> list[Any]:
+        """A run's entry in `State.private`, for each of its copies, which may be given new streams."""
+        return [copy.deepcopy(private) for _ in streams]
 
     def _private_with(self, private: Any, family: Family) -> Any:
         """A run's entry in `State.private`, once it has new parameters."""
@@ -97,8 +97,6 @@ class Engine(ABC):
 
         `people` is by run and state. Interventions that are due at `time` are still to come, and earlier ones are past.
         """
-        if people is not None or np.any(time):
-            self.require_stopping_rules()
         parameters = parameters or Variants.all_alike(self._family, len(streams))
         state = State.starting(streams, parameters, people, time + np.zeros(len(streams)))
         if np.any(time):
@@ -121,7 +119,6 @@ class Engine(ABC):
         """
         due = state.time <= until
         if rule is not None:
-            self.require_stopping_rules()
             due &= ~(state.outcomes.stopped & rule.fires(state.outcomes))
         state.outcomes.stopped[due] = False
         leg = Leg(state, float(until), rule, trajectories, is_last, self._cancelled)
@@ -142,8 +139,13 @@ class Engine(ABC):
                 None,
                 np.nan,
             )
-        for run in _with_private(copies):
-            copies.private[run] = self._copy_private(copies.private[run], None if streams is None else streams[run])
+        with_private = _with_private(copies)
+        for runs in alike(with_private, np.asarray(order)[with_private]):
+            made = self._copies_of_private(
+                copies.private[runs[0]], [None if streams is None else streams[k] for k in runs]
+            )
+            for run, private in zip(runs, made, strict=True):
+                copies.private[run] = private
         return copies
 
     def set_parameters(self, state: State, parameters: Variants) -> None:
@@ -166,9 +168,16 @@ class Engine(ABC):
 
     def run(self, streams: Streams, parameters: Variants | None = None) -> Batch:
         """Whole runs, one per stream."""
+        return self.run_with_state(streams, parameters)[0]
+
+    def run_with_state(self, streams: Streams, parameters: Variants | None = None) -> tuple[Batch, State]:
         state, trajectories = self.start(streams, parameters=parameters), self.blank_trajectories(len(streams))
         self.advance(state, trajectories=trajectories, is_last=True)
-        return Batch.of(trajectories, len(self.system.patches), state.capped)
+        return Batch.of(trajectories, len(self.system.patches), state.capped), state
+
+    def cases(self, stream: Streams) -> tuple[list[Cases], int]:
+        """Those of the run that `run` gives for this one stream, and how often its probabilities were capped."""
+        raise ScenarioError(f"engine: {self.name} only counts people, so it has no line list. Use agents or mesa.")
 
     def follow(self, streams: Streams, rule: StoppingRule, **start: Any) -> State:
         """Runs until the rule fires, or to the end. Each takes the course that it has in `run`, as far as it goes."""
@@ -183,13 +192,6 @@ class Engine(ABC):
     def cancel(self) -> None:
         """Make any work in another thread return soon."""
         self._cancelled[0] = 1
-
-    def require_stopping_rules(self) -> None:
-        if not self.can.stopping_rules:
-            raise ScenarioError(
-                f"engine: {self.name} cannot stop a run once its outcome is known. Use gillespie, or binomial or "
-                "agents, which have the same distribution as mesa."
-            )
 
     def _simulator_of(self, family: Family) -> Simulator:
         if family is self._family:
@@ -215,6 +217,6 @@ class Engine(ABC):
                     )
 
 
-def _with_private(state: State) -> list[int]:
+def _with_private(state: State) -> Ints:
     has_one = np.not_equal(state.private, np.array(None)) & np.not_equal(state.private, np.array(DISCARDED, object))
-    return np.flatnonzero(has_one).tolist()
+    return np.flatnonzero(has_one)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from abm.compiled.jit import helper, inlined
+from abm.compiled.jit import call_kernel, helper, inlined
 from abm.engines.stopping import PATHOGEN, UNINFECTED, Outcomes, StoppingRule
 from patchmodel.arrays import Floats, Ints
 
@@ -19,6 +19,15 @@ class Monitor(NamedTuple):
 
 def make_monitor(rule: StoppingRule | None, home: Ints, outcomes: Outcomes) -> Monitor:
     return Monitor(rule is not None, StoppingRule(*map(int, rule or ())), home, outcomes)
+
+
+def look_at(monitor: Monitor, run: int, people: Ints, time: float) -> bool:
+    """`observe_state` for an engine that takes its steps in Python."""
+    return call_kernel(_observe_state, monitor, run, people, float(time))
+
+
+def _observe_state(monitor: Monitor, run: int, people: Ints, time: float) -> bool:
+    return observe_state(monitor, run, people, time)
 
 
 @inlined

@@ -1,12 +1,18 @@
 """The list of engines. Each is imported on demand, since it brings a heavy library."""
 
 from importlib import import_module
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abm.engines.interface import Capabilities, Engine
 from patchmodel import Scenario, ScenarioError
 from patchmodel.errors import quoted, suggestion
 from patchmodel.system import By, System
+
+if TYPE_CHECKING:
+    from abm.engines.mesa.model_class import ModelClass
+
+# An engine's name, or a user's class: a subclass of PatchModel or Person, a partial of one, or its ModelClass.
+Choice = Any
 
 
 class Entry(NamedTuple):
@@ -18,7 +24,7 @@ ENGINES = {
     "agents": Entry("AgentsEngine", Capabilities(infectiousness=True)),
     "binomial": Entry("BinomialEngine", Capabilities()),
     "gillespie": Entry("GillespieEngine", Capabilities(stepped=False)),
-    "mesa": Entry("MesaEngine", Capabilities(infectiousness=True, stopping_rules=False, compiled=False)),
+    "mesa": Entry("MesaEngine", Capabilities(infectiousness=True, compiled=False)),
 }
 
 
@@ -26,28 +32,38 @@ def default_engine(*systems: System) -> str:
     return "agents" if any(system.infectiousness for system in systems) else "binomial"
 
 
-def capabilities(engine: str | type) -> Capabilities:
-    return ENGINES[_listed(engine)].can
-
-
-def make_engine(engine: str | type, scenario: Scenario, by: By = "place") -> Engine:
-    """`engine` is a name, or a subclass of `PatchModel`."""
-    name = _listed(engine)
-    kind = getattr(import_module(f"abm.engines.{name}.engine"), ENGINES[name].class_name)
-    users_class = () if isinstance(engine, str) else (engine,)
-    return kind(name, ENGINES[name].can, scenario, by, *users_class)
-
-
-def stopping_engine(engine: str, scenario: Scenario) -> Engine:
-    """For runs that are followed only until a stopping rule fires. It counts people where they live."""
-    made = make_engine(engine, scenario, "home")
-    made.require_stopping_rules()
-    return made
-
-
-def _listed(engine: str | type) -> str:
+def checked_choice(engine: Choice) -> "str | ModelClass":
+    """A name that is on the list, or a user's class. No text is ever taken for code here, since it may be a file's."""
     if not isinstance(engine, str):
-        return "mesa"
+        from abm.engines.mesa.model_class import ModelClass
+
+        model_class = ModelClass.of(engine)
+        return "mesa" if model_class.is_stock else model_class
     if engine not in ENGINES:
-        raise ScenarioError(f"engine: {quoted(engine)} is not an engine. {suggestion(engine, ENGINES)}")
+        remedy = "In Python, import the class and pass that." if ".py" in engine else suggestion(engine, ENGINES)
+        raise ScenarioError(f"engine: {quoted(engine)} is not an engine. {remedy}")
     return engine
+
+
+def users_class(engine: Choice) -> "ModelClass | None":
+    return None if engine is None or isinstance(checked := checked_choice(engine), str) else checked
+
+
+def engine_name(engine: Choice) -> str:
+    return checked if isinstance(checked := checked_choice(engine), str) else checked.name
+
+
+def capabilities(engine: Choice) -> Capabilities:
+    return ENGINES["mesa" if users_class(engine) else engine_name(engine)].can
+
+
+def make_engine(engine: Choice, scenario: Scenario, by: By = "place") -> Engine:
+    checked = checked_choice(engine)
+    name, model_class = (checked, ()) if isinstance(checked, str) else ("mesa", (checked,))
+    kind = getattr(import_module(f"abm.engines.{name}.engine"), ENGINES[name].class_name)
+    return kind(name, ENGINES[name].can, scenario, by, *model_class)
+
+
+def stopping_engine(engine: Choice, scenario: Scenario) -> Engine:
+    """For runs that are followed only until a stopping rule fires. It counts people where they live."""
+    return make_engine(engine, scenario, "home")

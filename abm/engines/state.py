@@ -12,7 +12,7 @@ from patchmodel.interventions.timeline import ScheduleState
 from patchmodel.parameter_sets.variants import Variants
 from patchmodel.scenario import system_of
 
-DISCARDED = "discarded"  # in `State.private`, after a run's last advance
+DISCARDED = False  # in `State.private`, after a run's last advance
 
 
 class Counts(NamedTuple):
@@ -26,6 +26,15 @@ class Counts(NamedTuple):
     next_channel: Ints
 
 
+class Unlisted(NamedTuple):
+    """Changes of status that a user's class has made, and for which the scenario has no transition."""
+
+    transition: str
+    output: int  # the output time by which they happened; -1 if none was being recorded
+    patch: int
+    people: int
+
+
 @dataclass
 class State:
     """Everything is by run."""
@@ -34,6 +43,8 @@ class State:
     time: Floats
     streams: Streams  # as they stand
     incidence: Ints  # since the start, by patch and transition
+    unlisted: np.ndarray  # a tuple of Unlisted, or None
+    further_cases: Ints  # by population of hosts: those that a user's class has made beside the scenario's infections
     capped: Ints  # how often probabilities were scaled back to 1
     parameters: Variants
     interventions: ScheduleState
@@ -58,6 +69,8 @@ class State:
             time=time,
             streams=np.array(streams, order="C"),
             incidence=np.zeros((runs, len(system.patches) * len(system.transitions)), np.int64),
+            unlisted=np.full(runs, None),
+            further_cases=np.zeros((runs, len(system.roles.populations)), np.int64),
             capped=np.zeros(runs, np.int64),
             parameters=parameters,
             interventions=ScheduleState.starting(system, time),
@@ -77,7 +90,7 @@ class State:
         return Counts(self.people, self.time, self.streams, self.incidence, self.next_event, self.next_channel)
 
     def private_of(self, run: int) -> Any:
-        if self.private[run] == DISCARDED:
+        if self.private[run] is DISCARDED:
             raise RuntimeError("this run has had its last advance, and its individuals are gone.")
         return self.private[run]
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from loky import ProcessPoolExecutor
 
+from abm.engines.mesa.model_class import ModelClass
 from abm.engines.registry import default_engine, make_engine
 from abm.engines.trajectories import replicate_bytes
 from abm.scheduling import run_batches
@@ -29,6 +30,7 @@ class Backdrop(NamedTuple):
     ode: xr.DataArray  # time, compartment
     statistics: xr.DataArray  # statistic, time, compartment
     runs: int
+    model_class: ModelClass | None = None
 
 
 class Painter:
@@ -37,15 +39,18 @@ class Painter:
     def __init__(self) -> None:
         self._process: ProcessPoolExecutor | None = None
 
-    def backdrop(self, scenario: Scenario, cancelled: threading.Event) -> Backdrop | None:
+    def backdrop(
+        self, scenario: Scenario, cancelled: threading.Event, model_class: ModelClass | None = None
+    ) -> Backdrop | None:
         self._process = self._process or ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
-        future, began = self._process.submit(_work_out, scenario), time.monotonic()
+        future, began = self._process.submit(_work_out, scenario, model_class), time.monotonic()
         while wait([future], 0.05).not_done:
             if self._process is None or (cancelled.is_set() and time.monotonic() > began + _PATIENCE):
                 self.close()
                 return None
         try:
-            return Backdrop(scenario, *future.result())
+            ode, statistics, runs = future.result()
+            return Backdrop(scenario, ode, statistics, runs, model_class)
         except RuntimeError:  # the process was killed, by us or for its memory
             self.close()
             return None
@@ -56,10 +61,13 @@ class Painter:
             process.shutdown(wait=False, kill_workers=True)
 
 
-def _work_out(scenario: Scenario) -> tuple[xr.DataArray, xr.DataArray, int]:
+def _work_out(scenario: Scenario, model_class: ModelClass | None) -> tuple[xr.DataArray, xr.DataArray, int]:
     system, totals = system_of(scenario), []
     with collected_warnings():  # `epipatch run` gives them
-        ode, engine = people_over_time(scenario).sum("patch"), make_engine(default_engine(system), scenario)
+        ode, engine = (
+            people_over_time(scenario).sum("patch"),
+            make_engine(model_class or default_engine(system), scenario),
+        )
         size, began = replicate_bytes(system, scenario.times.size), None
         for done, batch in run_batches(engine, engine.run, 0, range(_RUNS), 1, size):
             totals.append(batch.people.sum(axis=2))

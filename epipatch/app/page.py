@@ -66,18 +66,26 @@ def Study(name: str, base: Scenario, painter: Painter, choose: Callable[[str, Ca
     values, set_values = solara.use_state(dict[str, Any]())
     size, set_size = solara.use_state(solara.use_memo(lambda: str(size_for_whole_people(system_of(base)) or 1), []))
     seed, set_seed = solara.use_state(1)
-    sliders = solara.use_memo(lambda: sliders_of(base), [])
+    given_class = next(iter(sources.CLASSES), None)
+    sliders = solara.use_memo(lambda: sliders_of(base, given_class), [])
 
-    theory, fault, is_thinking = use_work(lambda _: work_out(base, values, value_of(size.strip())), [values, size])
-    scenario = theory.scenario if theory else None
+    theory, fault, is_thinking = use_work(
+        lambda _: work_out(base, values, value_of(size.strip()), given_class), [values, size]
+    )
+    scenario, model_class = (theory.scenario, theory.model_class) if theory else (None, None)
     live, live_fault, _ = use_work(
-        lambda stop: None if stop.wait(_SETTLING_SECONDS) else scenario and Live(scenario, seed), [scenario, seed]
+        lambda stop: None if stop.wait(_SETTLING_SECONDS) or not scenario else Live(scenario, seed, model_class),
+        [scenario, model_class, seed],
     )
     backdrop, backdrop_fault, is_painting = use_work(
-        lambda stop: None if stop.wait(_SETTLING_SECONDS) else scenario and painter.backdrop(scenario, stop), [scenario]
+        lambda stop: (
+            None if stop.wait(_SETTLING_SECONDS) else scenario and painter.backdrop(scenario, stop, model_class)
+        ),
+        [scenario, model_class],
     )
-    live = live if live and (live.scenario is scenario or not live_fault) else None
-    is_outdated = is_thinking or not (live and live.scenario is scenario and live.seed == seed)
+    is_current = bool(live and live.scenario is scenario and live.model_class is model_class)
+    live = live if is_current or not live_fault else None
+    is_outdated = is_thinking or not (live and is_current and live.seed == seed)
 
     player = use_player(live)
 
@@ -106,13 +114,14 @@ def Study(name: str, base: Scenario, painter: Painter, choose: Callable[[str, Ca
                     backdrop_fault,
                     live.fault if live else "",
                 ],
-                [],
+                live.cautions if live else [],
             )
             if theory:
                 Numbers(theory, is_thinking)
             solara.ProgressLinear(is_thinking or is_painting, color=COLOURS[0])
             if live:
-                Run(live, backdrop if backdrop and backdrop.scenario is live.scenario else None, live.steps)
+                fits = backdrop and backdrop.scenario is live.scenario and backdrop.model_class is live.model_class
+                Run(live, backdrop if fits else None, live.steps)
 
 
 @solara.component
@@ -137,13 +146,16 @@ def Numbers(theory: Theory, is_stale: bool) -> None:
 @solara.component
 def Run(live: Live, backdrop: Backdrop | None, steps: int) -> None:
     patches = solara.use_memo(lambda: MapPicture(live.scenario), [live.scenario])
-    course = solara.use_memo(lambda: CoursePicture(live.scenario, backdrop), [live.scenario, backdrop is None])
+    course = solara.use_memo(
+        lambda: CoursePicture(live.scenario, backdrop), [live.scenario, live.model_class, backdrop is None]
+    )
     left = solara.use_memo(lambda: patches.png(live), [live, steps])
     right = solara.use_memo(lambda: course.png(live), [live, steps, course])
     totals = ", ".join(
         f"{name} {count:,.0f}" for name, count in zip(live.scenario.compartments, live.totals[-1], strict=True)
     )
     kind = "Mesa agents" if live.engine == "mesa" else f"Over {MOST_AGENTS:,} people, so this run is on {live.engine}"
+    kind = f"The agents of {live.model_class.name}" if live.model_class else kind
     with solara.Column(gap="2px"):
         solara.Text(f"Time {live.times[-1]:g}: {totals}", classes=["clock"], style={"font-size": "1.1em"})
         with solara.Columns([1, 1], gutters=False):

@@ -1,7 +1,13 @@
-"""A slider for each parameter that matters and is not defined by others. It multiplies the value in the file."""
+"""A slider for each parameter that matters and is not defined by others. It multiplies the value in the file.
 
+A user's class has sliders for its own numbers too.
+"""
+
+import math
+from numbers import Real
 from typing import Any, NamedTuple
 
+from abm.engines.mesa.model_class import ModelClass
 from patchmodel import Scenario
 from patchmodel.editing.selectors import times
 from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_intervention
@@ -14,6 +20,8 @@ _MOST_SLIDERS, _LONGEST_LIST = 40, 8
 class Slider(NamedTuple):
     name: str
     value: Any  # a number, or a list with one per patch
+    is_whole: bool = False
+    most: float = math.inf  # of a whole one
 
     @property
     def start(self) -> int:
@@ -27,7 +35,8 @@ class Slider(NamedTuple):
         """One that is 0 in the file reaches from 0 to 1."""
         if position == self.start:
             return self.value
-        return _rounded(position / POSITIONS if self.value == 0 else times(self.value, position / START))
+        value = _rounded(position / POSITIONS if self.value == 0 else times(self.value, position / START))
+        return float(round(min(value, self.most))) if self.is_whole else value
 
     def position_of(self, value: Any) -> int | None:
         if not (isinstance(value, float) and isinstance(self.value, float)):
@@ -38,7 +47,7 @@ class Slider(NamedTuple):
         return _as_typed(self.at(position)) if self.can_be_typed else f"{position / START:g} times each patch's"
 
 
-def sliders_of(scenario: Scenario) -> list[Slider]:
+def sliders_of(scenario: Scenario, model_class: ModelClass | None = None) -> list[Slider]:
     spec = spec_of(scenario)
     blocks = [*spec.disease.transitions, *spec.migration, *spec.commuting]
     spread = spec.disease.infectiousness and spec.disease.infectiousness.dispersion
@@ -48,7 +57,16 @@ def sliders_of(scenario: Scenario) -> list[Slider]:
         name: value if isinstance(value, float) else value.tolist() for name, value in scenario.parameters.items()
     }
     free = [name for name, text in spec.parameters.items() if not set(names_used(text)) & spec.parameters.keys()]
-    return [Slider(name, values[name]) for name in free if name in used][:_MOST_SLIDERS]
+    of_class, read = (model_class.parameters, model_class.names_read) if model_class else ({}, set())
+    # A whole number above 1 may be a count, and a flag is 0 or 1. But a 0 or a 1 is often a proportion.
+    own = [
+        Slider(name, float(value), True, 1)
+        if isinstance(value, bool)
+        else Slider(name, float(value), isinstance(value, int) and value > 1)
+        for name, value in of_class.items()
+        if isinstance(value, Real) and math.isfinite(value) and name not in free
+    ]
+    return [*own, *[Slider(name, values[name]) for name in free if name in used or name in read]][:_MOST_SLIDERS]
 
 
 def _rounded(value: Any) -> Any:

@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import patchmodel
+from abm.engines.mesa.model_class import ModelClass
 from patchmodel import Scenario, ScenarioError
 from patchmodel.errors import located, quoted
 from patchmodel.inputs.text import decode
 from patchmodel.loading import from_document, parse_toml
 
 GIVEN: dict[str, Scenario] = {}  # on the command line, with its --set and --size
+CLASSES: list[ModelClass] = []  # the one that --engine names, if any; a page cannot name any code
 
 
 def names() -> list[str]:

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import ode_reference
+from abm.engines.mesa.model_class import ModelClass
 from experiments.cautions import reason_for
 from experiments.reports.document import number, percent, sentence
 from ode_reference.threshold.invasion import held_at
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
-from patchmodel.scenario import system_of
+from patchmodel.scenario import spec_of, system_of
 
 # Each page has threads of its own. Neither LSODA nor matplotlib's settings can be shared.
 one_at_a_time = threading.RLock()
@@ -21,11 +22,15 @@ class Theory(NamedTuple):
     r0: str
     extinction: str
     notes: list[str]
+    model_class: ModelClass | None = None  # the user's, with the sliders' values
 
 
-def work_out(base: Scenario, values: Mapping[str, Any], size: Any) -> Theory:
+def work_out(base: Scenario, values: Mapping[str, Any], size: Any, model_class: ModelClass | None = None) -> Theory:
     """Raises ScenarioError if the values are not valid."""
     with one_at_a_time, collected_warnings() as notes:
+        if model_class:
+            model_class = model_class.with_values({key: values[key] for key in values.keys() & model_class.parameters})
+            values = {key: value for key, value in values.items() if key in spec_of(base).parameters}
         scenario = base.with_parameters(values).scaled(size) if values or size != 1 else base
         system, r0, extinction, reasons = system_of(scenario), "n/a", "n/a", []
         for phase in system.phases:
@@ -40,7 +45,9 @@ def work_out(base: Scenario, values: Mapping[str, Any], size: Any) -> Theory:
             reasons.append(sentence(reason_for(error, scenario)))
     if system.uses_time:
         reasons.append(f"Here {held_at(system, 0)}")
-    return Theory(scenario, r0, extinction, list(dict.fromkeys(reasons + notes)))
+    if model_class:
+        reasons.append(f"These and the ODE know only the scenario, and nothing of what {model_class.name} adds.")
+    return Theory(scenario, r0, extinction, list(dict.fromkeys(reasons + notes)), model_class)
 
 
 def _extinction(scenario: Scenario) -> str:

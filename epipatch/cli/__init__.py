@@ -9,7 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from epipatch.cli import catalog, check, replay, serve
+from epipatch.cli import catalog, check, line_list, replay, serve
 from epipatch.cli.terminal import guarded
 from experiments.studies import STUDIES
 
@@ -46,6 +46,7 @@ app = typer.Typer(
 app.command("check")(guarded(check.check))
 for _name, _summary in _FROM_OPTIONS.items():
     app.command(_name, help=_summary)(lambda: None)  # only for the list of commands
+app.command("line-list")(guarded(line_list.line_list))
 app.command("replay")(guarded(replay.replay))
 app.command("app")(guarded(serve.serve))
 app.command("list")(guarded(catalog.list_catalog))

@@ -1,5 +1,6 @@
 """The arguments of the command line that are no study's own."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,4 +19,6 @@ Settings = Annotated[
     ),
 ]
 Size = Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiply the people and births by this.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other results in that folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]

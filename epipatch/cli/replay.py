@@ -15,22 +15,26 @@ _FILES = ("people.csv", "incidence.csv")
 def replay(
     source: Annotated[str, typer.Argument(metavar="RESULT", help="A stored .nc result.")],
     replicate: Annotated[int, typer.Argument(metavar="REPLICATE", help="Its number, from 0.")],
-    engine: Annotated[str | None, typer.Option(metavar="NAME", help="Which, if the study had several.")] = None,
+    engine: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Which, if the study had several; your own class as FILE.py:CLASS."),
+    ] = None,
     variant: Annotated[
         str | None, typer.Option(metavar="WHICH", help="A sweep's set, from 1, or A or B of a comparison.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace other results in that folder.")] = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
     """Run one replicate of a stored study again, in full."""
     import experiments
     from experiments.frame.source import new_folder
+    from experiments.frame.users_classes import engine_given
     from experiments.storage.folder import StudyFolder
     from experiments.storage.spreadsheet import write_csv
     from patchmodel import ScenarioError
 
-    run = experiments.replay(source, replicate, engine=engine, variant=variant)
+    run = experiments.replay(source, replicate, engine=engine and engine_given(engine), variant=variant)
     out = out or new_folder(source, f"-replicate-{replicate}")
     if out.resolve() == Path(source).resolve().parent:
         raise ScenarioError(f"{out}: this folder holds the study itself. Choose another with --out.")

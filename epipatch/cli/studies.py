@@ -10,8 +10,10 @@ import typer
 
 from epipatch.cli import options as shared
 from epipatch.cli.terminal import progress_bar, say, show, show_json
-from experiments.frame.options import Option, Options
+from experiments.frame.options import ENGINE_KEYS, Option, Options
 from experiments.frame.source import Source
+from experiments.frame.users_classes import classes_among
+from experiments.reports.users_classes import classes_section
 from experiments.studies import options_of, study_named
 
 
@@ -21,20 +23,22 @@ def study_command(name: str) -> Callable[..., None]:
     def command(source: str, settings: list[str] | None, size: float | None, json: bool, **texts: Any) -> None:
         with progress_bar() as progress:
             progress("Reading the scenario", None)
-            loaded, kind = Source(source, settings, size), study_named(name)
+            given = given_options(model, texts)
+            classes = [one for key in ENGINE_KEYS for one in classes_among(given.get(key))]
+            loaded, kind = Source(source, settings, size, classes=classes), study_named(name)
 
             from experiments.frame.conduct import conduct
             from experiments.reports.provenance import heading_of
             from experiments.storage.netcdf import findings_of
 
-            values = kind.from_command_line(loaded, given_options(model, texts))
+            values = kind.from_command_line(loaded, given)
             options = model.checked(**values, progress=progress)
             findings = findings_of(conduct(kind, options))
         if json:
             show_json(findings | {"out": str(options.out)})
         else:
             say(heading_of(getattr(options, model.in_order()[0]), findings))
-            show([section for section in kind.headline(findings) if section.blocks])
+            show([section for section in [classes_section(findings), *kind.headline(findings)] if section.blocks])
             say("\n" + "\n".join(kind.closing_lines(options, Path(options.out))))
         raise typer.Exit(kind.exit_status(findings))
 

@@ -1,18 +1,20 @@
 """Carries out any study: its workers, folder, checkpoints and seed, its warnings, and its stored result."""
 
 import inspect
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any, ParamSpec, TypeVar, cast
 
 import xarray as xr
 
 from abm.options import chosen_workers
 from abm.scheduling import Workers
-from experiments.frame.options import EnsembleOptions, Options, RunOptions
+from experiments.frame.options import ENGINE_KEYS, EnsembleOptions, Options, RunOptions
 from experiments.frame.study import Study
+from experiments.frame.users_classes import as_list, names_of, record_of
+from experiments.reports.users_classes import THEORY_NOTE
 from experiments.running.checkpoints import checkpoints
 from experiments.running.runner import Runner
 from experiments.storage.folder import StudyFolder, fingerprint
@@ -29,6 +31,10 @@ def conduct(kind: type[Study[Any, Any]], options: Options, within: Runner | None
     """`within` makes it a part of another study, with that one's seed, workers and checkpoints."""
     with nullcontext(within.workers) if within else workers_for(options) as workers:
         options.progress("Choosing the step and setting up", None)
+        # Before any run, which may change what the classes hold.
+        classes = (
+            {"classes": list(map(record_of, options.classes)), "theory_note": THEORY_NOTE} if options.classes else {}
+        )
         with collected_warnings() as warnings:
             study = kind(options, workers)
         with nullcontext(_part_of(within, study)) if within else _runner_for(study, workers) as runner:
@@ -36,7 +42,9 @@ def conduct(kind: type[Study[Any, Any]], options: Options, within: Runner | None
                 study.options = study.options.replacing(seed=runner.seed)
             with collected_warnings(warnings):
                 results, findings = study.investigate(runner)
-                results = with_record(results, study.scenario, study.name, {**findings, "warnings": warnings})
+                results = with_record(
+                    results, study.scenario, study.name, {**findings, **classes, "warnings": warnings}
+                )
             if runner.folder:
                 runner.progress("Figures and report", None)
                 with runner.folder.writing() as scratch, collected_warnings():  # the study has given them
@@ -103,9 +111,10 @@ def _runner_for(study: Study[Any, Any], workers: Workers) -> Iterator[Runner]:
         folder = None if options.out is None else StudyFolder(options.out, identity, study.files, options.overwrite)
         yield Runner(seed=0, progress=options.progress, folder=folder)
         return
-    former = None if study.has_users_code else study.former_identity()
-    if study.has_users_code:
-        identity["code"] = [uuid.uuid4().hex]
+    former = None if options.classes else study.former_identity()
+    if options.classes:
+        identity["code"] = [one.fingerprint or one.token for one in options.classes]
+    is_on_mesa = options.classes or any("mesa" in as_list(names_of(getattr(options, key, None))) for key in ENGINE_KEYS)
     with checkpoints(
         options.out,
         identity,
@@ -114,8 +123,10 @@ def _runner_for(study: Study[Any, Any], workers: Workers) -> Iterator[Runner]:
         seed=options.seed,
         overwrite=options.overwrite,
         former_identity={study.name: former} if former else None,
+        libraries=f" and Mesa {version('mesa')}" if is_on_mesa else "",
     ) as runner:
-        chunks = None if study.has_users_code else runner.chunks
+        # Runs of code that cannot be read are not saved, since it could not be told whether it has changed.
+        chunks = runner.chunks if all(one.fingerprint for one in options.classes) else None
         yield replace(runner, workers=workers, progress=options.progress, chunks=chunks)
 
 

@@ -10,9 +10,14 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from experiments.frame.arguments import state_given
+from experiments.frame.users_classes import checked_engines, classes_among, engine_given, names_of
 from experiments.progress import Progress, silent
+from patchmodel.errors import ScenarioError
 from patchmodel.inputs.objects import plain
 from patchmodel.option_checks import whole
+
+ENGINE_KEYS = ("engine", "engines")
+ENGINE_HELP = "binomial, gillespie, agents, mesa, or your own Mesa class as FILE.py:CLASS"
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,22 @@ def replicates_option(help: str, least: int = 1) -> Option:
     return Option(help, "N", at_least(least))
 
 
-def engine_option(help: str) -> Option:
-    return Option(help, "NAME", takes=str)
+def engine_option(default: str) -> Option:
+    return Option(f"{ENGINE_HELP}; by default {default}.", "NAME", _one_engine, takes=str, parse=engine_given)
+
+
+def engines_option(repeated: str) -> Option:
+    def parse(texts: list[str]) -> list[Any]:
+        return list(map(engine_given, texts))
+
+    help = f"{ENGINE_HELP}; by default binomial. {repeated}"
+    return Option(help, "NAME", checked_engines, flag="--engine", takes=list[str], parse=parse)
+
+
+def _one_engine(name: str, given: Any) -> Any:
+    if isinstance(checked := checked_engines(name, given), list):
+        raise ScenarioError(f"{name}: found {len(checked)}, but this study takes one. Give it without [ ].")
+    return checked
 
 
 def threshold_option(least: int, default: str = "; by default chosen") -> Option:
@@ -52,7 +71,6 @@ def first_case_option(stored: bool = False) -> Option:
 
 
 FirstCase = Annotated[str | tuple[str, str] | None, first_case_option()]
-CompiledEngine = Annotated[str | None, engine_option("binomial (the default), gillespie or agents.")]
 DiseaseFreeState = Annotated[
     Any,
     Option(
@@ -101,7 +119,13 @@ class Options(BaseModel):
     def record(self, *left_out: str) -> dict[str, Any]:
         """What is stored with the findings."""
         stored = [name for name in self.in_order() if (option := self.declared(name)) and option.stored]
-        return {name: plain(getattr(self, name)) for name in stored if name not in left_out}
+        values = {name: getattr(self, name) for name in stored if name not in left_out}
+        return {name: names_of(value) if name in ENGINE_KEYS else plain(value) for name, value in values.items()}
+
+    @property
+    def classes(self) -> list[Any]:
+        """The user's own, among its engines."""
+        return [one for name in ENGINE_KEYS for one in classes_among(getattr(self, name, None))]
 
     def replacing(self, **chosen: Any) -> Self:
         return self.model_copy(update=chosen)

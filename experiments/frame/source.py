@@ -14,9 +14,14 @@ from patchmodel.errors import ScenarioError, located, quoted
 if TYPE_CHECKING:
     import xarray as xr
 
+    from abm.engines.mesa.model_class import ModelClass
+
 
 class Source:
-    """`variable` is the scenario to take from a stored result. `changes` go on top of the `settings`."""
+    """`variable` is the scenario to take from a stored result. `changes` go on top of the `settings`.
+
+    A setting need not be the scenario's if it is that of one of the user's `classes`.
+    """
 
     def __init__(
         self,
@@ -25,11 +30,16 @@ class Source:
         size: float | None = None,
         variable: str = "scenario",
         changes: Sequence[str] | None = None,
+        classes: Sequence["ModelClass"] = (),
     ) -> None:
-        self.name, self.settings, self.size = name, list(settings or []), size
+        self.name, self.settings, self.size, self.classes = name, list(settings or []), size, classes
         self.stored: xr.Dataset | None = None
         given, changed = pairs("--set", self.settings, "beta=0.1"), pairs("--change", list(changes or []), "beta=0.1")
-        overrides = _overrides(given | changed)
+        own = [parameter for one in classes for parameter in one.parameters]
+        read = {parameter for one in classes for parameter in one.names_read}
+        # With a class, only the loaded scenario can tell whose a parameter is.
+        first = {key: text for key, text in (given | changed).items() if not classes or key.startswith("time.")}
+        overrides = _overrides(first)
         if name.lower().endswith(".nc"):
             from experiments.storage.netcdf import open_results, stored_scenario
 
@@ -37,7 +47,9 @@ class Source:
             scenario = stored_scenario(self.stored, name, variable, **overrides)
         else:
             scenario = patchmodel.load(name, **overrides)
-        scenario = _with_selected(_with_selected(scenario, given, changed), changed, {})
+        if classes:
+            scenario, given, changed = _sharing_with_classes(scenario, given, changed, own, read)
+        scenario = _with_selected(_with_selected(scenario, given, changed, read), changed, {}, read)
         self.scenario = scenario if size is None else scenario.scaled(size)
 
     def stored_by(self, study: str) -> "xr.Dataset | None":
@@ -59,11 +71,26 @@ def _overrides(settings: dict[str, str]) -> dict[str, dict[str, Any]]:
     return overrides
 
 
+def _sharing_with_classes(
+    scenario: Scenario, given: dict[str, str], changed: dict[str, str], own: list[str], read: Container[str]
+) -> tuple[Scenario, dict[str, str], dict[str, str]]:
+    """The scenario with its whole parameters set, and the settings without those that are the classes' alone."""
+    selectors = {name: selector_named(scenario, name, own) for name in given | changed if not name.startswith("time.")}
+    shared = [name for name, selector in selectors.items() if selector.parameter in scenario.parameters]
+    given, changed = ({name: text for name, text in some.items() if name in shared} for some in (given, changed))
+    if values := _overrides(given | changed)["parameters"]:
+        scenario = scenario.with_parameters(values)
+        warn_of_idle(scenario, [selectors[name] for name in values if name not in read])
+    return scenario, given, changed
+
+
 def _is_selector(name: str) -> bool:
     return name.endswith(("]", "*"))
 
 
-def _with_selected(scenario: Scenario, settings: dict[str, str], replaced: Container[str]) -> Scenario:
+def _with_selected(
+    scenario: Scenario, settings: dict[str, str], replaced: Container[str], read: Container[str]
+) -> Scenario:
     """Applies those like beta[Ash]=0.1 and beta*=0.5, unless the whole parameter has been `replaced` since."""
     values = {}
     for name in filter(_is_selector, settings):
@@ -76,5 +103,5 @@ def _with_selected(scenario: Scenario, settings: dict[str, str], replaced: Conta
     if not values:
         return scenario
     scenario = with_values(scenario, values)
-    warn_of_idle(scenario, values)
+    warn_of_idle(scenario, [selector for selector in values if selector.parameter not in read])
     return scenario

@@ -10,8 +10,9 @@ import xarray as xr
 from abm.engines.registry import ENGINES
 from abm.scheduling import Workers
 from abm.streams import STREAM_VERSION
-from experiments.frame.options import Options
+from experiments.frame.options import ENGINE_KEYS, Options
 from experiments.frame.source import Source, new_folder
+from experiments.frame.users_classes import as_list, like_stored, with_settings
 from experiments.reports.document import Section
 from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of, stored_scenario
@@ -47,7 +48,6 @@ class Study(ABC, Generic[OwnOptions, Findings]):
 
     options: OwnOptions  # with whatever it has chosen, and once it is under way with the seed
     scenario: Scenario  # the one that is stored
-    has_users_code = False  # which may have changed by the next time, so that no run is saved
 
     @abstractmethod
     def __init__(self, options: OwnOptions, workers: Workers) -> None:
@@ -94,6 +94,16 @@ class Study(ABC, Generic[OwnOptions, Findings]):
             raise ScenarioError("variant: only a sweep or a comparison has variants. Leave it out.")
         return stored_scenario(results, name)
 
+    @classmethod
+    def replayed_engines(cls, findings: Mapping[str, Any], variant: int | str | None) -> list[str]:
+        """Those on which a stored run may have been made."""
+        return list(findings.get("engines") or [findings["engine"]])
+
+    @classmethod
+    def replayed_class_values(cls, results: xr.Dataset, variant: int | str | None) -> dict[str, Any]:
+        """What a variant changed in a user's class."""
+        return {}
+
     # On the command line.
 
     @classmethod
@@ -101,6 +111,9 @@ class Study(ABC, Generic[OwnOptions, Findings]):
         """The options for Python: those given, and for the rest those of the stored study that is being repeated."""
         stored = source.stored_by(cls.name)
         earlier = {} if stored is None else cls._repeatable(stored, given)
+        records = [] if stored is None else findings_of(stored).get("classes", [])
+        for key in given.keys() & ENGINE_KEYS:
+            given[key] = with_settings(like_stored(given[key], earlier.get(key), records), source.settings)
         return {"scenario": source.scenario, "out": new_folder(source.name, cls.folder_suffix)} | earlier | given
 
     @classmethod
@@ -118,11 +131,11 @@ class Study(ABC, Generic[OwnOptions, Findings]):
     @classmethod
     def _repeatable(cls, stored: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
         options = cls.stored_options(stored, given)
-        classes = {*options.get("engines", [options.get("engine")])} - {*ENGINES, None}
-        if classes and not {"engine", "engines"} & set(given):
+        classes = {name for key in ENGINE_KEYS for name in as_list(options.get(key))} - {*ENGINES}
+        if classes and given.keys().isdisjoint(ENGINE_KEYS):
             raise ScenarioError(
-                f"the stored study was run with the Python class {listed(classes)}, which a file cannot hold. "
-                f"Pass that class to experiments.{cls.name}, or choose another --engine."
+                f"the stored study was run with the Python class {listed(sorted(classes))}, which a result does not "
+                "hold. Name it with --engine FILE.py:CLASS, or choose another --engine."
             )
         if stored.attrs["stream_version"] != STREAM_VERSION:
             warn("the stored study has older random streams. Its seed now gives other, equally valid runs.")

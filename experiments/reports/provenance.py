@@ -9,6 +9,7 @@ import xarray as xr
 
 from experiments.reports.document import Block, Caution, Section, Table, number
 from experiments.reports.page import write_report
+from experiments.reports.users_classes import classes_section
 from experiments.storage.netcdf import findings_of
 from patchmodel import Scenario
 from patchmodel.errors import counted
@@ -41,7 +42,13 @@ def write_study_report(
     cautions = Section("Read with care", [Caution(text) for text in findings["warnings"]])
     engines = " and ".join(findings.get("engines") or [findings.get("engine") or ""])
     runs = f"; {counted(findings['replicates'], 'run')} on {engines}" if engines else ""
-    sections = [cautions, *sections, model_section(scenario), record_section(results, details)]
+    sections = [
+        cautions,
+        classes_section(findings),
+        *sections,
+        model_section(scenario),
+        record_section(results, details),
+    ]
     write_report(folder, (f"{kind}: " if kind else "") + title_of(scenario), f"{outline(scenario)}{runs}.", sections)
 
 

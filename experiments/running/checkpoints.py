@@ -32,10 +32,12 @@ def checkpoints(
     overwrite: bool,
     former_identity: Mapping[str, Any] | None = None,
     given_as: Destination | None = None,
+    libraries: str = "",
 ) -> Iterator[Runner]:
     """`identity` is all that determines a replicate, besides the seed. Without one, the folder's drawn seed stands.
 
-    `given_as` is the folder that the user named, if `out` lies within it.
+    `given_as` is the folder that the user named, if `out` lies within it. `libraries` names the releases of
+    any that only these runs depend on; runs that were saved with others are done again.
     """
 
     def with_seed(seed: int) -> dict[str, Any]:
@@ -51,7 +53,7 @@ def checkpoints(
         seed = earlier["drawn_seed"]
     folder = StudyFolder(path, with_seed(seed), names, overwrite, former_identity)
     new_folders = [made for made in (path / CHUNKS, path, *path.absolute().parents) if not made.exists()]
-    chunks = Chunks(folder)
+    chunks = Chunks(folder, libraries)
     try:
         with folder.held():
             milestones = _begin(folder, chunks, replicates, overwrite, seed if is_drawn else None)

@@ -27,8 +27,8 @@ class Chunk(NamedTuple):
 
 
 class Chunks:
-    def __init__(self, folder: StudyFolder) -> None:
-        self._folder, self._path = folder, folder.path / CHUNKS
+    def __init__(self, folder: StudyFolder, libraries: str = "") -> None:
+        self._folder, self._path, self._release = folder, folder.path / CHUNKS, release() + libraries
 
     def listed(self, stage: str | None = None) -> list[Chunk]:
         """In order, the longest first among those with the same start."""
@@ -73,7 +73,7 @@ class Chunks:
     def _name(self, stage: str, numbers: range, content: Path) -> Path:
         """The checksum covers the study and the name, so that a chunk from elsewhere does not pass either."""
         stem = f"{stage}.{numbers.start}-{numbers.stop}"
-        label = f"{_LAYOUT} {release()} {self._folder.record['fingerprint']} {stem}".encode()
+        label = f"{_LAYOUT} {self._release} {self._folder.record['fingerprint']} {stem}".encode()
         with content.open("rb") as file:
             checksum = hashlib.file_digest(file, lambda: hashlib.sha256(label)).hexdigest()
         return self._path / f"{stem}.{checksum[:16]}.npz"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.interface import Engine
-from abm.engines.registry import stopping_engine
+from abm.engines.registry import Choice, stopping_engine
 from abm.engines.state import State
 from abm.engines.stopping import NEVER, StoppingRule
 from abm.ensemble import capping, warn_of_capping
@@ -52,7 +52,7 @@ class Followed(NamedTuple):
 @dataclass
 class OutbreakRuns:
     scenario: Scenario
-    engine: str
+    engine: Choice
     threshold: int | None
     runner: Runner
 
@@ -90,7 +90,7 @@ class OutbreakRuns:
             partial(_follow, engine, rule, self.runner.seed, keep),
             range(self.total, self.total + replicates),
         )
-        name, label = "followed" if keep else "counted", f"{replicates:,} {self.engine} runs"
+        name, label = "followed" if keep else "counted", f"{replicates:,} {engine.name} runs"
         rows = dict(self.runner.rows(name, label, engine, work, numbers, engine.state_bytes))
         counts, capped = np.split(rows.pop("counts").sum(axis=0), [len(OUTCOMES)])
         self.counts += counts

@@ -33,8 +33,6 @@ class OutcomeRuns:
     `imports` says by variant whether the disease can return once it is gone.
     """
 
-    in_threads, is_users_class = True, False
-
     def __init__(
         self,
         engines: Sequence[Engine],
@@ -43,7 +41,8 @@ class OutcomeRuns:
         by_group: bool = True,
     ) -> None:
         self._engines, self._imports, self._table, self._by_group = engines, np.array(imports), table, by_group
-        self.lanes = engines[0].lanes
+        self.lanes, self.in_threads = engines[0].lanes, all(engine.in_threads for engine in engines)
+        self.code_token = "".join(engine.code_token for engine in engines)
 
     def outcomes(self, runner: Runner) -> xr.Dataset:
         """By `variant` and `replicate`."""
@@ -74,7 +73,8 @@ class OutcomeRuns:
 
     def _follow(self, variant: Ints, seeds: Streams) -> Arrays:
         """Runs that share an engine and a stopping rule."""
-        rule = StoppingRule(low=-1 if self._imports[variant[0]] else 0)
+        # A user's class may bring in cases of its own, at any time.
+        rule = StoppingRule(low=-1 if self._imports[variant[0]] or self.code_token else 0)
         if self._table is None:
             with located(chr(ord("A") + variant[0])):
                 state = self._engines[variant[0]].follow(seeds, rule)
@@ -96,8 +96,8 @@ class OutcomeRuns:
 
 
 def cases_by_group(state: State) -> Ints:
-    """By run and population of hosts: the initial cases, and every infection by the disease's transitions."""
-    cases = np.zeros((len(state), len(system_of(state.parameters.families[0].scenario).roles.populations)), np.int64)
+    """By run and population of hosts: the initial cases, and every infection that is no intervention's."""
+    cases = state.further_cases.copy()
     for family, runs in state.parameters.by_family(np.arange(len(state))):
         system, members = system_of(family.scenario), state.parameters.member[runs]
         slots = system.slots("home")[system.new_infections]
@@ -105,7 +105,7 @@ def cases_by_group(state: State) -> Ints:
         for k in range(len(system.roles.populations)):
             initial = family.initial[:, system.infected_states & (system.group_of_states == k)].sum(axis=1)
             later = state.incidence[np.ix_(runs, np.unique(slots[group_of_slots == k]))].sum(axis=1)
-            cases[runs, k] = initial[members] + later
+            cases[runs, k] += initial[members] + later
     return cases
 
 

@@ -56,11 +56,15 @@ class Forecast:
         if safe is None:  # it may grow later, with the seasons or as susceptibles build up
             if peak < 2 * max(self._first, 1):
                 return None
-            safe = max(_FEWEST, 10 * self._first)
+            safe = self.threshold_without_theory
         # Taking three cases away can end the ODE's outbreak, and yet leave many of the runs' alive.
         if safe <= self._first or self._still_growing or (self._has_pulses and peak < _LEAST_PEAK):
             return safe
         return min(safe, max(math.ceil(peak / 2), self._first + 1)) if peak >= _LEAST_PEAK else None
+
+    @property
+    def threshold_without_theory(self) -> int:
+        return max(_FEWEST, 10 * self._first)
 
     @property
     def largest_threshold(self) -> float:

@@ -1,7 +1,8 @@
 """Parameter selectors: `beta` everywhere, `beta[Ash]` in one patch, or `beta*` by a factor."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,15 +39,30 @@ class Selector(NamedTuple):
         return self if self.value_in(scenario) is not None else self._replace(relative=True)
 
 
-def selector_named(scenario: Scenario, text: str) -> Selector:
+def selector_named(scenario: Scenario, text: str, of_class: Collection[str] = ()) -> Selector:
+    """`of_class` are the parameters of a user's class."""
     if not (parts := isinstance(text, str) and _SELECTOR.fullmatch(text)):
         raise ScenarioError(f"{quoted(text)} does not name a parameter. Write it like beta, beta[PATCH] or beta*.")
-    parameter, patch, known = parts["parameter"], parts["patch"], spec_of(scenario).parameters
+    parameter, patch, known = parts["parameter"], parts["patch"], [*spec_of(scenario).parameters, *of_class]
     if parameter not in known:
         raise ScenarioError(f"{quoted(parameter)} is not a parameter. {suggestion(parameter, known)}")
+    if patch is not None and parameter in of_class:
+        raise ScenarioError(f"{quoted(parameter)} is the class's own, and has one value. Leave out [{patch}].")
     if patch is not None and patch not in scenario.patches:
         raise ScenarioError(f"{quoted(patch)} is not a patch. {suggestion(patch, scenario.patches)}")
     return Selector(parameter, patch, bool(parts["relative"]))
+
+
+def class_values(of_class: Mapping[str, Any], settings: Mapping[Selector, Any]) -> dict[str, Any]:
+    """The parameters of a user's class that these settings change."""
+    values: dict[str, Any] = {}
+    for (name, _, relative), value in settings.items():
+        if name in of_class:
+            old = values.get(name, of_class[name])
+            if relative and not (isinstance(old, Real) and isinstance(value, Real)):
+                raise ScenarioError(f"{name}*: {quoted(old)} cannot be multiplied by {quoted(value)}. Give a value.")
+            values[name] = old * value if relative else value
+    return values
 
 
 def warn_of_idle(scenario: Scenario, selectors: Iterable[Selector]) -> None:

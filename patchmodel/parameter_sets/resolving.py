@@ -6,6 +6,7 @@ and to name a fault, each is made a scenario of its own.
 
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -60,7 +61,7 @@ def _one_by_one(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tu
             if stepped:
                 clock_of(scenario)
             family = Family.of_one(scenario, partial(_name_of, table, members))
-        yield family, members
+        yield replace(family, of_class=table.class_values(members[0])), members
 
 
 def _together(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tuple[Family, Ints]]:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import pairwise
 from numbers import Real
@@ -12,10 +12,10 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.editing.first_case import with_first_case
-from patchmodel.editing.selectors import Selector, selector_named, with_values
+from patchmodel.editing.selectors import Selector, class_values, selector_named, with_values
 from patchmodel.errors import ScenarioError, counted, listed, located, quoted
 from patchmodel.inputs.objects import has_labels, is_data_array, is_frame
-from patchmodel.scenario import Scenario
+from patchmodel.scenario import Scenario, spec_of
 
 _MOST_DESCRIBED = 8
 
@@ -28,14 +28,26 @@ class ParameterTable:
     first_case: str | tuple[str, str] | None = None
     row_name: str = "parameters: row"
     first_number: int = 0  # of its rows, in messages
+    of_class: Mapping[str, Any] = field(default_factory=dict)  # the parameters of a user's class, with their values
 
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def scenario_selectors(self) -> list[Selector]:
+        return [selector for selector in self.selectors if selector.parameter in spec_of(self.scenario).parameters]
+
     def scenario_of(self, row: int) -> Scenario:
         with located(self.name_of(row)):
-            varied = with_values(self.scenario, dict(zip(self.selectors, self.values[row], strict=True)))
+            settings = self._settings(row)
+            varied = with_values(self.scenario, {selector: settings[selector] for selector in self.scenario_selectors})
             return with_first_case(varied, self.first_case)
+
+    def class_values(self, row: int) -> dict[str, Any]:
+        return class_values(self.of_class, self._settings(row))
+
+    def _settings(self, row: int) -> dict[Selector, float]:
+        return dict(zip(self.selectors, self.values[row].tolist(), strict=True))
 
     def describe(self, row: int) -> str:
         pairs = [f"{selector} = {value:g}" for selector, value in zip(self.selectors, self.values[row], strict=True)]
@@ -45,8 +57,9 @@ class ParameterTable:
         return f"{self.row_name} {row + self.first_number} ({self.describe(row)})"
 
 
-def parameter_table(scenario: Scenario, table: Any) -> ParameterTable:
+def parameter_table(scenario: Scenario, table: Any, of_class: Mapping[str, Any] | None = None) -> ParameterTable:
     """From a DataFrame or a dict of arrays. An array may have a column for each patch."""
+    of_class = of_class or {}
     with located("parameters"):
         if not (is_frame(table) or isinstance(table, Mapping)) or not len(table.keys()):
             raise ScenarioError(
@@ -56,14 +69,14 @@ def parameter_table(scenario: Scenario, table: Any) -> ParameterTable:
             (name, values.to_pandas() if is_data_array(values) and values.ndim <= 2 else values)
             for name, values in table.items()
         ]
-        columns = [column for name, values in named for column in _columns(scenario, name, values)]
+        columns = [column for name, values in named for column in _columns(scenario, name, values, of_class)]
         selectors, lengths = [selector for selector, _ in columns], [values.size for _, values in columns]
         check_selectors(selectors)
         if min(lengths) != max(lengths):
             short, long = (selectors[lengths.index(length)].parameter for length in (min(lengths), max(lengths)))
             raise ScenarioError(f"{long} has {max(lengths):,} values and {short} {min(lengths):,}. Give each as many.")
         _check_row_labels(dict(named))
-    return ParameterTable(scenario, selectors, np.column_stack([values for _, values in columns]))
+    return ParameterTable(scenario, selectors, np.column_stack([values for _, values in columns]), of_class=of_class)
 
 
 def check_selectors(selectors: list[Selector]) -> None:
@@ -77,15 +90,16 @@ def check_selectors(selectors: list[Selector]) -> None:
         by_patch[selector.patch] = selector
 
 
-def _columns(scenario: Scenario, name: str, given: Any) -> list[tuple[Selector, Floats]]:
-    selector, patches = selector_named(scenario, name), scenario.patches
+def _columns(scenario: Scenario, name: str, given: Any, of_class: Mapping[str, Any]) -> list[tuple[Selector, Floats]]:
+    selector, patches = selector_named(scenario, name, of_class), scenario.patches
     with located(name):
         values = _numbers(given)
         if values.ndim == 1:
             return [(selector, values)]
-        if selector.patch is not None or values.shape[1] != len(patches):
+        has_one_value = selector.patch is not None or selector.parameter in of_class
+        if has_one_value or values.shape[1] != len(patches):
             raise ScenarioError(
-                f"it has {counted(values.shape[1], 'column')}, but {1 if selector.patch else len(patches):,} would "
+                f"it has {counted(values.shape[1], 'column')}, but {1 if has_one_value else len(patches):,} would "
                 "fit. Give a number for each replicate, or a column for each patch."
             )
         labels = _patch_labels(given, patches)

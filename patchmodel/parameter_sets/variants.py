@@ -1,9 +1,9 @@
 """Parameter sets in the explicit form that engines read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Family:
     weights: tuple[Floats, ...]  # by phase: each channel's
     templates: tuple[Floats, ...]  # by phase: its program's constants
     name_of: Callable[[int], str] | None = None  # a set, for messages
+    of_class: Mapping[str, Any] = field(default_factory=dict)  # the values that it gives to a user's class
 
     @classmethod
     def of_one(cls, scenario: Scenario, name_of: Callable[[int], str] | None = None) -> "Family":

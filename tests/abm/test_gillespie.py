@@ -165,8 +165,3 @@ def test_following_a_run_gives_the_course_that_simulating_it_does(engine):
     if engine == "binomial":  # every step is recorded, so nothing happens unseen
         assert (outcomes.fade_outs == faded).all()
         assert (np.isfinite(outcomes.outbreak_time) == (infected.sum(axis=2) >= 8).any(axis=1)).all()
-
-
-def test_mesa_cannot_be_followed():
-    with pytest.raises(ScenarioError, match="Use gillespie, or binomial"):
-        stopping_engine("mesa", sir())

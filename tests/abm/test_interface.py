@@ -77,10 +77,6 @@ def test_a_pickled_state_goes_on_in_another_engine_of_the_scenario(made, engine)
 
 
 def test_a_stopping_rule_fires_alike_in_pieces_and_the_run_can_go_on(made):
-    if not made.can.stopping_rules:
-        with pytest.raises(ScenarioError, match="cannot stop a run"):
-            made.advance(made.start(streams(3, range(1))), rule=StoppingRule())
-        return
     seeds, first = streams(3, range(11)), made.initial[made.system.infected_states].sum()
     rule, state, never_stopped = StoppingRule(first - 2, first + 3, first + 1), made.start(seeds), made.start(seeds)
     for time in pauses(made, 20):
@@ -142,10 +138,6 @@ def test_each_run_starts_at_its_own_time(engine):
     arrivals = [{"start": 1, "add": {"I": 1000}}, {"start": 3, "add": {"I": 2}}]
     made, times = make_engine(engine, decay("0.4 * (t >= 2.5)", interventions=arrivals)), np.tile([1.5, 3], 1000)
     start = {"people": np.full((times.size, 1), 8), "time": times}
-    if not made.can.stopping_rules:
-        with pytest.raises(ScenarioError, match="Use gillespie"):
-            made.start(streams(1, range(times.size)), **start)
-        return
     left = made.follow(streams(1, range(times.size)), StoppingRule(low=-1), **start).people[:, 0]
     late = stats.binom(10, survival(made, (0.4, 1)))
     assert follows_distribution(left[1::2], late)

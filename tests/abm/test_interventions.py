@@ -173,7 +173,7 @@ def test_a_large_population_follows_the_ode_through_every_kind(engine, size):
     assert np.abs(people(everything().scaled(size), engine, 1)[0] - expected).max() > 5 * tolerance
 
 
-@pytest.mark.parametrize("engine", ["binomial", "gillespie", "agents"])
+@pytest.mark.parametrize("engine", ["binomial", "gillespie", "agents", "mesa"])
 def test_a_followed_run_takes_the_same_course_and_counts_its_cases(engine):
     scenario = everything(interventions=MEASURES, time={"end": 6, "step": 0.25, "record": 0.25})
     runs = abm.simulate(scenario, engine=engine, replicates=70, seed=1)

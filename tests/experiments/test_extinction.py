@@ -173,7 +173,7 @@ def test_a_stored_study_repeats_on_any_number_of_workers(tmp_path):
     [
         (["--first-case", "3"], "'3' is not a patch"),
         (["--first-case", "1:S"], "'S' is not an infected compartment"),
-        (["--engine", "mesa"], "cannot stop a run once its outcome is known"),
+        (["--engine", "mess"], "Did you mean 'mesa'"),
         (["--precision", "5"], "must be a proportion"),
         (["--threshold", "1"], "from 2"),
         (["--early-only"], "250 are infected at the start"),

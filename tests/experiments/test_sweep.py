@@ -116,7 +116,7 @@ def test_a_table_of_sets_may_move_an_intervention():
         (["--vary", "beta=0:1:5", "--sobol", "8"], "takes two ends"),
         (["--vary", "beta=0:1:1000", "--vary", "gamma=0:1:1000"], "more than the limit"),
         (["--vary", "beta=0:1", "--replicates", "10000000000"], "GB"),
-        (["--vary", "beta=0:1", "--engine", "mesa"], "same distribution"),
+        (["--vary", "beta=0:1", "--engine", "mess"], "Did you mean 'mesa'"),
         (["--table", "sets.csv"], "no such file"),
     ],
 )

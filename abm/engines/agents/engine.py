@@ -1,14 +1,15 @@
 """Engine `agents`: for traits, and for who infected whom. Its work is per event, not per person."""
 
-import copy
 import math
+from functools import cached_property
 
 import numpy as np
 
-from abm.engines.agents.individuals import Cases, Individuals
-from abm.engines.agents.infectors import Infectors
+from abm.engines.agents.individuals import Individuals
 from abm.engines.agents.run import AgentsStepper, Run, Tracing
+from abm.engines.cases import Cases
 from abm.engines.chain_binomial.block import Block
+from abm.engines.infectors import Infectors
 from abm.engines.interface import Engine, Leg
 from abm.engines.state import DISCARDED
 from abm.streams import Streams
@@ -20,20 +21,24 @@ from patchmodel.system import By
 class AgentsEngine(Engine):
     _simulator: "_Simulator"
 
-    def cases(self, stream: Streams, infectors: Infectors) -> tuple[list[Cases], int]:
-        """Those of the run that `run` gives for this one stream, and how often its probabilities were capped."""
-        state, tracing = self.start(stream), Tracing(infectors, [])
+    @cached_property
+    def _infectors(self) -> Infectors:
+        return Infectors(self.scenario)
+
+    def cases(self, stream: Streams) -> tuple[list[Cases], int]:
+        state, tracing = self.start(stream), Tracing(self._infectors, [])
         self._simulator.advance(Leg(state, math.inf, None, None, True, self._cancelled), np.arange(1), tracing)
         return tracing.cases, int(state.capped[0])
 
     def _make_simulator(self, family: Family) -> "_Simulator":
         return _Simulator(family, self._by)
 
-    def _copy_private(self, private: Individuals, stream: Streams | None) -> Individuals:
-        individuals = copy.deepcopy(private)
-        if stream is not None:
-            individuals.reseed(stream)
-        return individuals
+    def _copies_of_private(self, private: Individuals, streams: list[Streams | None]) -> list[Individuals]:
+        copies = super()._copies_of_private(private, streams)
+        for individuals, stream in zip(copies, streams, strict=True):
+            if stream is not None:
+                individuals.reseed(stream)
+        return copies
 
 
 class _Simulator:

@@ -1,12 +1,12 @@
 """What the engine keeps of one run between two advances, beyond its counts."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from abm.compiled.jit import call_kernel
 from abm.engines.agents.infectiousness import CaseInfectiousness
 from abm.engines.agents.population import BUCKET, MOST_PEOPLE, Population, repack, room_for
+from abm.engines.cases import NOBODY
+from abm.engines.infectors import Infectors, draw_within
 from abm.samplers.generator import Words, as_words
 from abm.streams import Streams
 from patchmodel import ScenarioError
@@ -15,17 +15,6 @@ from patchmodel.memory import require_memory
 from patchmodel.system import System
 
 _POOL = 3  # times what the buckets need at once; untouched memory costs nothing
-
-
-class Cases(NamedTuple):
-    """Those of one step."""
-
-    step: int  # how many are done when they first count as infected
-    person: Ints
-    state: Ints
-    infector: Ints
-    infector_state: Ints
-    infectiousness: Floats
 
 
 class Individuals:
@@ -46,6 +35,20 @@ class Individuals:
     def reseed(self, stream: Streams) -> None:
         self.population = self.population._replace(stream=_other(stream))
         self._stream, self._generators = stream.copy(), []
+
+    def infectors_of(self, channels: Ints, infectors: Infectors, values: Floats) -> tuple[Ints, Ints]:
+        """For a case along each channel: the infector's id and state, or NOBODY."""
+        population, infectiousness, rng = self.population, self.infectiousness, self.generators[1]
+        weights = infectiousness.by_state(population) if infectiousness else population.buckets["people"].astype(float)
+        states = infectors.draw_states(channels, values, weights, rng)
+        ids, known = np.full(channels.size, NOBODY), states != NOBODY
+        if infectiousness:
+            everyone, first = infectiousness.infected(population)
+            ids[known] = everyone[draw_within(infectiousness.of[everyone], first, states[known], rng)]
+        else:
+            buckets = population.buckets[states[known]]
+            ids[known] = population.pool[buckets["start"] + rng.integers(buckets["people"].clip(1))]
+        return ids, states
 
     def make_room(self, counts: Ints, moving: int, time: float) -> None:
         """For these counts by state, and for so many to pass along channels at once."""

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.jit import call_kernel
-from abm.engines.agents.individuals import Cases, Individuals
-from abm.engines.agents.infectors import NOBODY, Infectors
+from abm.engines.agents.individuals import Individuals
 from abm.engines.agents.kernel import Model, agents_steps, move_people
 from abm.engines.agents.population import CHANNEL, Ids, members
+from abm.engines.cases import NOBODY, Cases
 from abm.engines.chain_binomial.block import Block
 from abm.engines.chain_binomial.plan import Plan
 from abm.engines.chain_binomial.step_loop import ALL_STOPPED, CASES_DRAWN, FAULT, INTERVENTION, NO_ROOM
 from abm.engines.chain_binomial.stepper import Stepper
+from abm.engines.infectors import Infectors
 from patchmodel.arrays import Ints
 from patchmodel.parameter_sets.variants import Family
 from patchmodel.scenario import system_of
@@ -75,8 +76,7 @@ class Run:
         if self._tracing and channels.size:  # from among the people as they were before the step
             infectors, time = self._tracing.infectors, self._stepper.clock.time_after(step)
             values = infectors.program.run(system.present(before), time, means, self._block.settings)
-            contacts = individuals.generators[1]
-            sources = infectors.draw(channels, values, individuals.population, individuals.infectiousness, contacts)
+            sources = individuals.infectors_of(channels, infectors, values)
         why, _, _ = self._steps(plans, step, part, step + 1)
         if channels.size:
             people = individuals.population.moving[0][: passed.sum()][np.repeat(system.new_infections, passed)]

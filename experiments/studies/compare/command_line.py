@@ -7,13 +7,17 @@ from patchmodel.importation import has_imports
 from patchmodel.scenario import revised, system_of
 
 
-def scenarios_given(source: Source, other: str | None, changes: list[str] | None) -> tuple[Scenario, Scenario]:
+def scenarios_given(
+    source: Source, other: str | None, changes: list[str] | None, has_two_engines: bool
+) -> tuple[Scenario, Scenario]:
     a, is_stored = source.scenario, source.stored_by("compare") is not None
     if not (other or changes or is_stored):
-        return _without_interventions(a), a
+        return a if has_two_engines else _without_interventions(a), a
     variable = "scenario_b" if is_stored and not other else "scenario"
-    b = Source(other or source.name, source.settings, source.size, variable, changes).scenario
-    if changes:
+    b = Source(other or source.name, source.settings, source.size, variable, changes, source.classes).scenario
+    # A change to a user's class shows in the engine's name.
+    own = {name for model_class in source.classes for name in model_class.parameters}
+    if changes := [change for change in changes or () if change.partition("=")[0].strip(" *") not in own]:
         b = _titled(b, f", with {', '.join(changes)}")
     if other and a.title and a.title == b.title:
         return _titled(a, f" ({source.name})"), _titled(b, f" ({other})")

@@ -1,11 +1,11 @@
 """The options of `compare`."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from experiments.frame import options as frame
-from experiments.frame.options import CompiledEngine, FirstCase, Option, replicates_option, threshold_option
+from experiments.frame.options import FirstCase, Option, engines_option, replicates_option, threshold_option
 from patchmodel import Scenario
 
 
@@ -21,6 +21,6 @@ class Options(frame.EnsembleOptions):
         kw_only=False
     )
     first_case: FirstCase = None
-    engine: CompiledEngine = None
+    engine: Annotated[Any, engines_option("Give two for A and B.")] = None
     threshold: Annotated[int | None, threshold_option(least=1)] = None
     replicates: Annotated[int, replicates_option("How many pairs.", least=2)] = 1000

@@ -1,18 +1,20 @@
 """Runs two scenarios on the same seeds, and stores how they differ."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from abm.engines.registry import capabilities, default_engine, stopping_engine
+from abm.engines.registry import default_engine, stopping_engine
 from abm.engines.stopping import NEVER
 from abm.scheduling import Workers
 from experiments.cautions import caution
 from experiments.frame.conduct import study_function
 from experiments.frame.source import Source, new_folder
 from experiments.frame.study import Plot, Study
+from experiments.frame.users_classes import as_list, classes_among, names_of, with_settings
 from experiments.reports.provenance import title_of
 from experiments.running.outcome_names import by_group, group_outcomes
 from experiments.running.outcomes import OutcomeRuns, require_room
@@ -39,7 +41,8 @@ class Compare(Study[Options, Findings]):
     """What changes from scenario `a` to `b`, from pairs of runs on the same seeds, as `epipatch compare` finds it.
 
     `first_case` replaces the initial cases of both by one. A run is an outbreak once `threshold` are infected at
-    once. `scheduler` is a Dask address or Client. Returns what compare.nc holds, and writes files only with `out`.
+    once. `engine` may be a pair, for A and B, such as two classes of your own. `scheduler` is a Dask address or
+    Client. Returns what compare.nc holds, and writes files only with `out`.
     """
 
     name, folder_suffix, can_be_replayed = "compare", "-compare", True
@@ -50,15 +53,20 @@ class Compare(Study[Options, Findings]):
         for scenario in (options.a, options.b):
             require_infected(system_of(scenario))
         self._both = a, b = on_one_clock(*[with_first_case(one, options.first_case) for one in (options.a, options.b)])
-        self._engine = options.engine or default_engine(system_of(a), system_of(b))
-        self.options, self.scenario = options.replacing(engine=self._engine), a
+        chosen = as_list(options.engine) or [default_engine(system_of(a), system_of(b))]
+        if len(chosen) > 2:
+            raise ScenarioError(f"engine: found {len(chosen)}. Give one, or one for A and one for B.")
+        self.options, self.scenario = options.replacing(engine=chosen if len(chosen) == 2 else chosen[0]), a
         require_room(a, 2 * options.replicates)
-        self._engines = [stopping_engine(self._engine, one) for one in with_common_random_numbers(a, b)]
-        stepped = capabilities(self._engine).stepped
-        if stepped and a.step != b.step:
+        self._engines = list(map(stopping_engine, [chosen[0], chosen[-1]], with_common_random_numbers(a, b)))
+        self._engine_names = list(dict.fromkeys(names_of(chosen)))
+        if all(engine.step for engine in self._engines) and a.step != b.step:
             caution(b, f"its step is {b.step:g} and A's is {a.step:g}, which alone makes a difference.")
         options.progress("Theory", None)
-        self._theory = [expectation(scenario, stepped, options.threshold) for scenario in (a, b)]
+        self._theory = [
+            expectation(scenario, engine.can.stepped, options.threshold)
+            for scenario, engine in zip((a, b), self._engines, strict=True)
+        ]
         for scenario, theory in zip((a, b), self._theory, strict=True):
             warn_of_doubtful_r0(scenario)
             if theory.imports:
@@ -76,17 +84,20 @@ class Compare(Study[Options, Findings]):
         check_threshold(a, results["peak"].values, outbreak)
         early = early_die_out(results["died_out"].values, results["peak"].values, outbreak)
         results = results.assign(died_out_early=results["died_out"].copy(data=early), scenario_b=pinned(b).to_toml())
-        results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": self._engine}
+        engine, titles = " and ".join(self._engine_names), [title_of(a), title_of(b)]
+        if len(self._engine_names) == 2:
+            titles = [f"{title}, on {name}" for title, name in zip(titles, self._engine_names, strict=True)]
+        results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": engine}
         groups, r0 = by_group(results), [finite(one.r0) for one in theory]
         findings: Findings = {
             "replicates": replicates,
             "seed": runner.seed,
-            "engine": self._engine,
+            "engine": engine,
             **_averted(results["final_size"]),
             "by_group": {name: _averted(results[name]) for name in groups},
             "outcomes": {name: difference(*results[name].values) for name in (*groups, *_OUTCOMES)},
             "identical_pairs": int(np.all([np.equal(*results[name].values) for name in _OUTCOMES], axis=0).sum()),
-            "scenarios": [title_of(a), title_of(b)],
+            "scenarios": titles,
             "r0": r0,
             "r0_at_time_0": system_of(a).uses_time or system_of(b).uses_time,
             "threshold": None if outbreak == NEVER else outbreak,
@@ -116,13 +127,21 @@ class Compare(Study[Options, Findings]):
         return a if variant == "A" else b
 
     @classmethod
+    def replayed_engines(cls, findings: Mapping[str, Any], variant: int | str | None) -> list[str]:
+        engines = as_list(findings["options"]["engine"])
+        return [engines[0 if variant == "A" else -1]]
+
+    @classmethod
     def from_command_line(cls, source: Source, given: dict[str, Any]) -> dict[str, Any]:
-        other = given.pop("b", None)
-        a, b = scenarios_given(source, other, given.pop("change", None))
+        other, changes = given.pop("b", None), given.pop("change", None)
+        a, b = scenarios_given(source, other, changes, has_two_engines=len(given.get("engine", ())) > 1)
         options = super().from_command_line(
             source, {"out": new_folder(other or source.name, cls.folder_suffix)} | given
         )
         del options["scenario"]
+        if changes and classes_among(engines := as_list(options.get("engine"))):
+            changed = with_settings(engines[-1], changes)
+            options["engine"] = engines if changed is engines[-1] else [engines[0], *engines[1:-1], changed]
         return options | {"a": a, "b": b}
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from abm.engines.registry import Choice, engine_name
 from experiments.running.outbreaks import FADED, OUTBREAK, UNDECIDED, OutbreakRuns
 from experiments.running.runner import Runner
 from experiments.statistics.confidence_intervals import proportion_estimate
@@ -50,7 +51,7 @@ class Trial:
         kept = np.flatnonzero(np.array(sizes) > 0)[0 if system.uses_time else len(sizes) // 2 :]
         return float(np.polyfit(times[kept], np.log(np.array(sizes)[kept]), 1)[0]) if kept.size > 1 else None
 
-    def outbreaks(self, threshold: int, replicates: int, runner: Runner) -> Outbreaks:
+    def outbreaks(self, threshold: int, replicates: int, runner: Runner, engine: Choice = None) -> Outbreaks:
         """From one case where cases most often arise, in the disease-free state rounded to whole people."""
         system = self._system
         if 0 < self.uninfected.sum() < _FEWEST_PEOPLE:
@@ -61,12 +62,12 @@ class Trial:
         people: Floats = np.rint(self.uninfected)
         people[states[first]] = 1
         start = with_system(self._scenario, initial=people)
-        engine = Forecast(start, None).engine(threshold)
+        engine = engine or Forecast(start, None).engine(threshold)
         runs = OutbreakRuns(start, engine, threshold, runner)
         runs.count(replicates)
         return {
             "first_case": system.describe(states[first]),
-            "engine": engine,
+            "engine": engine_name(engine),
             "outbreak": proportion_estimate(int(runs.counts[[FADED, OUTBREAK]].sum()), runs.total),
             "undecided": int(runs.counts[UNDECIDED]),
             "major_outbreak": float(survival(self.rare)[first]),

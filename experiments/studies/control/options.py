@@ -8,7 +8,7 @@ from pydantic import Field
 
 from experiments.frame import options as frame
 from experiments.frame.arguments import value_of
-from experiments.frame.options import DiseaseFreeState, Option, replicates_option, threshold_option
+from experiments.frame.options import DiseaseFreeState, Option, engine_option, replicates_option, threshold_option
 from patchmodel import Scenario, ScenarioError
 from patchmodel.inputs.objects import plain
 from patchmodel.option_checks import names, number
@@ -70,4 +70,9 @@ class Options(frame.EnsembleOptions):
     at: DiseaseFreeState = "equilibrium"
     goal: Annotated[float, Option("The controlled scenario's R0.", "R0", _goal)] = 0.9
     threshold: Annotated[int, threshold_option(least=2, default="")] = 20
+    engine: Annotated[Any, engine_option("the one that suits")] = None
     replicates: Annotated[int, replicates_option("How many runs.")] = 1000
+
+    def record(self, *left_out: str) -> dict[str, Any]:
+        """Folders from before there was a choice of engine are known by a record without one."""
+        return super().record(*left_out, *([] if self.engine else ["engine"]))

@@ -46,7 +46,8 @@ class Control(Study[Options, Findings]):
     `measures` are "transmission" (the default), "travel", "travel-out", "travel-in" or parameters. All are
     multiplied by one factor, in these `patches` and for the compartments `who`. `entries` target the
     next-generation matrix directly. `splitting` is "usual", "arrivals", or the matrix T. The controlled scenario
-    has R0 = `goal`. Returns what control.nc holds; its variable `controlled` is that scenario as TOML.
+    has R0 = `goal`, and is tried in runs on `engine`. Returns what control.nc holds; its variable `controlled` is
+    that scenario as TOML.
     """
 
     name, folder_suffix = "control", "-control"
@@ -141,6 +142,7 @@ class Control(Study[Options, Findings]):
 
     def _confirmed(self, factor: float, before: Trial, after: Trial, runner: Runner) -> Controlled:
         runner.progress("ODE", None)
+        options = self.options
         fastest = max(abs(trial.growth or 0) for trial in (before, after))
 
         def confirmed(name: str, trial: Trial) -> Confirmation:
@@ -149,7 +151,7 @@ class Control(Study[Options, Findings]):
                 "r0": trial.r0,
                 "growth_rate": trial.growth,
                 "ode_growth_rate": trial.ode_growth(span),
-                "runs": trial.outbreaks(self.options.threshold, self.options.replicates, runner.part(name)),
+                "runs": trial.outbreaks(options.threshold, options.replicates, runner.part(name), options.engine),
             }
 
         return {"factor": factor, "before": confirmed("before", before), "after": confirmed("after", after)}

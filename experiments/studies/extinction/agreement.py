@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.engines.registry import users_class
 from experiments.running.enlarging import enlarged
 from experiments.running.outbreaks import EARLY, UNDECIDED, OutbreakRuns
 from experiments.statistics.confidence_intervals import proportion_estimate, proportion_interval
@@ -31,6 +32,8 @@ def agreement(runs: OutbreakRuns, theory: Theory, safe_threshold: int | None, im
         return found | {"agrees": None, "too_many_undecided": True}
     if found["agrees"] or imports:
         return found | {"imports": imports}
+    if users_class(runs.engine):
+        return found | {"behaviour": True}
     if system_of(runs.scenario).schedule:
         return found | {"interventions": True}
     threshold = max(safe_threshold or 100 * (runs.threshold or runs.first), runs.threshold or 0)

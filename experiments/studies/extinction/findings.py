@@ -1,6 +1,6 @@
 """What `extinction` finds, as `--json` prints it and the result stores it. None stands for what does not exist."""
 
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from experiments.statistics.confidence_intervals import Estimate
 
@@ -44,6 +44,7 @@ class Agreement(TypedDict, total=False):
     predicted: float
     too_many_undecided: bool
     imports: bool
+    behaviour: bool  # that of a user's class
     interventions: bool
     further: FurtherRuns
     threshold_too_low: bool
@@ -71,6 +72,7 @@ class RareEvent(TypedDict):
     probability: Estimate
     levels: int
     runs_per_stage: int
+    engine: NotRequired[str]  # unless it is gillespie
 
 
 class Findings(TypedDict):

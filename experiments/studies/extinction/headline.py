@@ -100,6 +100,8 @@ def _agreement(findings: Findings) -> list[Block]:
     )
     if found["agrees"]:
         return [f"The runs agree with the branching process, within their sampling error.{too_low}"]
+    if found.get("behaviour"):
+        return [f"The runs differ from the branching process, which knows nothing of what {findings['engine']} adds."]
     if found.get("threshold_too_low"):
         return [
             f"The runs differ from the branching process only because of the threshold: {threshold:,} cases can "
@@ -182,10 +184,10 @@ def _exact(exact: Exact) -> list[Block]:
 def _rare(rare: RareEvent | None) -> list[Block]:
     if rare is None:
         return []
-    probability = rare["probability"]
+    probability, engine = rare["probability"], rare.get("engine", "gillespie")
     return [
         f"The probability that the number infected reaches {rare['infected']:,} by the end is "
         f"{with_interval(probability, '{:.3g}'.format)}, with a 95% confidence interval. It comes from "
-        f"{probability['runs']} independent repeats of multilevel splitting on gillespie, each with "
+        f"{probability['runs']} independent repeats of multilevel splitting on {engine}, each with "
         f"{counted(rare['levels'], 'stage')} of {rare['runs_per_stage']:,} runs."
     ]

@@ -1,7 +1,7 @@
 """The options of `extinction`."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -21,7 +21,7 @@ from patchmodel.option_checks import flag, proportion
 class Options(frame.EnsembleOptions):
     scenario: Scenario = Field(kw_only=False)
     first_case: FirstCase = None
-    engine: Annotated[str | None, engine_option("gillespie, binomial or agents; by default the one that suits.")] = None
+    engine: Annotated[Any, engine_option("the one that suits")] = None
     precision: Annotated[
         float | None,
         Option(

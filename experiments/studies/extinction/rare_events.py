@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from abm.engines.registry import Choice, capabilities
 from abm.scheduling import OneByOne
 from abm.splitting import Splitting
 from experiments.cautions import caution
@@ -17,18 +18,22 @@ from patchmodel.arrays import Floats
 
 _EFFORT = 100, 1000  # runs in a stage
 _FIRST_REPEATS, _MOST_REPEATS = 32, 320
+_EFFORT_ON_MESA = 30, 1000  # for a tenth of the replicates, and with the first repeats alone, since its runs are slow
 _MARGIN = 0.05
 _LOPSIDED = 0.2  # the proportion of the estimate that one repeat may supply
 
 
-def rare_event(scenario: Scenario, target: int, replicates: int, runner: Runner) -> tuple[RareEvent, xr.Dataset]:
+def rare_event(
+    scenario: Scenario, target: int, replicates: int, engine: Choice, runner: Runner
+) -> tuple[RareEvent, xr.Dataset]:
     runner.progress("Choosing levels", None)
-    effort = int(np.clip(replicates, *_EFFORT))
-    splitting, wanted = Splitting(scenario, target, effort, runner.seed), _FIRST_REPEATS
+    is_fast = capabilities(engine).compiled
+    effort = int(np.clip(replicates, *_EFFORT) if is_fast else np.clip(replicates // 10, *_EFFORT_ON_MESA))
+    splitting, wanted = Splitting(scenario, target, effort, runner.seed, engine), _FIRST_REPEATS
     worker, work = OneByOne(splitting.engine), partial(_repeats, splitting)
     repeats: list[Floats] = []
     # The first repeats fix their number. Stopping as soon as the interval looked narrow would favour lucky runs.
-    for _ in range(2):
+    for _ in range(2 if is_fast else 1):
         if numbers := range(len(repeats), wanted):
             repeats += list(runner.rows(f"splitting-{effort}", "Splitting", worker, work, numbers, 8)["reached"])
         last = np.array(repeats)[:, -1]
@@ -49,7 +54,10 @@ def rare_event(scenario: Scenario, target: int, replicates: int, runner: Runner)
     table = xr.Dataset(
         {"reach": (("level", "bound"), np.array(list(map(as_row, by_level))))}, {"level": splitting.levels} | BOUND
     )
-    return {"infected": target, "probability": by_level[-1], "levels": len(by_level), "runs_per_stage": effort}, table
+    found = RareEvent(infected=target, probability=by_level[-1], levels=len(by_level), runs_per_stage=effort)
+    if not is_fast:
+        found["engine"] = splitting.engine.name
+    return found, table
 
 
 def _repeats(splitting: Splitting, numbers: range) -> Arrays:

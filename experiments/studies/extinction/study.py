@@ -1,17 +1,18 @@
 """Sets the branching process, the master equation and the runs side by side, and stores the result."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from abm.engines.registry import stopping_engine
+from abm.engines.registry import capabilities, engine_name, stopping_engine
 from abm.scheduling import Workers
 from experiments.cautions import caution
 from experiments.frame.conduct import study_function
 from experiments.frame.source import Source
 from experiments.frame.study import Plot, Study
-from experiments.running.outbreaks import UNDECIDED, OutbreakRuns
+from experiments.running.outbreaks import EARLY, FADED, OUTBREAK, UNDECIDED, OutbreakRuns
 from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of, pinned
 from experiments.studies.extinction.agreement import agreement
@@ -23,7 +24,7 @@ from experiments.studies.extinction.options import Options
 from experiments.studies.extinction.rare_events import rare_event
 from experiments.studies.extinction.tables import write_tables
 from experiments.studies.extinction.theory import Theory
-from experiments.theory.forecast import Forecast
+from experiments.theory.forecast import SAFE, Forecast
 from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import ScenarioError
@@ -31,6 +32,8 @@ from patchmodel.editing.first_case import with_first_case
 from patchmodel.importation import has_imports
 from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
+
+_UNSAFE = 0.02  # the probability that so many cases still die out
 
 
 class Extinction(Study[Options, Findings]):
@@ -60,6 +63,8 @@ class Extinction(Study[Options, Findings]):
         self._forecast = forecast = Forecast(scenario, self._theory.by_state)
         # What was left open is stored as it is chosen here, so that the options repeat the study in any release.
         threshold, early_only = options.threshold or forecast.threshold, options.early_only
+        if options.classes and not threshold:  # the class may have outbreaks where the scenario has none
+            threshold = forecast.threshold_without_theory
         if forecast.explodes and threshold and not early_only:
             early_only = True
             caution(scenario, "the population grows without bound, so runs stop once they are outbreaks.")
@@ -93,12 +98,13 @@ class Extinction(Study[Options, Findings]):
         exact, tables = exact_answers(scenario, None if runs.starts_as_outbreak else runs.threshold, options.exact)
         results, rare = tables.assign(branching=self._theory.by_first_case), None
         if options.reach is not None:
-            rare, levels = rare_event(scenario, options.reach, options.replicates, runner)
+            splits_on = "gillespie" if capabilities(self._engine).compiled else self._engine
+            rare, levels = rare_event(scenario, options.reach, options.replicates, splits_on, runner)
             results.update(levels)
         simulation = self._simulate(runs, results)
-        results.attrs = {"replicates": runs.total, "seed": runner.seed, "engine": self._engine}
+        results.attrs = {"replicates": runs.total, "seed": runner.seed, "engine": engine_name(self._engine)}
         return results, {
-            "engine": self._engine,
+            "engine": engine_name(self._engine),
             "step": runs.step,
             "replicates": runs.total,
             "seed": runner.seed,
@@ -131,6 +137,8 @@ class Extinction(Study[Options, Findings]):
                 f"{runs.counts[UNDECIDED]:,} of {runs.total:,} runs had neither died out nor become outbreaks by the "
                 "end, so more may die out early than is shown. Use a later time.end.",
             )
+        if options.classes and not runs.starts_as_outbreak:
+            _check_threshold(runs)
         return found | early_findings(runs)
 
     def write(self, folder: Path, results: xr.Dataset) -> None:
@@ -152,6 +160,20 @@ class Extinction(Study[Options, Findings]):
         if stored is not None and (source.settings or source.size or "first_case" in given):
             given = findings_of(stored).get("left_open", {}) | given
         return super().from_command_line(source, given)
+
+
+def _check_threshold(runs: OutbreakRuns) -> None:
+    """It was chosen by the scenario's theory, but a user's class may make cases far likelier to die out."""
+    died, outbreaks = int(runs.counts[EARLY]), int(runs.counts[[FADED, OUTBREAK]].sum())
+    if not (died and outbreaks and runs.threshold):
+        return
+    per_case = math.log(died / (died + outbreaks)) / max(runs.first, 1)
+    if per_case * runs.threshold > math.log(_UNSAFE):
+        caution(
+            runs.scenario,
+            f"with this class, {runs.threshold:,} cases can still die out, so some runs count as outbreaks that would "
+            f"not last. If outbreaks get that large, give --threshold {math.ceil(math.log(SAFE) / per_case)}.",
+        )
 
 
 extinction = study_function(Extinction, Options)

@@ -2,14 +2,16 @@
 
 import json
 import os
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import abm
-from abm.engines.registry import ENGINES, capabilities
+from abm.engines.registry import ENGINES, Choice, capabilities, checked_choice
 from abm.streams import STREAM_VERSION, numpy_series
 from experiments.cautions import caution
+from experiments.frame.users_classes import as_stored
 from experiments.storage.netcdf import findings_of, open_results
 from experiments.studies import STUDIES, study_named
 from patchmodel import Scenario, ScenarioError
@@ -22,7 +24,7 @@ def replay(
     results: xr.Dataset | str | os.PathLike[str],
     replicate: int,
     *,
-    engine: str | type | None = None,
+    engine: Choice = None,
     variant: int | str | None = None,
 ) -> xr.Dataset:
     """The whole trajectory of one replicate of a study, as `abm.simulate` gives it, from the study's record alone.
@@ -45,14 +47,17 @@ def replay(
         findings = findings_of(results)
         if whole("replicate", replicate, 0) >= findings["replicates"]:
             raise ScenarioError(f"replicate: it has the replicates 0 to {findings['replicates'] - 1:,}. Choose one.")
-        engine = _engine(list(findings.get("engines") or [findings["engine"]]), engine)
-        scenario = study_named(study).replayed(results, name, variant)
+        kind = study_named(study)
+        scenario = kind.replayed(results, name, variant)
+        engine = _engine(kind.replayed_engines(findings, variant), findings.get("classes", []), engine)
+        if not isinstance(engine, str):
+            engine = engine.with_values(kind.replayed_class_values(results, variant))
     _check_numpy(json.loads(results.attrs["versions"])["numpy"], scenario, engine)
     runs = abm.simulate(scenario, engine=engine, first=replicate, seed=findings["seed"], workers=1)
     return runs.isel(replicate=0)
 
 
-def _check_numpy(stored: str, scenario: Scenario, engine: str | type) -> None:
+def _check_numpy(stored: str, scenario: Scenario, engine: Choice) -> None:
     system = system_of(scenario)
     numpy_draws = not capabilities(engine).compiled or system.infectiousness or system.pulses
     if numpy_draws and numpy_series(stored) != numpy_series(np.__version__):
@@ -62,10 +67,25 @@ def _check_numpy(stored: str, scenario: Scenario, engine: str | type) -> None:
         )
 
 
-def _engine(names: list[str], given: str | type | None) -> str | type:
-    engine = names[0] if given is None and len(names) == 1 else given
-    if engine is None or getattr(engine, "__name__", engine) not in names:
-        raise ScenarioError(f"engine: it was run with {listed(names)}. Name one with --engine.")
-    if isinstance(engine, str) and engine not in ENGINES:
-        raise ScenarioError(f"engine: pass the Python class {quoted(engine)} to experiments.replay.")
-    return engine
+def _engine(names: list[str], classes: list[dict[str, Any]], given: Choice) -> Choice:
+    """`names` are the engines that the run may be of."""
+    if given is None or isinstance(given, str):
+        name = names[0] if given is None and len(names) == 1 else given
+        if name in names and name not in ENGINES:
+            raise ScenarioError(
+                f"engine: it was run with the Python class {quoted(name)}, which a result does not hold. Name it with "
+                "--engine FILE.py:CLASS, or pass it to experiments.replay."
+            )
+        if name in names:
+            return name
+    elif isinstance(engine := checked_choice(given), str):
+        return _engine(names, classes, engine)
+    elif stored := [one for one in classes if one["engine"] in names and one["name"] == engine.class_name]:
+        # One class may have been run with several values, and then those that are given say which is meant.
+        alike = [one for one in stored if all(engine.parameters.get(k) == v for k, v in one["parameters"].items())]
+        if len(stored) == 1 or alike:
+            return as_stored(engine, (alike or stored)[0])
+        raise ScenarioError(f"engine: it was run with {listed(names)}. Give a functools.partial with one's values.")
+    elif engine.name in names:  # in a release that stored nothing of a class but its name
+        return engine
+    raise ScenarioError(f"engine: it was run with {listed(names)}. Name one with --engine.")

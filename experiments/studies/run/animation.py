@@ -8,6 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 import abm
+from abm.engines.registry import Choice
 from experiments.reports.patch_map import PatchMap
 from experiments.reports.style import COLOURS, house_style, legend_above, panels, time_label
 from experiments.studies.run.figures import bands
@@ -18,7 +19,7 @@ _MOST_FRAMES = 80
 _MILLISECONDS, _PAUSE = 100, 1500
 
 
-def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine: str | type) -> None:
+def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine: Choice) -> None:
     """Of the first run of the first engine that reaches half of the highest example's peak."""
     results, times = results.isel(engine=[0]), scenario.times
     peaks = results["examples"].values[0].max(axis=1)

@@ -4,10 +4,12 @@ from abm.engines.interface import Engine
 from abm.engines.trajectories import replicate_bytes
 from abm.ensemble import warn_of_capping
 from abm.streams import streams
+from experiments.cautions import caution
 from experiments.running.accumulator import Accumulator
 from experiments.running.runner import Runner
 from experiments.studies.run.digest import Digest, Digester
 from experiments.studies.run.trajectories import Trajectories
+from patchmodel.errors import quoted
 
 _DISK_BYTES = 250_000_000  # beyond which chunks are replaced by their sum, if that is much smaller
 
@@ -16,7 +18,14 @@ def digest_runs(engine: Engine, digester: Digester, replicates: int, runner: Run
     system, kind, chunks, seed = engine.system, digester.kind, runner.chunks, runner.seed
 
     def digest(numbers: range) -> Digest:
-        return digester.digest(numbers, engine.run(streams(seed, numbers)))
+        batch, state = engine.run_with_state(streams(seed, numbers))
+        for label in {change.transition for changes in state.unlisted if changes for change in changes}:
+            caution(
+                engine.scenario,
+                f"{engine.name} makes the change {quoted(label)}, which is no transition of the scenario, so the "
+                "incidence leaves it out. Add that transition with rate = 0 to count it.",
+            )
+        return digester.digest(numbers, batch)
 
     size, accumulator = replicate_bytes(system, engine.scenario.times.size), Accumulator(kind)
     stage = runner.stage(engine.name, engine, digest, size, runner.progress(f"{engine.name} runs", replicates))

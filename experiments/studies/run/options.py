@@ -1,7 +1,6 @@
 """The options of `run`."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -9,6 +8,7 @@ from experiments.frame import options as frame
 from experiments.frame.options import (
     FirstCase,
     Option,
+    engines_option,
     replicates_option,
 )
 from patchmodel import Scenario
@@ -18,15 +18,7 @@ from patchmodel.option_checks import flag
 class Options(frame.EnsembleOptions):
     scenario: Scenario = Field(kw_only=False)
     first_case: FirstCase = None
-    engines: Annotated[
-        Sequence[str | type] | type | None,
-        Option(
-            "binomial (the default), gillespie, agents or mesa. Repeat to overlay.",
-            "NAME",
-            flag="--engine",
-            takes=list[str],
-        ),
-    ] = None
+    engines: Annotated[Any, engines_option("Repeat to overlay.")] = None
     trajectories: Annotated[
         bool | None, Option("Store every run in runs.nc; by default, if all fit in 100 MB.", check=flag)
     ] = None

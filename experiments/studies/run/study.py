@@ -12,6 +12,7 @@ from abm.engines.registry import default_engine, make_engine
 from abm.scheduling import Workers
 from experiments.frame.conduct import study_function
 from experiments.frame.study import Plot, Study
+from experiments.frame.users_classes import as_list
 from experiments.running.runner import Runner
 from experiments.storage.netcdf import open_results, pinned
 from experiments.storage.spreadsheet import write_csv
@@ -47,12 +48,11 @@ class Run(Study[Options, Findings]):
         if options.animate and options.out is None:
             raise ScenarioError("animate: the GIF is a file. Give out, or leave animate out.")
         given = default_engine(system_of(self.scenario)) if options.engines is None else options.engines
-        self._given = [given] if isinstance(given, str | type) else list(given)
+        self._given = as_list(given)
         self._engines = [make_engine(engine, self.scenario) for engine in self._given]
         self._names = [engine.name for engine in self._engines]
         if not self._names or len(set(self._names)) < len(self._names):
             raise ScenarioError("engine: name at least one engine, and each only once.")
-        self.has_users_code = any(engine.is_users_class for engine in self._engines)
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self._names]

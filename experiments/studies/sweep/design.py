@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -23,36 +24,39 @@ class Design(NamedTuple):
     values: Floats  # by set and selector
     logarithmic: list[bool]
     options: dict[str, Any]  # those that give it again
+    of_class: Mapping[str, Any]  # the parameters of a user's class, with their values
 
     def table(self, scenario: Scenario, first_case: str | tuple[str, str] | None) -> ParameterTable:
-        return ParameterTable(scenario, self.selectors, self.values, first_case, "parameter set", first_number=1)
+        return ParameterTable(scenario, self.selectors, self.values, first_case, "parameter set", 1, self.of_class)
 
 
-def make_design(scenario: Scenario, vary: Any, sobol: int | None, table: Any) -> Design:
+def make_design(scenario: Scenario, vary: Any, sobol: int | None, table: Any, of_class: Mapping[str, Any]) -> Design:
+    design = partial(_design, scenario, of_class)
     if bool(vary) == (table is not None) or (sobol is not None and not vary):
         raise ScenarioError("give either --vary NAME=LOW:HIGH, with --sobol N if wanted, or --table FILE.")
     if table is not None:
-        columns = parameter_sets(table, list(spec_of(scenario).parameters))
+        columns = parameter_sets(table, [*(spec_of(scenario).parameters | dict(of_class))])
         _check_count(len(next(iter(columns.values()))))
         values = np.array(list(columns.values())).T
-        return _design(scenario, "table", list(columns), values, None, {"table": columns})
+        return design("table", list(columns), values, None, {"table": columns})
     if not isinstance(vary, Mapping):
         raise ScenarioError(f'vary: found {quoted(vary)}, but it must be like {{"beta": [0.1, 0.2]}}.')
     if sobol is None:
         axes = {name: numbers(f"vary: {name}", values) for name, values in vary.items()}
         _check_count(math.prod(map(len, axes.values())))
-        return _design(scenario, "vary", list(axes), np.array(list(product(*axes.values()))), None, {"vary": axes})
+        return design("vary", list(axes), np.array(list(product(*axes.values()))), None, {"vary": axes})
     _check_count(sobol)
     ranges = {name: _range(name, ends) for name, ends in vary.items()}
     logarithmic = [len(ends) == 3 for ends in ranges.values()]
     values = np.transpose(
         [_spread(fraction, *ends) for fraction, ends in zip(_sobol(len(ranges), sobol).T, ranges.values(), strict=True)]
     )
-    return _design(scenario, "vary", list(ranges), values, logarithmic, {"vary": ranges, "sobol": sobol})
+    return design("vary", list(ranges), values, logarithmic, {"vary": ranges, "sobol": sobol})
 
 
 def _design(
     scenario: Scenario,
+    of_class: Mapping[str, Any],
     option: str,
     names: list[str],
     values: Floats,
@@ -60,9 +64,10 @@ def _design(
     options: dict[str, Any],
 ) -> Design:
     with located(f"{system_of(scenario).name}: {option}"):
-        selectors = [selector_named(scenario, name) for name in names]
+        selectors = [selector_named(scenario, name, of_class) for name in names]
         check_selectors(selectors)
-    return Design(selectors, values, scales or [is_logarithmic(np.unique(column)) for column in values.T], options)
+    scales = scales or [is_logarithmic(np.unique(column)) for column in values.T]
+    return Design(selectors, values, scales, options, of_class)
 
 
 def _check_count(sets: int) -> None:

@@ -8,9 +8,9 @@ from pydantic import Field
 from experiments.frame import options as frame
 from experiments.frame.arguments import value_of
 from experiments.frame.options import (
-    CompiledEngine,
     Option,
     at_least,
+    engine_option,
     first_case_option,
     replicates_option,
     threshold_option,
@@ -40,6 +40,6 @@ class Options(frame.EnsembleOptions):
         Any, Option("Or a table, with a column for each parameter.", "FILE", takes=str, parse=_table_given)
     ] = None
     first_case: Annotated[str | tuple[str, str] | None, first_case_option(stored=True)] = None
-    engine: CompiledEngine = None
+    engine: Annotated[Any, engine_option("binomial")] = None
     threshold: Annotated[int | None, threshold_option(least=1)] = None
     replicates: Annotated[int, replicates_option("Runs per set.")] = 100

@@ -1,6 +1,7 @@
 """Runs every parameter set beside its theory, and stores the outcomes."""
 
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from abm.engines.interface import Engine
-from abm.engines.registry import capabilities, default_engine, stopping_engine
+from abm.engines.registry import capabilities, default_engine, engine_name, stopping_engine
 from abm.engines.stopping import NEVER
-from abm.ensemble import engine_for_table
+from abm.ensemble import engine_for_table, own_parameters, warn_of_idle_columns
 from abm.scheduling import Workers
 from experiments.cautions import caution
 from experiments.frame.arguments import pairs, ranges, value_of
@@ -34,8 +35,8 @@ from experiments.theory.reproduction_numbers import warn_of_doubtful_r0, warn_of
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings, warn
-from patchmodel.editing.selectors import warn_of_idle, without_step
-from patchmodel.errors import counted
+from patchmodel.editing.selectors import without_step
+from patchmodel.errors import counted, located
 from patchmodel.parameter_sets.table import ParameterTable
 from patchmodel.scenario import retimed, system_of
 
@@ -57,11 +58,15 @@ class Sweep(Study[Options, Findings]):
     def __init__(self, options: Options, workers: Workers) -> None:
         scenario, first_case = options.scenario, options.first_case
         require_infected(system_of(scenario))
-        self._design = design = make_design(scenario, options.vary, options.sobol, options.table)
         self._engine = options.engine or default_engine(system_of(scenario))
+        of_class = own_parameters(self._engine)
+        self._design = design = make_design(scenario, options.vary, options.sobol, options.table, of_class)
         self.options, self._stepped = options.replacing(engine=self._engine), capabilities(self._engine).stepped
         require_room(scenario, len(design.values) * options.replicates)
         self._sets = design.table(scenario if self._stepped else without_step(scenario), first_case)
+        for model_class, row in product(options.classes, range(len(self._sets))):
+            with located(self._sets.name_of(row)):
+                model_class.with_values(self._sets.class_values(row))  # refuses a value of the wrong kind
         with collected_warnings():  # the step may yet change
             self._make_engine()
         steps = steps_of(self._sets, self._stepped, Runner(0, workers, options.progress))
@@ -77,17 +82,18 @@ class Sweep(Study[Options, Findings]):
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         sets, replicates = self._sets, self.options.replicates
         theory = theory_of(sets, self._stepped, self.options.threshold, runner)
+        warn_of_idle_columns(sets, self._engine)
         _cautions(sets, theory)
         threshold = self.options.threshold or common_threshold(sets, theory)
         theory = {**theory, "threshold": np.full(len(sets), threshold)}
         runs = OutcomeRuns([self._make_engine()], theory["imports"].tolist(), sets).outcomes(runner)
         check_threshold(self.scenario, runs["peak"].values, theory["threshold"][:, None])
         results = _labelled(runs, self._design, theory)
-        results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": self._engine}
+        results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": engine_name(self._engine)}
         return results, {
             "replicates": replicates,
             "seed": runner.seed,
-            "engine": self._engine,
+            "engine": engine_name(self._engine),
             "step": self.scenario.step if self._stepped else 0.0,
             "options": self._record(),
             "parameters": list(map(str, sets.selectors)),
@@ -113,10 +119,11 @@ class Sweep(Study[Options, Findings]):
     def replayed(cls, results: xr.Dataset, name: str, variant: int | str | None) -> Scenario:
         if not (str(variant).isdecimal() and 1 <= int(str(variant)) <= results.sizes["set"]):
             raise ScenarioError(f"variant: give --variant with a set from 1 to {results.sizes['set']:,}.")
-        scenario, options = stored_scenario(results, name), findings_of(results)["options"]
-        design = make_design(scenario, *map(options.get, ("vary", "sobol", "table")))
-        base = scenario if capabilities(options["engine"]).stepped else without_step(scenario)
-        return design.table(base, options["first_case"]).scenario_of(int(str(variant)) - 1)
+        return _stored_sets(results, name).scenario_of(int(str(variant)) - 1)
+
+    @classmethod
+    def replayed_class_values(cls, results: xr.Dataset, variant: int | str | None) -> dict[str, Any]:
+        return _stored_sets(results, "results").class_values(int(str(variant)) - 1)
 
     @classmethod
     def from_command_line(cls, source: Source, given: dict[str, Any]) -> dict[str, Any]:
@@ -135,6 +142,13 @@ class Sweep(Study[Options, Findings]):
         return self._design.options | self.options.record("vary", "sobol", "table", *left_out)
 
 
+def _stored_sets(results: xr.Dataset, name: str) -> ParameterTable:
+    scenario, findings = stored_scenario(results, name), findings_of(results)
+    options, of_class = findings["options"], findings["classes"][0]["parameters"] if "classes" in findings else {}
+    design = make_design(scenario, options.get("vary"), options.get("sobol"), options.get("table"), of_class)
+    return design.table(scenario if findings["step"] else without_step(scenario), options["first_case"])
+
+
 def _ends(entries: list[str]) -> dict[str, list[Any]]:
     texts = pairs("--vary", entries, "beta=0:1")
     return {name: [value_of(word) for word in text.split(":")] for name, text in texts.items()}
@@ -144,7 +158,6 @@ def _cautions(sets: ParameterTable, theory: Arrays) -> None:
     scenario, system = sets.scenario, system_of(sets.scenario)
     if system.uses_time:
         caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
-    warn_of_idle(sets.scenario_of(len(sets) - 1), sets.selectors)
     warn_of_unseen_immunity(scenario, sets.selectors, "The runs and the branching process see it.")
     warn_of_doubtful_r0(sets.scenario_of(len(sets) // 2))
     if first_warning := next(filter(None, theory["warning"].tolist()), None):

@@ -24,7 +24,7 @@ _one_at_a_time = threading.Lock()
 
 
 class _InProcesses:
-    lanes, in_threads, is_users_class = 1, False, False
+    lanes, in_threads, code_token = 1, False, ""
 
     def cancel(self) -> None:
         """Nothing to do: the processes are killed."""

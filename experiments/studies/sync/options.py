@@ -48,5 +48,5 @@ class Options(frame.EnsembleOptions):
     window: Annotated[
         float, Option("Average over this last proportion of the time.", "PROPORTION", partial(proportion, least=0))
     ] = 0.25
-    engine: Annotated[str | None, engine_option("By default gillespie, unless a run is too long.")] = None
+    engine: Annotated[Any, engine_option("gillespie, unless a run is too long")] = None
     replicates: Annotated[int, replicates_option("Runs for each coupling.")] = 100

@@ -29,6 +29,8 @@ def spread_in_runs(scenario: Scenario, gauge: Gauge, options: Options, runner: R
         work, size = partial(_spreads, engine, gauge, runner.seed), replicate_bytes(system, scenario.times.size)
         rows = runner.rows(engine.name, f"{engine.name} runs", engine, work, range(replicates), size)
     except ScenarioError as error:
+        if options.classes:  # a fault in the user's code is theirs to mend, and no reason to go on without runs
+            raise
         return {"missing": reason_for(error, scenario)}
     warn_of_capping(capping(rows["capped"]), replicates, system.name, engine)
     left = rows["spread"][np.isfinite(rows["spread"])]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from abm.engines.registry import capabilities
 from abm.scheduling import Workers
 from experiments.frame.arguments import ranges
 from experiments.frame.conduct import study_function
@@ -52,8 +51,6 @@ class Sync(Study[Options, Findings]):
         require_infected(system)
         if len(system.patches) < 2:
             raise ScenarioError(f"{system.name}: there is only one patch, and so nothing to keep in step.")
-        if options.engine is not None:
-            capabilities(str(options.engine))  # refuses what is no engine's name
         system.refuse_interventions("the theory of synchrony")
         with located("who"):
             compared = compartment_indices(options.who or system.case_compartments, spec_of(self.scenario).disease)

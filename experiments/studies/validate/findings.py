@@ -35,13 +35,17 @@ class Variance(TypedDict, total=False):
     compartments: dict[str, VarianceRatio]
 
 
-class MeasuredR0(TypedDict):
-    theory: dict[str, float | None]
-    step: float
+class Count(TypedDict):
     measured: Estimate | None
     missing: NotRequired[str]
     engine: NotRequired[str]
     cases: NotRequired[int]
+    assigned: NotRequired[bool]  # whether a user's class infects people itself
+
+
+class MeasuredR0(Count):
+    theory: dict[str, float | None]
+    step: float
 
 
 class AliveAtEnd(TypedDict, total=False):

@@ -172,6 +172,13 @@ def _r0(findings: Findings) -> list[Block]:
         return [*([Table(["", "R0"], [row[:2] for row in rows])] if rows else []), sentence(r0["missing"])]
     counted = [f"Counted from {r0['cases']:,} cases on {r0['engine']}", with_interval(measured, "{:.4g}".format), ""]
     blocks: list[Block] = [Table(["", "R0", "In the count's 95% CI"], [counted, *rows])]
+    if "classes" in findings:
+        blocks.append(f"The count includes what {r0['engine']} adds. The rows below it know only the scenario.")
+    if r0.get("assigned"):
+        blocks.append(
+            "The class infects people itself, so their infectors are unknown. The count is then the mean number of "
+            "infections for each case, with any that the class imports. With a vector it is not R0."
+        )
     if r0["engine"] == "binomial":
         blocks.append("The count is made in steps, so the last row is the value that it estimates.")
     blocks.append("One 95% confidence interval in twenty is expected to miss.")

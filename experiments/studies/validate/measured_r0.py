@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from abm.engines.registry import make_engine
+from abm.engines.registry import Choice, make_engine
 from abm.offspring import GENERATIONS, Lineages
 from experiments.cautions import caution, reason_for
 from experiments.running.runner import Runner
@@ -50,6 +50,18 @@ def measured_r0(scenario: Scenario, stepped: bool, runner: Runner) -> MeasuredR0
     # The product over the generations is unbiased, so the root is taken last.
     measured = estimate(*as_row(mean_estimate(factors)) ** (1 / GENERATIONS), runs=_LINEAGES)
     return found | {"measured": measured, "engine": engine, "cases": cases * _LINEAGES * GENERATIONS}
+
+
+def measured_r0_of_class(scenario: Scenario, engine: Choice, runner: Runner) -> MeasuredR0:
+    from experiments.studies.validate.agents_r0 import counted_from_agents  # it needs Mesa
+
+    found: MeasuredR0 = {"theory": reproduction_numbers(scenario)[0], "step": scenario.step, "measured": None}
+    if system_of(scenario).uses_time:
+        return found | {"missing": "R0 is not measured, because the model changes with time."}
+    try:
+        return {**found, **counted_from_agents(scenario, engine, found["theory"]["stepped"], runner)}
+    except ScenarioError as error:
+        return found | {"missing": reason_for(error, scenario)}
 
 
 def pooled_runs(scenario: Scenario, full: Ensemble, runner: Runner) -> tuple[AliveAtEnd, xr.Dataset]:

@@ -1,7 +1,7 @@
 """The options of `validate`."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -21,7 +21,7 @@ class Options(frame.EnsembleOptions):
 
     scenario: Scenario = Field(kw_only=False)
     first_case: FirstCase = None
-    engine: Annotated[str | type | None, engine_option("binomial (the default), gillespie, agents or mesa.")] = None
+    engine: Annotated[Any, engine_option("binomial")] = None
     tolerance: Annotated[
         float,
         Option(

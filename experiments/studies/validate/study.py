@@ -19,11 +19,12 @@ from experiments.studies.validate.causes import Part, Yardstick, split
 from experiments.studies.validate.convergence import Convergence
 from experiments.studies.validate.ensemble import Ensemble, gather
 from experiments.studies.validate.findings import (
+    AliveAtEnd,
     Findings,
     Judgement,
 )
 from experiments.studies.validate.headline import headline_sections
-from experiments.studies.validate.measured_r0 import measured_r0, pooled_runs
+from experiments.studies.validate.measured_r0 import measured_r0, measured_r0_of_class, pooled_runs
 from experiments.studies.validate.options import Options
 from experiments.studies.validate.references import aggregated_course, checked_reference, course_of
 from experiments.studies.validate.variance import variances
@@ -59,8 +60,7 @@ class Validate(Study[Options, Findings]):
         self._reference = None if against is None else checked_reference(self.scenario, against)
         engine = default_engine(system_of(self.scenario)) if options.engine is None else options.engine
         self._engine = make_engine(engine, self.scenario)
-        self.has_users_code = self._engine.is_users_class
-        self.options = options.replacing(engine=self._engine.name, against=None if self._other else against)
+        self.options = options.replacing(engine=engine, against=None if self._other else against)
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self._other, self.options.record("replicates", "seed")]
@@ -71,7 +71,7 @@ class Validate(Study[Options, Findings]):
         ode, aggregated = course_of(scenario), aggregated_course(scenario)
         target = ode if self._reference is None else course_of(self._reference)
         runs = plain = gather(self._engine, ode, replicates, runner)
-        if self.has_users_code:  # what the class adds is no effect of the step or of stochasticity, so it is set apart
+        if options.classes:  # what the class adds is no effect of the step or of stochasticity, so it is set apart
             plain = gather(make_engine(default_engine(system_of(scenario)), scenario), ode, replicates, runner)
         runner.progress("The chain-binomial model's limit", None)
         course = course_of(scenario, stepped=True) if runs.step else ode
@@ -85,8 +85,12 @@ class Validate(Study[Options, Findings]):
         runner.progress("Variance and R0", None)
         variance, spread = variances(scenario, runs)
         counted = _without_infectiousness(scenario)
-        r0 = measured_r0(counted, runs.step > 0, runner.quiet())
-        alive, pooled = pooled_runs(counted, runs, runner.quiet())
+        if options.classes:
+            r0 = measured_r0_of_class(scenario, options.engine, runner)
+        else:
+            r0 = measured_r0(counted, runs.step > 0, runner.quiet())
+        # A class may depend on its patches, and so cannot be run in a single one.
+        alive, pooled = (AliveAtEnd(), xr.Dataset()) if options.classes else pooled_runs(counted, runs, runner.quiet())
         findings: Findings = {
             "engine": runs.engine,
             "step": runs.step,

@@ -1,12 +1,11 @@
-"""Draws who infected each new case: a term of the rate, then a patch, then a person, each by their part in it."""
+"""Draws who infected each new case: a term of the rate, then a patch, then a state, each by its part in it."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from abm.engines.agents.infectiousness import CaseInfectiousness
-from abm.engines.agents.population import Population
+from abm.engines.cases import NOBODY
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Ints, Sparse
 from patchmodel.errors import located
@@ -16,8 +15,6 @@ from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.transitions import require_infectors
 from patchmodel.scenario import spec_of, system_of
-
-NOBODY = -1
 
 
 class _Source(NamedTuple):
@@ -71,34 +68,19 @@ class Infectors:
         self._states = order  # grouped by compartment and place
         self._first_state = np.searchsorted(self._system.presence[order], np.arange(self._system.inputs + 1))
 
-    def draw(
-        self,
-        channels: Ints,
-        values: Floats,
-        population: Population,
-        infectiousness: CaseInfectiousness | None,
-        rng: np.random.Generator,
-    ) -> tuple[Ints, Ints]:
-        """For a case along each channel: the infector's id and state, or NOBODY. `values` are the program's."""
+    def draw_states(self, channels: Ints, values: Floats, weights: Floats, rng: np.random.Generator) -> Ints:
+        """For a case along each channel: the infector's state, or NOBODY.
+
+        `values` are the program's, and `weights` is the infectiousness of all the people in each state.
+        """
         system, disease = self._system, self._system.disease
         inputs, place = np.full(channels.size, NOBODY), system.cells.place[disease.target[channels] % len(system.cells)]
         for block, source in self._sources.items():
             if (cases := np.flatnonzero(disease.block[channels] == block)).size:
                 inputs[cases] = self._compartment_and_patch(source, place[cases], values, rng)
-        ids, states, known = np.full(channels.size, NOBODY), np.full(channels.size, NOBODY), inputs != NOBODY
-        weights = (
-            population.buckets["people"].astype(float)
-            if infectiousness is None
-            else infectiousness.by_state(population)
-        )
+        states, known = np.full(channels.size, NOBODY), inputs != NOBODY
         states[known] = self._states[draw_within(weights[self._states], self._first_state, inputs[known], rng)]
-        if infectiousness is None:
-            buckets = population.buckets[states[known]]
-            ids[known] = population.pool[buckets["start"] + rng.integers(buckets["people"].clip(1))]
-        else:
-            everyone, first = infectiousness.infected(population)
-            ids[known] = everyone[draw_within(infectiousness.of[everyone], first, states[known], rng)]
-        return ids, states
+        return states
 
     def _compartment_and_patch(self, source: _Source, place: Ints, values: Floats, rng: np.random.Generator) -> Ints:
         rates, patches = np.nan_to_num(values[source.rate]).clip(0), len(self._system.patches)

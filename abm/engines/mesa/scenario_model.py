@@ -1,0 +1,214 @@
+"""What `PatchModel` inherits: its scenario, its clock, its interventions, and all that surrounds a step."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any, NamedTuple, cast
+
+import mesa
+import numpy as np
+
+from abm.engines.interventions import Interventions
+from abm.engines.mesa import data_collection
+from abm.engines.mesa.changes import ASSIGNED, INITIAL, INTERVENTION, CaseObserver
+from abm.engines.mesa.hooks import overridden_hooks
+from abm.engines.mesa.own_parameters import class_parameters
+from abm.engines.mesa.person_steps import PersonSteps
+from abm.engines.mesa.phases import Phases
+from abm.engines.mesa.rules import Rules
+from abm.engines.mesa.running_scenario import AttributeWatch, successor
+from patchmodel import Scenario, ScenarioError
+from patchmodel.arrays import Floats, Ints
+from patchmodel.errors import quoted, suggestion
+from patchmodel.interventions.timeline import ScheduleState
+from patchmodel.scenario import retimed, spec_of
+from patchmodel.system import OUTSIDE
+from patchmodel.whole_people import whole_people
+
+_ONLY_RUN = np.zeros(1, np.int64)
+
+
+class Launch(NamedTuple):
+    """What an engine tells a model before its constructor runs, since that is the user's and passes on nothing."""
+
+    rules: Rules
+    people: Ints  # by state
+    time: float = 0.0
+    observer: CaseObserver | None = None
+    seed: int | None = None  # in place of the constructor's rng
+
+
+class ScenarioModel(Phases):
+    _launch: Launch | None = None
+    _person_parameters: Mapping[str, Any] = MappingProxyType({})
+
+    def __init__(self, scenario: Scenario, rng: Any, parameters: Mapping[str, Any]) -> None:
+        launch, of_subclass = self._launch, set(vars(self))
+        scenario = self._with_parameters(scenario, parameters)
+        self._rules = launch.rules if launch and launch.rules.scenario is scenario else Rules(scenario)
+        super().__init__(
+            launch.seed if launch and launch.seed is not None else rng, launch.observer if launch else None
+        )
+        self.graph, self.now = scenario.graph, launch.time if launch else 0.0
+        self._steps_done, self._time_of_changes = self._rules.clock.steps_until(self.now), self.now
+        self._interventions: Interventions | None = None
+        self._imported_at_start: dict[Any, None] = {}
+        self._person_steps = PersonSteps()
+        self._batch_limit = None if launch else data_collection.limit_of_batch_run(self)
+        totals = {status: partial(_total, k) for k, status in enumerate(scenario.compartments)}
+        self.datacollector = mesa.DataCollector(model_reporters={"t": "now", **totals})
+        self._attribute_watch = AttributeWatch(scenario, {*dir(ScenarioModel), *vars(self).keys() - of_subclass})
+
+    # The scenario and the parameters.
+
+    @property
+    def epidemic(self) -> Scenario:
+        """Assign another with other parameters, and they count from the next phase on."""
+        return self._rules.epidemic
+
+    @epidemic.setter
+    def epidemic(self, scenario: Scenario) -> None:
+        if hasattr(self, "_rules") and scenario != self.epidemic:  # before the constructor, it has no meaning yet
+            self._use_rules(Rules(successor(self.epidemic, scenario)))
+
+    def _use_rules(self, rules: Rules) -> None:
+        if self.graph is self._rules.scenario.graph:  # a subclass may have put in one of its own
+            self.graph = rules.scenario.graph
+        self._rules, self._steps_done = rules, rules.clock.steps_until(self.now)
+        earlier, self._interventions = self._interventions, None
+        if earlier and rules.system.schedule:
+            earlier.state.until[:] = self.now  # their times may have changed
+            self._interventions = Interventions(rules.system, earlier.state, earlier.seeds, earlier.choosers)
+
+    def _with_parameters(self, scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+        """Sets those that are the classes' own, and gives the scenario with the others."""
+        if not values:
+            return scenario
+        of_scenario = spec_of(scenario).parameters
+        known = [*of_scenario, *class_parameters(type(self)), *class_parameters(self.person_class)]
+        for name in values.keys() - known:
+            remedy = "The seed is called rng." if name == "seed" else suggestion(name, known)
+            raise ScenarioError(f"{type(self).__name__}: {quoted(name)} is not a parameter. {remedy}")
+        self._set_own_parameters(values)
+        changed = {name: value for name, value in values.items() if name in of_scenario}
+        if changed and self._launch:  # on the engine's clock
+            scenario = retimed(scenario, step=scenario.step)
+        return scenario.with_parameters(changed) if changed else scenario
+
+    def _set_own_parameters(self, values: Mapping[str, Any]) -> None:
+        for name in values.keys() & class_parameters(type(self)):
+            setattr(self, name, values[name])
+        for name in values.keys() & class_parameters(self.person_class):
+            self._person_parameters = {**self._person_parameters, name: values[name]}
+            for person in self._population.people if hasattr(self, "_population") else ():
+                setattr(person, name, values[name])
+
+    # The start of a run, and what surrounds each step.
+
+    def _add_initial_people(self) -> None:
+        """With the interventions that are due at the start."""
+        people, launch = None, self._launch
+        if launch:
+            given, own = spec_of(launch.rules.scenario), spec_of(self._rules.scenario)
+            is_unusual = not np.array_equal(launch.people, whole_people(launch.rules.system))
+            if is_unusual or (given.initial, given.size, given.parameters) == (own.initial, own.size, own.parameters):
+                people = launch.people
+        people = whole_people(self._rules.system) if people is None else people
+        for state in np.flatnonzero(people).tolist():
+            self._add_people(self._rules.situations.by_state[state], int(people[state]), INITIAL)
+        self._intervene()
+        self._census_at_start = self._census()
+
+    def _begin(self) -> None:
+        """Not in the constructor, which a subclass or a script may follow with changes of its own."""
+        if self._has_begun:
+            return
+        self._has_begun, cases = True, [person for person in self._population.people if person._situation.is_infected]
+        for person in cases:
+            self._note_case(person, INTERVENTION if person in self._imported_at_start else INITIAL, None)
+        self._call_event_hooks()
+        self._collect_data()
+
+    def _whole_step(self, *arguments: Any, **keywords: Any) -> None:
+        self._hooks |= overridden_hooks(self._person_classes)  # a class may have been patched since
+        self._attribute_watch.check(self)
+        self._begin()
+        cast(Any, type(self)).step(self, *arguments, **keywords)
+        self._call_event_hooks()
+        if not self.running:
+            self._person_steps.warn_if_never_called(self)
+        data_collection.after_step(self)
+
+    def _step_people(self) -> None:
+        self._begin()
+        if "step" in self._hooks:
+            self._person_steps.step_everyone(self)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._steps_done == self._rules.clock.steps
+
+    def _advance_clock(self) -> None:
+        self._steps_done, self._is_mid_step = self._steps_done + 1, False
+        self.now = self._time_of_changes = self._rules.clock.time_after(self._steps_done)
+        if self._is_over:
+            self.running = False
+
+    def _collect_data(self) -> None:
+        if self._steps_done in self._rules.output_steps:
+            data_collection.collect(self)
+
+    # Interventions.
+
+    @property
+    def _settings(self) -> Floats | None:  # type: ignore[override]
+        return self._interventions.settings[0] if self._interventions else None
+
+    def _intervene(self) -> None:
+        """Start and end the interventions that are due, and choose whom they move at random."""
+        system = self._rules.system
+        if not system.schedule:
+            return
+        interventions = self._interventions or self._seed_interventions(
+            ScheduleState.starting(system, np.full(1, self.now))
+        )
+        if self.now < interventions.until[0] and not interventions.listening[0]:
+            return
+        for _, passage in interventions.passages(_ONLY_RUN, self.now, lambda _: self._census().astype(int)[None]):
+            by_state = defaultdict(list)
+            for person in self._population.people:
+                by_state[person._state].append(person)
+            for source, target, number in np.transpose(passage)[passage.people > 0].tolist():
+                if source == OUTSIDE:
+                    self._note_imports(self._add_people(self._rules.situations.by_state[target], number, INTERVENTION))
+                else:
+                    self._transfer(self.random.sample(by_state[source], number), source, target)
+        self._call_event_hooks()
+
+    def _seed_interventions(self, so_far: ScheduleState) -> Interventions:
+        seeds = self.rng.integers(2**64, size=(1, 4), dtype=np.uint64)
+        self._interventions = Interventions(self._rules.system, so_far, seeds, np.full(1, None))
+        return self._interventions
+
+    def _transfer(self, people: list[Any], source: int, target: int) -> None:
+        self._cause, by_state = INTERVENTION, self._rules.situations.by_state
+        for person in people:
+            if target == OUTSIDE:
+                person.remove()
+            else:
+                self._change(person, by_state[target], INTERVENTION)
+        self._cause = ASSIGNED
+        if target != OUTSIDE and by_state[target].is_infected and not by_state[source].is_infected:
+            self._draw_infectiousness(people)
+            self._note_imports(people)
+
+    def _note_imports(self, people: list[Any]) -> None:
+        if not self._has_begun:
+            self._imported_at_start |= dict.fromkeys(people)
+
+
+def _total(compartment: int, model: ScenarioModel) -> int:
+    system = model._rules.system
+    stages, cells = np.flatnonzero(system.stage_compartment == compartment).tolist(), len(system.cells)
+    return sum(model._population.counts[stages[0] * cells : (stages[-1] + 1) * cells])
