@@ -23,6 +23,7 @@ docs: .venv/installed
 benchmark: .venv/installed .venv/peers
 	$(BIN)/python benchmarks/engines.py .venv/peers/bin/python
 	$(BIN)/python benchmarks/events.py
+	$(BIN)/python benchmarks/own_agents.py
 	$(BIN)/python benchmarks/parameters.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/command.py

@@ -49,7 +49,7 @@ class Cluster:
             yield submit
         except ImportError as error:
             raise WorkInterrupted(
-                f"scheduler: {error}. Install the same everywhere, and define your own Mesa class in the script itself."
+                f"scheduler: {error}. Install the same everywhere, and keep your own Mesa class in one file or script."
             ) from None
         except KilledWorker:
             raise WorkInterrupted(

@@ -6,6 +6,8 @@ product of the proportions that get through is unbiased, and independent repeats
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 
 import numpy as np
@@ -21,6 +23,11 @@ from patchmodel.scenario import system_of
 
 _AIM, _LEAST = 0.25, 0.08  # the proportion of runs that get through a stage
 _MOST_TRIES = 30  # of a stage that cannot be made shorter
+_MOST_PILOTS = 4
+
+
+class _Stuck(ScenarioError):
+    pass
 
 
 class Splitting:
@@ -54,7 +61,15 @@ class Splitting:
         return proportions.cumprod()
 
     def _choose_levels(self) -> list[int]:
-        levels, entered, stride, stages = [self._first], self._start, 1, count()
+        """A small pilot can be left with only such runs as have no time to go on, so it may start again."""
+        stages = count()
+        for _ in range(_MOST_PILOTS - 1):
+            with suppress(_Stuck):
+                return self._pilot(stages)
+        return self._pilot(stages)
+
+    def _pilot(self, stages: Iterator[int]) -> list[int]:
+        levels, entered, stride = [self._first], self._start, 1
         sign = 1 if self._target > self._first else -1
         while levels[-1] != self._target:
             stride = min(stride, abs(self._target - levels[-1]))
@@ -67,7 +82,7 @@ class Splitting:
                 stride //= 2
                 continue
             if through is None:
-                raise ScenarioError(
+                raise _Stuck(
                     f"{self._system.name}: reach: none of {_MOST_TRIES * self._effort:,} runs got from "
                     f"{levels[-1]:,} infected to {level:,} before time.end, so the probability of {self._target:,} "
                     "is 0 or beyond this method. Choose a nearer number, or a later time.end."

@@ -14,9 +14,11 @@ from playwright.sync_api import expect, sync_playwright
 
 import abm
 import patchmodel
-from epipatch.app import sources
+from abm.engines.mesa.model_class import ModelClass
+from epipatch.app import backdrop, sources
 from epipatch.app.live import Live
 from epipatch.app.sliders import sliders_of
+from epipatch.app.theory import work_out
 from patchmodel import ScenarioError
 from patchmodel.loading import catalog_text
 from tests.support.command import epipatch
@@ -161,6 +163,24 @@ def test_sliders_are_for_the_parameters_that_are_free_and_used():
     }
     sliders = sliders_of(sir(parameters=parameters, patches={"count": 2}))
     assert {slider.name: slider.at(100) for slider in sliders} == {"period": 20, "contacts": [2, 4], "extra": 0.5}
+
+
+def test_a_classs_own_parameters_have_sliders_that_reach_the_run_and_the_band():
+    class Masked(abm.Person):
+        leak, days, is_on, word = 0.5, 4, True, "text"
+
+        def infectiousness_factor(self):
+            return self.leak
+
+    model_class, base = ModelClass.of(Masked), sir(initial={"S": 30, "I": 10}, time={"end": 2, "step": 1})
+    sliders = {slider.name: slider.at(110) for slider in sliders_of(base, model_class)}
+    assert sliders == {"leak": 1.1, "days": 9, "is_on": 1, "beta": 0.66, "gamma": 0.22}
+    theory = work_out(base, {"leak": 0.0, "beta": 1.0}, 1, model_class)
+    assert (theory.r0, "only the scenario" in theory.notes[-1]) == ("10", True)
+    live = Live(theory.scenario, 1, theory.model_class)
+    live.advance(2)
+    assert live.totals[-1][0] == 30
+    assert (backdrop._work_out(theory.scenario, theory.model_class)[1].sel(compartment="S") == 30).all()
 
 
 def test_too_many_people_run_on_a_compiled_engine_and_a_fault_ends_a_run():

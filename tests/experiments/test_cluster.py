@@ -14,8 +14,10 @@ from distributed import Client
 import abm
 import experiments
 import patchmodel
+from experiments.frame.users_classes import engine_given
 from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError
+from tests.experiments.test_users_classes import MODEL
 from tests.support.command import epipatch
 from tests.support.models import MEASURES, everything, sir
 from tests.support.studies import SMALL_STUDIES
@@ -58,6 +60,8 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(start, tmp_
     Path("s.toml").write_text(from_file.to_toml())
     Path("beta.csv").unlink()
 
+    Path("mine.py").write_text(MODEL)
+
     class Mine(abm.PatchModel):
         pass
 
@@ -76,6 +80,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(start, tmp_
         same(experiments.run, everything(interventions=MEASURES), engines=["gillespie", "agents", Mine], replicates=12)
         same(experiments.sweep, from_file, vary={"gamma": [0.1, 0.2, 0.3]}, replicates=50)
         same(experiments.compare, sir(), from_file, replicates=50)
+        same(experiments.sweep, sir(), vary={"leak": [0, 2]}, engine=engine_given("mine.py:Masked"), replicates=3)
         found = same(experiments.extinction, sir(time={"end": 50}), replicates=100, precision=0.1, reach=30)
         assert findings_of(found)["replicates"] > 100
         for name in ("validate", "control", "sync"):

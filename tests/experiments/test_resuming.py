@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
 from pathlib import Path
@@ -158,12 +159,15 @@ def test_large_trajectories_go_through_the_disk(monkeypatch):
         xr.testing.assert_equal(results[name].sel(engine="agents", drop=True), expected[name])
 
 
-def test_a_class_of_ones_own_is_always_run_afresh():
+def test_a_class_whose_code_cannot_be_read_is_always_run_afresh():
     class Mine(abm.PatchModel):
-        pass
+        lock = threading.Lock()
 
-    experiments.run(sir(), engines=[Mine], replicates=2, workers=1, out="mine")
+    options = {"engines": [Mine], "replicates": 2, "seed": 1, "workers": 1, "out": "mine"}
+    experiments.run(sir(), **options)
     assert not chunks("mine")
+    with pytest.raises(ScenarioError, match="a different study"):
+        experiments.run(sir(), **options)
 
 
 @pytest.mark.parametrize("study", ["extinction", "sweep", "compare"])
@@ -289,14 +293,8 @@ def test_a_result_keeps_its_own_trajectories_when_its_folder_is_reused(monkeypat
     assert (first["people"][0] == abm.simulate(SCENARIO, replicates=100, seed=1)["people"]).all()
 
 
-def test_neither_a_replay_nor_a_class_that_may_have_changed_replaces_a_study():
-    class Mine(abm.PatchModel):
-        pass
-
+def test_a_replay_does_not_replace_a_study():
     options = {"replicates": 2, "seed": 1, "workers": 1}
-    experiments.run(sir(), engines=[Mine], out="a", **options)
-    with pytest.raises(ScenarioError, match="a different study"):
-        experiments.run(sir(), engines=[Mine], out="a", **options)
     experiments.run(sir(), out="b", **options)
     assert "the study itself" in epipatch("replay", "b/runs.nc", 0, "--out", "b", "--overwrite", status=2).stderr
 

@@ -101,7 +101,8 @@ class ChangingPeople(MesaModel):
 
     def _assign(self, person: Any, patch: str, status: str) -> None:
         before, others_are_due = person._situation, bool(self._due_hooks)
-        self._change(person, self._rules.situations.find(patch, status, before.trip, before), ASSIGNED)
+        trip = None if patch == before.home != before.patch else before.trip  # a commuter may be sent home
+        self._change(person, self._rules.situations.find(patch, status, trip, before), ASSIGNED)
         if not others_are_due:  # among them might be the birth of someone who is still being made
             self._call_event_hooks()
 

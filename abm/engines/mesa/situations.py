@@ -50,7 +50,7 @@ class Situations:
             raise ScenarioError(
                 f"{self._name}: a person has the status {quoted(status)} in patch {quoted(patch)}"
                 f"{f', away from {quoted(trip.home)}' if trip else ''}, which the scenario does not have. "
-                "Use the names of its compartments and patches, and move only people who are at home."
+                "Use the names of its compartments and patches, and send a commuter who is away nowhere but home."
             )
         stage = before.state - self._first_stage[before[:3]] if before and before.status == status else 0
         return self.by_state[self._first_stage[patch, status, trip] + stage]
