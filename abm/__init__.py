@@ -17,4 +17,5 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'abm' has no attribute {name!r}")
     from abm.engines import mesa
 
-    return getattr(mesa, name)
+    globals()[name] = found = getattr(mesa, name)  # a behaviour may ask for it for every person
+    return found

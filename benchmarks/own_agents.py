@@ -17,7 +17,7 @@ HOOKS = {
     "step": {"step": lambda self: None},
     "transition_factor": {"transition_factor": lambda self, to: 1},
     "travel_factor": {"travel_factor": lambda self, to: 1},
-    "choose_transition": {"choose_transition": lambda self: abm.Person.choose_transition(self)},
+    "choose_transition": {"choose_transition": lambda self: super(type(self), self).choose_transition()},
 }
 ROUNDS = 7
 

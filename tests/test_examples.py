@@ -9,7 +9,6 @@ from scipy import optimize
 
 import abm
 import experiments
-import patchmodel
 from experiments.storage.netcdf import findings_of
 from tests.support.manual import ROOT, blocks_of
 from tests.support.models import sir
