@@ -80,8 +80,8 @@ def after_step(model: Any) -> None:
 
 
 def _is_read_by_position(model: Any) -> bool:
-    """Mesa 3.3's batch_run takes row k for step k, and reads as many rows as `model.steps` says."""
-    return model._batch_limit is not None and not hasattr(model.datacollector, "_collection_steps")
+    """Before Mesa 3.5, batch_run takes row k for step k, and reads as many rows as `model.steps` says."""
+    return model._batch_limit is not None and mesa.__version__.startswith(("3.3.", "3.4."))
 
 
 @contextmanager

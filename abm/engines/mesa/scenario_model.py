@@ -208,7 +208,9 @@ class ScenarioModel(Phases):
             self._imported_at_start |= dict.fromkeys(people)
 
 
-def _total(compartment: int, model: ScenarioModel) -> int:
+def _total(compartment: int, model: ScenarioModel | None = None) -> int:
+    if model is None:  # Mesa 3.4.2 tries a reporter out without it
+        return 0
     system = model._rules.system
     stages, cells = np.flatnonzero(system.stage_compartment == compartment).tolist(), len(system.cells)
     return sum(model._population.counts[stages[0] * cells : (stages[-1] + 1) * cells])

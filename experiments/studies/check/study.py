@@ -20,7 +20,7 @@ _LARGEST = 8
 # Seconds on one core of a recent machine.
 _DRAW, _DRAW_SIMD = 12e-9, 4e-9
 _EVENT, _EVENT_SIMD, _AGENT_EVENT = 250e-9, 8e-9, 15e-9
-_MESA_STEP = 400e-9
+_MESA_STEP, _MESA_PERSON = 100e-6, 150e-9
 
 
 def inspect(scenario: Scenario) -> Findings:
@@ -107,7 +107,7 @@ def _costs(scenario: Scenario) -> Costs:
         "binomial": (steps * channels * (_DRAW_SIMD if system.states <= 1000 else _DRAW), model),
         "gillespie": (events * (_EVENT_SIMD if channels <= 64 and not system.uses_time else _EVENT), 2 * model),
         "agents": (steps * channels * _DRAW + events * _AGENT_EVENT, model + 20 * people),
-        "mesa": (steps * people * _MESA_STEP, model + 700 * people),
+        "mesa": (steps * (_MESA_STEP + people * _MESA_PERSON), model + 700 * people),
     }
     usable = [name for name in costs if capabilities(name).infectiousness or not system.infectiousness]
     engines = {name: Cost(seconds=float(costs[name][0]), bytes=float(costs[name][1])) for name in usable}

@@ -26,6 +26,8 @@ def write_sweep_report(folder: Path, scenario: Scenario, results: xr.Dataset) ->
                 "Each dot is a parameter set, with its 95% confidence interval. The branching process holds for a "
                 "large population and a long time, so dots leave the diagonal where R0 is near 1 or people are few."
             )
+            if "classes" in findings:
+                caption += " They also leave it because the theory knows nothing of what the class adds."
             sections.append(Section("Runs and theory", [Picture("theory", figures.against_theory(results), caption)]))
     step = f" and a step of {findings['step']:g}" if findings["step"] else ""
     details = (

@@ -38,7 +38,7 @@ def headline_sections(findings: Findings) -> list[Section]:
     return [
         Section("Verdict", _verdict(findings)),
         Section("Why the mean is off the ODE", _causes(findings)),
-        Section("Variance", _variance(findings["variance"])),
+        Section("Variance", _variance(findings["variance"], "classes" in findings)),
         Section("Convergence", _convergence(findings["convergence"])),
         Section("R0, counted from the agents", _r0(findings)),
     ]
@@ -119,6 +119,8 @@ def _causes(findings: Findings) -> list[Block]:
         "Each cause is shown where it is largest, as a proportion of that compartment's peak over all patches. "
         f"In {with_interval(died, percent)} of the runs the disease died out while the ODE still had it to come."
     )
+    if "classes" in findings:
+        note += " That, and each cause but the class's behaviour, is found from runs without the class."
     if "finite_population" not in findings["causes"]:
         note += " Too few are left to tell the effect of the finite population apart."
     return [Table(["Cause", "Largest in", "Size", "People ± s.e.", "at time"], rows, labels=2), note]
@@ -132,7 +134,7 @@ def _where(found: Size) -> str:
     return found["compartment"] + ("" if found["patch"] is None else f" in patch {found['patch']}")
 
 
-def _variance(variance: Variance) -> list[Block]:
+def _variance(variance: Variance, is_of_class: bool) -> list[Block]:
     if "missing" in variance:
         return [sentence(variance["missing"])]
     rows = [
@@ -143,6 +145,7 @@ def _variance(variance: Variance) -> list[Block]:
     bounds = [as_row(found["ratio"]) for found in variance["compartments"].values()]
     is_far = any(high < 0.5 or low > 2 for _, low, high in bounds)
     why = "The approximation fails here. It needs fluctuations that are small beside the counts, from the start."
+    why += " It also knows nothing of what the class adds." if is_of_class else ""
     return [table, *([why] if is_far else [])] if rows else []
 
 
