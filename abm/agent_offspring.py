@@ -117,4 +117,4 @@ class _Counter:
 
 
 def _is_alive(person: Any) -> bool:
-    return person in person.model._population.people
+    return person in person.model._whole_population.people

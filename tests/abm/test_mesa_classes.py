@@ -106,16 +106,17 @@ class Ring(abm.PatchModel):
 
     def __init__(self, scenario, *, rng=None):
         super().__init__(scenario, rng=rng)
-        people = list(self.agents)
+        people = list(self.agents.shuffle())
         for person, neighbour in zip(people, np.roll(people, 1), strict=True):
             person.neighbour = neighbour
-        self.is_lucky = lambda: self.random.random() < 0.5
+        self.luck = self.rng.spawn(1)[0]
+        self.is_lucky = lambda: self.luck.random() < 0.5
 
 
 def test_copies_of_a_run_share_nothing_even_with_long_chains_of_contacts_and_lambdas():
-    engine = make_engine(Ring, sir(initial={"S": 1500, "I": 30}))
+    engine = make_engine(Ring, sir(0, {"S": 1500, "I": 30}, parameters={"gamma": 0}))
     state = engine.start(streams(1, range(1)))
-    engine.advance(state, 4)
+    engine.advance(state, 1)
     copies, others = (engine.reorder(state, np.zeros(2, int), new) for new in (None, streams(2, range(2))))
     for one in (copies, others, state):
         engine.advance(one)
@@ -130,6 +131,8 @@ def fingerprint(source, **values):
 
 
 SOURCE = """
+from functools import partial
+from scipy import stats
 LIMIT, TABLE, WEIGHTS, LOG = 3, {"S": {1, 2}}, np.ones(3), []
 def helper(x, power=2):
     return x**power * WEIGHTS[0]
@@ -144,6 +147,9 @@ def make(scale):
 class Mine(abm.PatchModel):
     person_class = make(7)
     coverage = 0.9
+    curve, avoid, stay = partial(helper, power=5), {"Ash"}, stats.gamma(6)
+    def step(self):
+        self.avoid.add(np.exp(0))
 """
 
 
@@ -159,6 +165,9 @@ class Mine(abm.PatchModel):
         ("make(7)", "make(8)"),
         ("0.9", "0.8"),
         ("def step", "def on_birth"),
+        ("power=5", "power=6"),
+        ("Ash", "Birch"),
+        ("gamma(6)", "gamma(2)"),
     ],
 )
 def test_whatever_a_class_depends_on_changes_its_fingerprint(old, new):
@@ -166,7 +175,7 @@ def test_whatever_a_class_depends_on_changes_its_fingerprint(old, new):
 
 
 def test_comments_other_code_and_logs_do_not():
-    assert fingerprint(SOURCE) == fingerprint(f"# A note.\n\nREPLICATES = 5{SOURCE}LOG.append(1)")
+    assert fingerprint(SOURCE) == fingerprint(f"# A note.\n\nREPLICATES = 5{SOURCE}LOG.append(np.random.random())")
     assert fingerprint(SOURCE) != fingerprint(SOURCE, coverage=0.5)
 
 

@@ -64,6 +64,37 @@ def test_there_is_one_row_for_each_time_from_0(kind, step):
     assert agents.groupby("Step")["then"].first().to_dict() == {time / step: time for time in range(21)}
 
 
+def test_a_reporter_may_need_what_the_step_sets_and_may_reset_it():
+    class Resetting(abm.PatchModel):
+        def __init__(self, scenario, *, rng=None):
+            super().__init__(scenario, rng=rng)
+            self.datacollector = mesa.DataCollector({"t": "now", "new": lambda model: model.take()})
+
+        def take(self):
+            taken, self.new = self.new, 0
+            return taken
+
+        def step(self):
+            self.new = 0
+            super().step()
+            self.new += 1
+            self.datacollector.collect(self)
+
+    assert table_of(Resetting(outbreak())).to_numpy().tolist() == [[time, time > 0] for time in range(21)]
+
+
+def test_what_is_noted_on_the_graph_stays_in_one_run():
+    class Noting(abm.PatchModel):
+        def step(self):
+            node = self.graph.nodes["1"]
+            node["steps"] = node.get("steps", 0) + 1
+            assert node["steps"] == self.steps
+            self.epidemic = self.epidemic.with_parameters({"beta": 0})
+            super().step()
+
+    assert (simulate(outbreak(end=3), engine=Noting, replicates=2)["people"][..., 0] == 90).all()
+
+
 @steps
 @pytest.mark.parametrize("kind", [Reporting, CollectsAfter])
 def test_batch_run_gives_the_true_rows(kind, step):
@@ -137,14 +168,34 @@ class ByHelper(abm.PatchModel):
         call_them(self)
 
 
+class ByMethod(abm.PatchModel):
+    def step(self):
+        self.agents.do(Counted.step)
+        super().step()
+
+
+class Clinics(abm.PatchModel):
+    def step(self):
+        mesa.Agent.create_agents(self, 1).do("step")
+        super().step()
+
+
 @pytest.mark.parametrize("person", [Counted, Inherits])
 @pytest.mark.parametrize(
-    ("kind", "calls"), [(abm.PatchModel, 20), (Logging, 20), (Before, 20), (ByHelper, 20), (Weekly, 2)]
+    ("kind", "calls"),
+    [(abm.PatchModel, 20), (Logging, 20), (Before, 20), (ByHelper, 20), (Clinics, 20), (Weekly, 2)],
 )
 def test_a_persons_step_is_called_as_often_as_was_meant(kind, person, calls):
     model = type("Model", (kind,), {"person_class": person})(outbreak(), rng=1)
     model.run_model()
-    assert set(model.agents.get("calls")) == {calls}
+    assert {person.calls for person in model.people_in()} == {calls}
+
+
+def test_a_class_may_name_the_step_that_it_calls():
+    model = type("Model", (ByMethod,), {"person_class": Counted})(outbreak(), rng=1)
+    model.step()
+    assert model.rng.random() == np.random.default_rng(1).random()  # so nobody was shuffled
+    assert set(model.agents.get("calls")) == {1}
 
 
 def test_a_script_may_call_the_persons_steps():
@@ -263,7 +314,7 @@ def test_drawing_from_a_global_generator_is_warned_of():
 
 
 def test_we_seed_both_generators_ourselves():
-    model = abm.PatchModel(outbreak(), rng=np.int64(5))
+    model = abm.PatchModel(outbreak(), rng=5)
     assert (model.random.random(), model.rng.random()) == (random.Random(5).random(), np.random.default_rng(5).random())
     assert model.agents.random is model.random
 

@@ -139,6 +139,35 @@ def test_an_impossible_factor_is_named(name, factor, message):
         simulate(sir(), engine=type("Odd", (abm.Person,), {name: lambda *_: factor}))
 
 
+def test_a_class_may_have_uses_of_its_own_for_the_hooks_names():
+    class Older(abm.Person):
+        travel_factor = 1
+
+        def on_infection(self):
+            self.infections = getattr(self, "infections", 0) + self.travel_factor
+
+        def choose_transition(self):
+            outcome = super().choose_transition()
+            if outcome and outcome.status == "I":
+                self.on_infection()
+            return outcome
+
+    class Calling(Older):
+        def on_infection(self, infector=None):
+            super().on_infection()
+
+    scenario = sir(initial={"S": 90, "I": 10})
+    assert set(finished(Older, scenario).agents.get("infections", "default")) == {None, 1}
+    with pytest.warns(ScenarioWarning, match="does not call it too"):
+        assert set(finished(Calling, scenario).agents.get("infections", "default")) == {None, 1}
+
+
+@pytest.mark.parametrize("members", [{"travel_factor": 0.3}, {"travel_factor": lambda self: 0.3}])
+def test_a_hook_that_does_not_fit_is_warned_of(members):
+    with pytest.warns(ScenarioWarning, match=r"def travel_factor\(self, to\)"):
+        simulate(sir(), engine=type("Odd", (abm.Person,), members))
+
+
 def test_a_hook_may_be_given_to_one_person():
     made = abm.PatchModel(sir(initial={"S": 0, "I": 20}, time={"end": 200, "step": 1}), rng=1)
     carrier = made.people_in()[0]

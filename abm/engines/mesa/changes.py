@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import mesa
 
-from abm.engines.mesa.hooks import overridden_hooks
+from abm.engines.mesa.hooks import HookFinder
 from abm.engines.mesa.mesa_model import MesaModel
 from abm.engines.mesa.person_state import PersonInState
 from abm.engines.mesa.population import Population
@@ -34,21 +34,22 @@ class CaseObserver(Protocol):
 
 class ChangingPeople(MesaModel):
     person_class: type[PersonInState]
-    _rules: Rules
+    _scenario_rules: Rules
     _time_of_changes: float
 
     def __init__(self, rng: Any, observer: CaseObserver | None) -> None:
         super().__init__(rng)
-        self._population, self._case_observer = Population(self._rules.system), observer
+        self._whole_population, self._case_observer = Population(self._scenario_rules.system), observer
         # By the status before and after, with None for unborn or dead, and the patch and home afterwards.
-        self._changes: dict[tuple[str | None, str | None, str, str], int] = defaultdict(int)
+        self._status_changes: dict[tuple[str | None, str | None, str, str], int] = defaultdict(int)
         self._person_classes: dict[type, None] = {}
-        self._hooks: set[str] = set()  # those that some person has replaced
+        self._hook_finder = HookFinder(type(self))
+        self._hooks_in_use = self._hook_finder.in_use
         self._due_hooks: deque[tuple[Any, ...]] = deque()  # each a hook's name, the person and its arguments
         self._hook_under_way: tuple[Any, ...] = ()
         self._has_begun = False  # until then, whatever is done sets up the initial state
         # While the model itself makes or moves people: why, in which situation, and who has infected each.
-        self._cause = ASSIGNED
+        self._cause_of_changes = ASSIGNED
         self._newcomer: Situation | None = None
         self._newcomers_infectors: Iterator[Infector | None] = iter(())
 
@@ -56,88 +57,90 @@ class ChangingPeople(MesaModel):
 
     def register_agent(self, agent: mesa.Agent) -> None:
         super().register_agent(agent)
-        if not isinstance(agent, PersonInState) or agent in self._population.people:  # there may be other agents
+        if not isinstance(agent, PersonInState) or agent in self._whole_population.people:  # there may be other agents
             return
-        self._population.add(agent)
-        if type(agent) not in self._person_classes or agent._assigned_hooks:
+        self._whole_population.add(agent)
+        if type(agent) not in self._person_classes:
             self._person_classes[type(agent)] = None
-            self._hooks |= overridden_hooks([type(agent)]) | agent._assigned_hooks
+            self._hook_finder.note_classes([type(agent)])
+        for name in agent._assigned_hooks:
+            self._hook_finder.note(type(agent), name, getattr(agent, name))
         if self._has_begun:
-            is_added = self._cause == INTERVENTION
+            is_added = self._cause_of_changes == INTERVENTION
             self._due_hooks.append(("on_arrival", agent, None) if is_added else ("on_birth", agent))
-            self._count(None, agent.status, agent._situation)
+            self._count_change(None, agent.status, agent._situation)
             if agent._situation.is_infected:
-                self._note_case(agent, self._cause, next(self._newcomers_infectors, None))
+                self._note_case(agent, self._cause_of_changes, next(self._newcomers_infectors, None))
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         super().deregister_agent(agent)
-        if agent in self._population.people:
-            self._population.remove(agent)
-            self._count(agent.status, None, agent._situation)
+        if agent in self._whole_population.people:
+            self._whole_population.remove(agent)
+            self._count_change(agent.status, None, agent._situation)
 
     def _situation_of_newcomer(self, patch: str, status: str) -> Situation:
         """Only the model's own newcomers can be away from home, or in a later stage."""
         newcomer = self._newcomer
         if newcomer and newcomer.patch == patch and newcomer.status == status:
             return newcomer
-        return self._rules.situations.find(patch, status, None)
+        return self._scenario_rules.situations.find(patch, status, None)
 
     def _add_people(self, situation: Situation, number: int, cause: str) -> list[Any]:
-        total = len(self._population.people) + number
+        total = len(self._whole_population.people) + number
         if total > 100_000:
             require_memory(
                 total * _BYTES_PER_PERSON,
-                f"{self._rules.system.name}: at time {self.now:g}, {total:,} Mesa agents",
+                f"{self._scenario_rules.system.name}: at time {self.now:g}, {total:,} Mesa agents",
                 "Use the binomial engine, which has the same distribution, or fewer people and births.",
             )
-        self._cause, self._newcomer = cause, situation
+        self._cause_of_changes, self._newcomer = cause, situation
         people = list(self.person_class.create_agents(self, number, situation.patch, situation.status))
-        self._cause, self._newcomer = ASSIGNED, None
+        self._cause_of_changes, self._newcomer = ASSIGNED, None
         if situation.is_infected:
             self._draw_infectiousness(people)
         return people
 
     # Changes of status and patch.
 
-    def _assign(self, person: Any, patch: str, status: str) -> None:
+    def _assign_to_person(self, person: Any, patch: str, status: str) -> None:
         before, others_are_due = person._situation, bool(self._due_hooks)
         trip = None if patch == before.home != before.patch else before.trip  # a commuter may be sent home
-        self._change(person, self._rules.situations.find(patch, status, trip, before), ASSIGNED)
+        self._change_person(person, self._scenario_rules.situations.find(patch, status, trip, before), ASSIGNED)
         if not others_are_due:  # among them might be the birth of someone who is still being made
             self._call_event_hooks()
 
-    def _change(self, person: Any, after: Situation, cause: str, infector: Infector | None = None) -> None:
+    def _change_person(self, person: Any, after: Situation, cause: str, infector: Infector | None = None) -> None:
         before = person._situation
-        if person._state == self._population.removed:
+        if person not in self._whole_population.people:  # removed, or a copy
             person._situation = after
             return
         is_new_case = after.is_infected and not before.is_infected and self._has_begun
         if is_new_case and self._case_observer and not self._case_observer.admits(person, cause, infector):
             return
-        self._population.place([(person, after)])
+        self._whole_population.place([(person, after)])
         if after.status != before.status:
             person._status_since = self._time_of_changes
             if cause != INTERVENTION:
-                self._count(before.status, after.status, after)
+                self._count_change(before.status, after.status, after)
         # Someone who is turned back on arrival would otherwise go to and fro for ever.
         is_arrival = after.patch != before.patch and self._hook_under_way[:2] != ("on_arrival", person)
-        if is_arrival and self._has_begun and "on_arrival" in self._hooks:
+        if is_arrival and self._has_begun and "on_arrival" in self._hooks_in_use:
             self._due_hooks.append(("on_arrival", person, before.patch))
         if is_new_case:
             self._note_case(person, cause, infector)
 
-    def _count(self, before: str | None, after: str | None, place: Situation) -> None:
-        if self._has_begun and self._cause != INTERVENTION:
-            self._changes[before, after, place.patch, place.home] += 1
+    def _count_change(self, before: str | None, after: str | None, place: Situation) -> None:
+        if self._has_begun and self._cause_of_changes != INTERVENTION:
+            self._status_changes[before, after, place.patch, place.home] += 1
 
     def _note_case(self, person: Any, cause: str, infector: Infector | None) -> None:
         if self._case_observer:
             self._case_observer.note(person, cause, infector)
-        if "on_infection" in self._hooks:
+        if "on_infection" in self._hooks_in_use:
             self._due_hooks.append(("on_infection", person, infector and infector.person))
 
     def _draw_infectiousness(self, cases: list[Any]) -> None:
-        if distribution := self._rules.system.infectiousness:
+        if distribution := self._scenario_rules.system.infectiousness:
             for person, factor in zip(cases, distribution.draw(self.rng, len(cases)).tolist(), strict=True):
                 person.infectiousness = factor
 
@@ -148,7 +151,7 @@ class ChangingPeople(MesaModel):
         try:
             while self._due_hooks:
                 name, person, *arguments = self._hook_under_way = self._due_hooks.popleft()
-                if name in self._hooks and person._state != self._population.removed:
+                if name in self._hooks_in_use and person._state != self._whole_population.removed:
                     getattr(person, name)(*arguments)
         finally:
             self._hook_under_way = ()

@@ -33,7 +33,7 @@ class Rows:
 
     def _add(self, model: Any, is_ours: bool) -> None:
         label = self.count if _is_read_by_position(model) else model._steps_done + model._is_mid_step
-        with _at_step(model, label):
+        with at_step(model, label):
             type(self._collector).collect(self._collector, model)
         self.count, self._last_is_ours = self.count + 1, is_ours
         self._last_step = -1 if model._is_mid_step else model._steps_done
@@ -43,8 +43,21 @@ def collect(model: Any) -> None:
     """Unless there is a row for this time."""
     if isinstance(model.datacollector, mesa.DataCollector):
         rows_of(model).add_if_missing(model)
-    else:
+    elif getattr(model, "_last_collected", None) != model._steps_done:
+        model._last_collected = model._steps_done
         model.datacollector.collect(model)
+
+
+def collect_first_row(model: Any) -> None:
+    """Before a subclass's step() has changed anything, unless a reporter needs something that it sets."""
+    columns = getattr(model.datacollector, "model_vars", {}).values()
+    columns = [*columns, getattr(model.datacollector, "_collection_steps", [])]
+    lengths = list(map(len, columns))
+    try:
+        collect(model)
+    except (AttributeError, RuntimeError):  # it is tried again within the step, where an error is let through
+        for column, length in zip(columns, lengths, strict=True):
+            del column[length:]
 
 
 def rows_of(model: Any) -> Rows:
@@ -71,7 +84,7 @@ def after_step(model: Any) -> None:
         model.running = False
         warn(
             f"batch_run's max_steps ends the run at time {model.now:g}, before time.end. "
-            f"Give max_steps={model._rules.clock.steps} or more for the whole of it."
+            f"Give max_steps={model._scenario_rules.clock.steps} or more for the whole of it."
         )
     if not model.running and isinstance(model.datacollector, mesa.DataCollector):
         collect(model)
@@ -85,7 +98,7 @@ def _is_read_by_position(model: Any) -> bool:
 
 
 @contextmanager
-def _at_step(model: Any, step: int) -> Iterator[None]:
+def at_step(model: Any, step: int) -> Iterator[None]:
     """Mesa labels agents' rows with `steps`, or from 3.4 with `time`, and raises both before a step begins."""
     clocks = {"steps": step} | ({"time": float(step)} if hasattr(model.datacollector, "_collection_steps") else {})
     before = {name: getattr(model, name) for name, value in clocks.items() if getattr(model, name, value) != value}

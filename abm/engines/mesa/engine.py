@@ -107,14 +107,14 @@ class _Simulator:
         if self._ignores_its_seed or model is None:
             model = make(launch._replace(seed=seed), seed)
             reseed(model, ~state.streams[run])  # the constructor may have put in generators of its own
-        if model._rules is not self._rules:
+        if model._scenario_rules is not self._rules:
             self._check_own_scenario(model)
         self._tallies.note_seeded_cases(model, state, run)
-        model._begin()
+        model._begin_run()
         return model
 
     def _check_own_scenario(self, model: PatchModel) -> None:
-        ours, theirs = self._system, model._rules.system
+        ours, theirs = self._system, model._scenario_rules.system
         same_names = (ours.patches, ours.compartments) == (theirs.patches, theirs.compartments)
         if not (same_names and ours.has_states_of(theirs) and np.array_equal(self._clock.times, model.epidemic.times)):
             raise ScenarioError(
@@ -123,8 +123,11 @@ class _Simulator:
             )
 
     def _advance(self, model: PatchModel, leg: Leg, run: int) -> None:
-        state, clock = leg.state, model._rules.clock  # a class that changes the parameters may get another step
-        monitor, counts = make_monitor(leg.rule, self._homes, state.outcomes), model._population.counts
+        state, clock = (
+            leg.state,
+            model._scenario_rules.clock,
+        )  # a class that changes the parameters may get another step
+        monitor, counts = make_monitor(leg.rule, self._homes, state.outcomes), model._whole_population.counts
         stop, seen = max(clock.steps_until(leg.until), model._steps_done), None
         # If a subclass stops the run early, its last state stands for the remaining times.
         for steps in range(model._steps_done, stop + 1):
@@ -132,7 +135,7 @@ class _Simulator:
                 model.step()
                 if model.running and model._steps_done != steps:
                     raise ScenarioError(f"engine: {type(model).__name__}.step() must call super().step() exactly once.")
-            if leg.trajectories and steps in model._rules.output_steps:
+            if leg.trajectories and steps in model._scenario_rules.output_steps:
                 self._tallies.record(model, state, leg.trajectories, run, int(clock.recorded.searchsorted(steps)))
             if monitor.is_on and counts != seen:
                 seen = counts.copy()
@@ -145,7 +148,7 @@ class _Simulator:
 def _as_model(private: PatchModel | _Copy) -> PatchModel:
     if not isinstance(private, _Copy):
         return private
-    model = private.snapshot.model()
+    model, generators = private.snapshot.model()
     if private.stream is not None:
-        reseed(model, private.stream)
+        reseed(model, private.stream, generators)
     return model

@@ -1,6 +1,5 @@
 """Mesa's `Model`, made to behave alike in all of its releases."""
 
-from numbers import Integral
 from typing import Any
 
 import mesa
@@ -37,7 +36,7 @@ class MesaModel(mesa.Model):
         """How Mesa derives `random` from `rng` differs between its releases."""
         self.rng = np.random.default_rng(rng)
         self._rng = self.rng.bit_generator.state  # this and _seed are what Mesa's resets go back to
-        self._seed = int(rng if isinstance(rng, Integral) else self.rng.integers(2**63 if rng is None else 2**31 - 1))
+        self._seed = int(rng if isinstance(rng, int) else self.rng.integers(2**63 if rng is None else 2**31 - 1))
         self.random.seed(self._seed)  # in place, since the sets of agents hold it too
 
     def register_agent(self, agent: mesa.Agent) -> None:

@@ -51,4 +51,4 @@ class PatchModel(ScenarioModel):
 
         The sequence follows every change. Its length and a random sample take the same time however long it is.
         """
-        return self._population.group(patch, status)
+        return self._whole_population.group(patch, status)

@@ -107,14 +107,14 @@ class ModelClass:
 
     def make(self, launch: Launch, seed: int) -> PatchModel:
         model = self.model.__new__(self.model)
-        model._launch = launch
+        model._engine_launch = launch
         if self.person is not self.model.person_class:
             model.person_class = self.person
         model._set_own_parameters(self.values)
         cast(Any, self.model).__init__(
             model, *self.arguments, launch.rules.scenario, rng=seed, **self._keywords_given()
         )
-        if not hasattr(model, "_population"):
+        if not hasattr(model, "_whole_population"):
             raise ScenarioError(f"engine: {self.name}'s constructor must call its parent's, as in: {CONSTRUCTOR}.")
         for name in self.values.keys() & class_parameters(self.model) - self._keywords.keys():
             if getattr(model, name) is not self.values[name] and getattr(model, name) != self.values[name]:

@@ -41,10 +41,10 @@ class PersonInState(mesa.Agent):
         super().__init__(model)
 
     def _assign_patch(self, patch: str) -> None:
-        self.model._assign(self, patch, self.status)
+        self.model._assign_to_person(self, patch, self.status)
 
     def _assign_status(self, status: str) -> None:
-        self.model._assign(self, self.patch, status)
+        self.model._assign_to_person(self, self.patch, status)
 
     # Behaviours read these all the time, and attrgetter is faster than a method.
     patch = property(attrgetter("_situation.patch"), _assign_patch, doc="Where this person is.")

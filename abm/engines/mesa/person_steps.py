@@ -28,7 +28,7 @@ def watch_calls_of_step(person_class: Any) -> None:
 
 class PersonSteps:
     def __init__(self) -> None:
-        self._user_has_called = self._is_left_to_user = False
+        self._user_has_called = self._is_left_to_user = self._is_ours = False
         self._already_stepped: set[Any] = set()  # by us, in the step in which the user turned out to do it too
         self._last_stepped: list[Any] = []
         self._rounds, self._is_calling = 0, False
@@ -36,10 +36,10 @@ class PersonSteps:
     def step_everyone(self, model: Any) -> None:
         """In random order, since the order of creation goes by status and patch."""
         self._already_stepped, self._last_stepped = set(), []
-        self._is_left_to_user = calls_step_of_agents(type(model), *model._person_classes)
+        self._is_left_to_user = calls_step_of_agents(type(model), *model._person_classes) and not self._is_ours
         if self._user_has_called or self._is_left_to_user:
             return
-        people, removed = list(model._population.people), model._population.removed
+        people, removed = list(model._whole_population.people), model._whole_population.removed
         model.rng.shuffle(people)
         self._last_stepped = people
         steps = {kind: _step_of(kind) for kind in model._person_classes}
@@ -50,6 +50,13 @@ class PersonSteps:
                     steps[type(person)](person)
         finally:
             self._is_calling = False
+
+    def after_step(self, model: Any) -> None:
+        """A class that has stepped no person, but has other agents, meant only those."""
+        has_others = self._is_left_to_user and len(model.agents) > len(model._whole_population.people)
+        if has_others and not self._user_has_called:
+            self._is_ours = True
+            self.step_everyone(model)
 
     def lets_user_call(self, person: Any) -> bool:
         if self._is_calling:

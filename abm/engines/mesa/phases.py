@@ -18,56 +18,58 @@ from patchmodel.cautions import warn
 
 class Phases(ChangingPeople):
     _steps_done: int
-    _settings: Floats | None  # those of the interventions
+    _intervention_settings: Floats | None  # those of the interventions
 
     def __init__(self, rng: Any, observer: CaseObserver | None) -> None:
         super().__init__(rng, observer)
-        system = self._rules.system
-        self._transitions = Probabilities(system, self._rules.transitions, self.random)
-        self._moves = Probabilities(system, self._rules.moves, self.random)
+        system = self._scenario_rules.system
+        self._transitions = Probabilities(system, self._scenario_rules.transitions, self.random)
+        self._moves = Probabilities(system, self._scenario_rules.moves, self.random)
         self._is_mid_step = False
-        self._transmission: tuple[Rules, Infectives, tuple[Any, ...]] | None = None  # if infectors are wanted
+        self._infectives_at_start: tuple[Rules, Infectives, tuple[Any, ...]] | None = None  # if infectors are wanted
         self._infector_rng: np.random.Generator | None = None
 
     def _fix_transition_probabilities(self) -> None:
         self._call_event_hooks()
-        rules, hooks, people, means = self._rules, self._hooks, self._census(), None
+        rules, hooks, people, means = self._scenario_rules, self._hooks_in_use, self._census(), None
         are_weighted = bool(rules.system.infectiousness or {"infectiousness", "infectiousness_factor"} & hooks)
         wants_infectors = bool(self._case_observer or "on_infection" in hooks)
         if are_weighted or wants_infectors:
             infected, have_factors = rules.system.infected_states.tolist(), "infectiousness_factor" in hooks
-            infectives = Infectives(self._population.people, infected, are_weighted, have_factors)
+            infectives = Infectives(self._whole_population.people, infected, are_weighted, have_factors)
         if are_weighted:
             rules, means = rules.with_infectiousness, rules.system.mean_infectiousness(people, infectives.by_state)
-        conditions = people, self.now, means, self._settings
-        self._transmission = (rules, infectives, conditions) if wants_infectors else None
+        conditions = people, self.now, means, self._intervention_settings
+        self._infectives_at_start = (rules, infectives, conditions) if wants_infectors else None
         rates = rules.system.rates(rules.system.disease, *conditions)
-        self._transitions = self._fixed(self._transitions, rules.transitions, rates, "transition_factor")
+        self._transitions = self._fixed_probabilities(self._transitions, rules.transitions, rates, "transition_factor")
 
     def _fix_travel_probabilities(self) -> None:
         self._call_event_hooks()
-        system, movement = self._rules.system, self._rules.system.movement
+        system, movement = self._scenario_rules.system, self._scenario_rules.system.movement
         rates = movement.weight
         if not movement.is_constant:
-            rates = system.rates(movement, self._census(), self.now, None, self._settings)
-        self._moves = self._fixed(self._moves, self._rules.moves, rates, "travel_factor")
+            rates = system.rates(movement, self._census(), self.now, None, self._intervention_settings)
+        self._moves = self._fixed_probabilities(self._moves, self._scenario_rules.moves, rates, "travel_factor")
 
-    def _fixed(self, probabilities: Probabilities, exits: PhaseExits, rates: Floats, factor: str) -> Probabilities:
+    def _fixed_probabilities(
+        self, probabilities: Probabilities, exits: PhaseExits, rates: Floats, factor: str
+    ) -> Probabilities:
         if probabilities.exits is not exits or probabilities.random is not self.random:
-            probabilities, capped = Probabilities(self._rules.system, exits, self.random), probabilities.capped
+            probabilities, capped = Probabilities(self._scenario_rules.system, exits, self.random), probabilities.capped
             probabilities.capped = capped
-        clock = self._rules.clock
+        clock = self._scenario_rules.clock
         self._is_mid_step, self._time_of_changes = True, clock.time_after(self._steps_done + 1)
-        probabilities.fix(rates, clock.length_of(self._steps_done), factor if factor in self._hooks else "")
+        probabilities.fix(rates, clock.length_of(self._steps_done), factor if factor in self._hooks_in_use else "")
         return probabilities
 
     def _census(self) -> Floats:
-        return np.array(self._population.counts, float)
+        return np.array(self._whole_population.counts, float)
 
     def _ask_everyone(self, choice: str, probabilities: Probabilities) -> Chosen:
-        if choice not in self._hooks:
-            return probabilities.choose_for_all(self._population.people, self._population.counts)
-        people = list(self._population.people)
+        if choice not in self._hooks_in_use:
+            return probabilities.choose_for_all(self._whole_population.people, self._whole_population.counts)
+        people = list(self._whole_population.people)
         is_travel = choice == "choose_move"
         answers = [person.choose_move() if is_travel else person.choose_transition() for person in people]
         outcomes = list(filter(None, answers))
@@ -81,7 +83,7 @@ class Phases(ChangingPeople):
     def _apply_transitions(self, chosen: Chosen) -> None:
         if not chosen:
             return
-        situations = self._rules.situations
+        situations = self._scenario_rules.situations
         infects = [outcome.is_infected and not situations.by_state[outcome.source].is_infected for _, outcome in chosen]
         infectors = self._infectors_of([outcome for _, outcome in compress(chosen, infects)])
         for (person, outcome), is_case in zip(chosen, infects, strict=True):
@@ -90,13 +92,13 @@ class Phases(ChangingPeople):
                 continue
             if person._state != outcome.source:  # a subclass has changed this person since the draw
                 outcome = situations.find(person.patch, outcome.status, person._situation.trip, person._situation)
-            self._change(person, outcome, DRAWN, next(infectors, None) if is_case else None)
+            self._change_person(person, outcome, DRAWN, next(infectors, None) if is_case else None)
             if is_case:
                 self._draw_infectiousness([person])
 
     def _give_birth(self, birth: Situation, expected_number: float) -> None:
         number = int(self.rng.poisson(min(expected_number, 1e18)))
-        if number and birth.is_infected and self._transmission:
+        if number and birth.is_infected and self._infectives_at_start:
             infectors, observer = list(self._infectors_of([birth] * number)), self._case_observer
             infectors = [one for one in infectors if not observer or observer.admits(None, DRAWN, one)]
             number, self._newcomers_infectors = len(infectors), iter(infectors)
@@ -104,20 +106,20 @@ class Phases(ChangingPeople):
             self._add_people(birth, number, DRAWN)
 
     def _apply_moves(self, chosen: Chosen) -> None:
-        may_have_changed = not self._hooks.isdisjoint(("choose_move", "travel_factor"))
+        may_have_changed = not self._hooks_in_use.isdisjoint(("choose_move", "travel_factor"))
         have_changed = may_have_changed and any(person._state != move.source for person, move in chosen)
-        if not have_changed and "on_arrival" not in self._hooks:
-            self._population.place(chosen)
+        if not have_changed and "on_arrival" not in self._hooks_in_use:
+            self._whole_population.place(chosen)
             return
         for person, move in chosen:
             if person._state != move.source:  # a subclass has changed this person since the draw
-                move = self._rules.situations.find(move.patch, person.status, move.trip, person._situation)
-            self._change(person, move, DRAWN)
+                move = self._scenario_rules.situations.find(move.patch, person.status, move.trip, person._situation)
+            self._change_person(person, move, DRAWN)
 
     def _infectors_of(self, infections: list[Situation]) -> Iterator[Infector | None]:
-        if not (infections and self._transmission):
+        if not (infections and self._infectives_at_start):
             return iter(())
-        rules, infectives, (people, *conditions) = self._transmission
+        rules, infectives, (people, *conditions) = self._infectives_at_start
         if isinstance(rules.infectors, ScenarioError):
             if self._case_observer:
                 raise rules.infectors

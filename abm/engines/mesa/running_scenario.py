@@ -107,6 +107,6 @@ class AttributeWatch:
     def _object(model: Any, name: str, remedy: str) -> None:
         """A class may have a use of its own for the name."""
         text = f"{type(model).__name__}.{name} differs from what the model runs. {remedy}"
-        if name not in attributes_used(type(model), model.person_class):
+        if attributes_used(type(model), model.person_class).isdisjoint([name, f"{name}="]):
             raise ScenarioError(text)
         warn(text)

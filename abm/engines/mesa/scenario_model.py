@@ -2,22 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, cast
 
 import mesa
+import networkx as nx
 import numpy as np
 
 from abm.engines.interventions import Interventions
 from abm.engines.mesa import data_collection
 from abm.engines.mesa.changes import ASSIGNED, INITIAL, INTERVENTION, CaseObserver
-from abm.engines.mesa.hooks import overridden_hooks
 from abm.engines.mesa.own_parameters import class_parameters
 from abm.engines.mesa.person_steps import PersonSteps
 from abm.engines.mesa.phases import Phases
 from abm.engines.mesa.rules import Rules
 from abm.engines.mesa.running_scenario import AttributeWatch, successor
+from abm.engines.mesa.users_code import attributes_used
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import quoted, suggestion
@@ -40,18 +41,18 @@ class Launch(NamedTuple):
 
 
 class ScenarioModel(Phases):
-    _launch: Launch | None = None
+    _engine_launch: Launch | None = None
     _person_parameters: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, scenario: Scenario, rng: Any, parameters: Mapping[str, Any]) -> None:
-        launch, of_subclass = self._launch, set(vars(self))
+        launch, of_subclass = self._engine_launch, set(vars(self))
         scenario = self._with_parameters(scenario, parameters)
-        self._rules = launch.rules if launch and launch.rules.scenario is scenario else Rules(scenario)
+        self._scenario_rules = launch.rules if launch and launch.rules.scenario is scenario else Rules(scenario)
         super().__init__(
             launch.seed if launch and launch.seed is not None else rng, launch.observer if launch else None
         )
-        self.graph, self.now = scenario.graph, launch.time if launch else 0.0
-        self._steps_done, self._time_of_changes = self._rules.clock.steps_until(self.now), self.now
+        self.now = launch.time if launch else 0.0
+        self._steps_done, self._time_of_changes = self._scenario_rules.clock.steps_until(self.now), self.now
         self._interventions: Interventions | None = None
         self._imported_at_start: dict[Any, None] = {}
         self._person_steps = PersonSteps()
@@ -65,17 +66,30 @@ class ScenarioModel(Phases):
     @property
     def epidemic(self) -> Scenario:
         """Assign another with other parameters, and they count from the next phase on."""
-        return self._rules.epidemic
+        return self._scenario_rules.epidemic
 
     @epidemic.setter
     def epidemic(self, scenario: Scenario) -> None:
-        if hasattr(self, "_rules") and scenario != self.epidemic:  # before the constructor, it has no meaning yet
+        if (
+            hasattr(self, "_scenario_rules") and scenario != self.epidemic
+        ):  # before the constructor, it has no meaning yet
             self._use_rules(Rules(successor(self.epidemic, scenario)))
 
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """The patches. Each model has its own, since whatever is noted on a node would otherwise reach other runs."""
+        return self._new_graph(self._scenario_rules.scenario, nx.DiGraph())
+
+    def _new_graph(self, scenario: Scenario, earlier: nx.DiGraph) -> nx.DiGraph:
+        self._patch_graph = graph = scenario.graph.copy()
+        graph.add_nodes_from(earlier.nodes(data=True))
+        graph.add_edges_from(edge for edge in earlier.edges(data=True) if graph.has_edge(*edge[:2]))
+        return nx.freeze(graph)
+
     def _use_rules(self, rules: Rules) -> None:
-        if self.graph is self._rules.scenario.graph:  # a subclass may have put in one of its own
-            self.graph = rules.scenario.graph
-        self._rules, self._steps_done = rules, rules.clock.steps_until(self.now)
+        if "graph" in vars(self) and self.graph is getattr(self, "_patch_graph", None):  # and not a subclass's own
+            self.graph = self._new_graph(rules.scenario, self.graph)
+        self._scenario_rules, self._steps_done = rules, rules.clock.steps_until(self.now)
         earlier, self._interventions = self._interventions, None
         if earlier and rules.system.schedule:
             earlier.state.until[:] = self.now  # their times may have changed
@@ -92,7 +106,7 @@ class ScenarioModel(Phases):
             raise ScenarioError(f"{type(self).__name__}: {quoted(name)} is not a parameter. {remedy}")
         self._set_own_parameters(values)
         changed = {name: value for name, value in values.items() if name in of_scenario}
-        if changed and self._launch:  # on the engine's clock
+        if changed and self._engine_launch:  # on the engine's clock
             scenario = retimed(scenario, step=scenario.step)
         return scenario.with_parameters(changed) if changed else scenario
 
@@ -101,73 +115,84 @@ class ScenarioModel(Phases):
             setattr(self, name, values[name])
         for name in values.keys() & class_parameters(self.person_class):
             self._person_parameters = {**self._person_parameters, name: values[name]}
-            for person in self._population.people if hasattr(self, "_population") else ():
+            for person in self._whole_population.people if hasattr(self, "_whole_population") else ():
                 setattr(person, name, values[name])
 
     # The start of a run, and what surrounds each step.
 
     def _add_initial_people(self) -> None:
         """With the interventions that are due at the start."""
-        people, launch = None, self._launch
+        people, launch = None, self._engine_launch
         if launch:
-            given, own = spec_of(launch.rules.scenario), spec_of(self._rules.scenario)
+            given, own = spec_of(launch.rules.scenario), spec_of(self._scenario_rules.scenario)
             is_unusual = not np.array_equal(launch.people, whole_people(launch.rules.system))
             if is_unusual or (given.initial, given.size, given.parameters) == (own.initial, own.size, own.parameters):
                 people = launch.people
-        people = whole_people(self._rules.system) if people is None else people
+        people = whole_people(self._scenario_rules.system) if people is None else people
         for state in np.flatnonzero(people).tolist():
-            self._add_people(self._rules.situations.by_state[state], int(people[state]), INITIAL)
+            self._add_people(self._scenario_rules.situations.by_state[state], int(people[state]), INITIAL)
         self._intervene()
         self._census_at_start = self._census()
 
-    def _begin(self) -> None:
+    def _begin_run(self) -> None:
         """Not in the constructor, which a subclass or a script may follow with changes of its own."""
         if self._has_begun:
             return
-        self._has_begun, cases = True, [person for person in self._population.people if person._situation.is_infected]
-        for person in cases:
-            self._note_case(person, INTERVENTION if person in self._imported_at_start else INITIAL, None)
-        self._call_event_hooks()
-        self._collect_data()
+        self._has_begun, cases = (
+            True,
+            [person for person in self._whole_population.people if person._situation.is_infected],
+        )
+        with data_collection.at_step(self, 0):
+            for person in cases:
+                self._note_case(person, INTERVENTION if person in self._imported_at_start else INITIAL, None)
+            self._call_event_hooks()
+        data_collection.collect_first_row(self)
 
     def _whole_step(self, *arguments: Any, **keywords: Any) -> None:
-        self._hooks |= overridden_hooks(self._person_classes)  # a class may have been patched since
+        self._hook_finder.note_classes(self._person_classes)  # a class may have been patched since
         self._attribute_watch.check(self)
-        self._begin()
+        self._begin_run()
         cast(Any, type(self)).step(self, *arguments, **keywords)
+        self._person_steps.after_step(self)
         self._call_event_hooks()
+        self._collect_data(is_last_chance=True)
         if not self.running:
             self._person_steps.warn_if_never_called(self)
         data_collection.after_step(self)
 
     def _step_people(self) -> None:
-        self._begin()
-        if "step" in self._hooks:
+        self._begin_run()
+        if not self._steps_done:
+            self._collect_data()
+        if "step" in self._hooks_in_use:
             self._person_steps.step_everyone(self)
 
     @property
     def _is_over(self) -> bool:
-        return self._steps_done == self._rules.clock.steps
+        return self._steps_done == self._scenario_rules.clock.steps
 
     def _advance_clock(self) -> None:
         self._steps_done, self._is_mid_step = self._steps_done + 1, False
-        self.now = self._time_of_changes = self._rules.clock.time_after(self._steps_done)
+        self.now = self._time_of_changes = self._scenario_rules.clock.time_after(self._steps_done)
         if self._is_over:
             self.running = False
 
-    def _collect_data(self) -> None:
-        if self._steps_done in self._rules.output_steps:
-            data_collection.collect(self)
+    def _collect_data(self, is_last_chance: bool = False) -> None:
+        """A class that collects goes first, since a reporter may reset what it reports."""
+        if self._steps_done in self._scenario_rules.output_steps:
+            is_left_to_class = self._steps_done and "collect()" in attributes_used(type(self))
+            if is_last_chance == bool(is_left_to_class):
+                data_collection.collect(self)
 
     # Interventions.
 
     @property
-    def _settings(self) -> Floats | None:  # type: ignore[override]
+    def _intervention_settings(self) -> Floats | None:  # type: ignore[override]
         return self._interventions.settings[0] if self._interventions else None
 
     def _intervene(self) -> None:
         """Start and end the interventions that are due, and choose whom they move at random."""
-        system = self._rules.system
+        system = self._scenario_rules.system
         if not system.schedule:
             return
         interventions = self._interventions or self._seed_interventions(
@@ -177,28 +202,30 @@ class ScenarioModel(Phases):
             return
         for _, passage in interventions.passages(_ONLY_RUN, self.now, lambda _: self._census().astype(int)[None]):
             by_state = defaultdict(list)
-            for person in self._population.people:
+            for person in self._whole_population.people:
                 by_state[person._state].append(person)
             for source, target, number in np.transpose(passage)[passage.people > 0].tolist():
                 if source == OUTSIDE:
-                    self._note_imports(self._add_people(self._rules.situations.by_state[target], number, INTERVENTION))
+                    self._note_imports(
+                        self._add_people(self._scenario_rules.situations.by_state[target], number, INTERVENTION)
+                    )
                 else:
                     self._transfer(self.random.sample(by_state[source], number), source, target)
         self._call_event_hooks()
 
     def _seed_interventions(self, so_far: ScheduleState) -> Interventions:
         seeds = self.rng.integers(2**64, size=(1, 4), dtype=np.uint64)
-        self._interventions = Interventions(self._rules.system, so_far, seeds, np.full(1, None))
+        self._interventions = Interventions(self._scenario_rules.system, so_far, seeds, np.full(1, None))
         return self._interventions
 
     def _transfer(self, people: list[Any], source: int, target: int) -> None:
-        self._cause, by_state = INTERVENTION, self._rules.situations.by_state
+        self._cause_of_changes, by_state = INTERVENTION, self._scenario_rules.situations.by_state
         for person in people:
             if target == OUTSIDE:
                 person.remove()
             else:
-                self._change(person, by_state[target], INTERVENTION)
-        self._cause = ASSIGNED
+                self._change_person(person, by_state[target], INTERVENTION)
+        self._cause_of_changes = ASSIGNED
         if target != OUTSIDE and by_state[target].is_infected and not by_state[source].is_infected:
             self._draw_infectiousness(people)
             self._note_imports(people)
@@ -211,6 +238,6 @@ class ScenarioModel(Phases):
 def _total(compartment: int, model: ScenarioModel | None = None) -> int:
     if model is None:  # Mesa 3.4.2 tries a reporter out without it
         return 0
-    system = model._rules.system
+    system = model._scenario_rules.system
     stages, cells = np.flatnonzero(system.stage_compartment == compartment).tolist(), len(system.cells)
-    return sum(model._population.counts[stages[0] * cells : (stages[-1] + 1) * cells])
+    return sum(model._whole_population.counts[stages[0] * cells : (stages[-1] + 1) * cells])

@@ -2,14 +2,14 @@
 
 import random
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from abm.engines.mesa.model import PatchModel
-from abm.engines.mesa.users_code import attributes_set_or_called
+from abm.engines.mesa.users_code import attributes_used
 from abm.streams import Streams
 from patchmodel.cautions import warn
 
@@ -20,18 +20,23 @@ def seed_of(stream: Streams) -> int:
     return int.from_bytes(stream.astype("<u8").tobytes(), "little")
 
 
-def reseed(model: PatchModel, stream: Streams) -> None:
-    """In place, since the model's sets of agents hold its generators too."""
-    bits = model.rng.bit_generator
-    model.random.seed(seed_of(stream))
-    bits.state, model._infector_rng = type(bits)(seed_of(stream)).state, None
+def reseed(model: PatchModel, stream: Streams, others: Sequence[Any] = ()) -> None:
+    """In place, since the model's sets of agents hold its generators too. `others` are any that a subclass has."""
+    own = [model.random, model.rng.bit_generator]
+    seeds = [(one, 0) for one in own] + [(one, k) for k, one in enumerate(others, 1) if one not in own]
+    for generator, k in seeds:
+        seed = seed_of(stream) + (k << 256)
+        if isinstance(generator, random.Random):
+            generator.seed(seed)
+        else:
+            generator.state = type(generator)(seed).state
     if model._interventions:
         model._seed_interventions(model._interventions.state)
 
 
 def ignores_its_seed(model: PatchModel, seed: int, make: Callable[[int], PatchModel]) -> bool:
     """A constructor may derive its seed from `rng`. Where it does anything but pass it on, that is tried out."""
-    if model._given_rng is seed and _SEEDING.isdisjoint(attributes_set_or_called(type(model))):
+    if model._given_rng is seed and _SEEDING.isdisjoint(attributes_used(type(model))):
         return False
     ours, again, other = _draws(model), _draws(make(seed)), _draws(make(seed + 1))
     if ours == again and ours[0] != other[0] and ours[1] != other[1]:

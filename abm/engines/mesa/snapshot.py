@@ -2,11 +2,13 @@
 
 import io
 import pickle
+from random import Random
 from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 import mesa
+import numpy as np
 
 from abm.engines.mesa.model import PatchModel
 from abm.engines.mesa.rules import PhaseExits, Rules
@@ -21,8 +23,8 @@ class Snapshot:
     """Pickled, since deepcopy is several times as slow, and leaves a lambda tied to the model that it came from."""
 
     def __init__(self, model: PatchModel) -> None:
-        file = io.BytesIO()
-        pickler = _Pickler(file, model._rules.scenario.graph)
+        file, self._name = io.BytesIO(), type(model).__name__
+        pickler = _Pickler(file)
         try:
             pickler.dump(model)
             # Agents come apart from their attributes, or a chain of contacts would be too deep to follow.
@@ -30,20 +32,34 @@ class Snapshot:
                 pickler.agents.clear()
                 pickler.dump([(agent, agent.__getstate__()) for agent in agents])
             pickler.dump([])
-        except (TypeError, pickle.PicklingError) as error:
-            raise ScenarioError(
-                f"engine: a run of {type(model).__name__} cannot be copied ({error}). Keep open files, generators and "
-                "the like out of the model and its agents."
-            ) from None
+            pickler.dump(pickler.generators)
+        except (TypeError, AttributeError, pickle.PicklingError) as error:
+            raise self._fault(error) from None
         self._data, self._shared = file.getvalue(), pickler.shared
 
-    def model(self) -> PatchModel:
+    def model(self) -> tuple[PatchModel, list[Any]]:
+        """A copy, and all the random number generators that it holds."""
         unpickler = _Unpickler(io.BytesIO(self._data), self._shared)
-        model = unpickler.load()
-        while states := unpickler.load():
-            for agent, state in states:
-                _restore(agent, state)
-        return model
+        try:
+            model = unpickler.load()
+            while states := unpickler.load():
+                for agent, state in states:
+                    _restore(agent, state)
+        except (TypeError, AttributeError) as error:
+            raise self._fault(error) from None
+        return model, unpickler.load()
+
+    def _fault(self, error: Exception) -> ScenarioError:
+        return ScenarioError(
+            f"engine: a run of {self._name} cannot be copied ({error}). Keep open files, caches and whatever else "
+            "cannot be pickled out of the model and its agents."
+        )
+
+
+def _blank_agent(kind: type, unique_id: int) -> Any:
+    agent: Any = object.__new__(kind)
+    agent.unique_id = unique_id  # a class may hash by it
+    return agent
 
 
 def _restore(agent: Any, state: Any) -> None:
@@ -61,16 +77,20 @@ def _shared(position: int) -> Any:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, graph: Any) -> None:
+    def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self._graph, self.shared, self.agents = graph, list[Any](), list[mesa.Agent]()
+        self.shared, self.agents, self.generators = list[Any](), list[mesa.Agent](), list[Any]()
 
     def reducer_override(self, part: Any) -> Any:
         if isinstance(part, mesa.Agent):
             self.agents.append(part)
-            return object.__new__, (type(part),)
-        is_plain_function = isinstance(part, FunctionType) and not (part.__closure__ or part.__defaults__)
-        if part is not _shared and (is_plain_function or isinstance(part, _UNCHANGING) or part is self._graph):
+            return _blank_agent, (type(part), part.unique_id)
+        if isinstance(part, Random | np.random.BitGenerator):
+            self.generators.append(part)
+        is_plain_function = isinstance(part, FunctionType) and not (
+            part.__closure__ or part.__defaults__ or part.__kwdefaults__
+        )
+        if part is not _shared and (is_plain_function or isinstance(part, _UNCHANGING)):
             self.shared.append(part)
             return _shared, (len(self.shared) - 1,)
         return super().reducer_override(part)

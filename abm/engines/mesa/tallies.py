@@ -31,8 +31,8 @@ class Tallies:
 
     def take(self, model: PatchModel, state: State, run: int, output: int = -1) -> None:
         """The counts as they are, and all that has happened since this was last called."""
-        state.people[run, : self._system.states] = model._population.counts
-        for (before, after, place, home), people in model._changes.items():
+        state.people[run, : self._system.states] = model._whole_population.counts
+        for (before, after, place, home), people in model._status_changes.items():
             label, patch = transition_label(before, after), self._patches[place if self._by == "place" else home]
             slot = patch * len(self._transitions) + self._transitions[label] if label in self._transitions else None
             if slot is None:
@@ -42,7 +42,7 @@ class Tallies:
             population = None if before in self._infected else self._population_of_cases.get(after or "")
             if population is not None and slot not in self._infection_slots:
                 state.further_cases[run, population] += people
-        model._changes.clear()
+        model._status_changes.clear()
         state.capped[run] += model._transitions.capped + model._moves.capped
         model._transitions.capped = model._moves.capped = 0
 

@@ -8,11 +8,11 @@ from patchmodel.arrays import Floats, Ints
 
 def whereabouts(model: PatchModel) -> tuple[Ints, Ints, Ints]:
     """By person: their id, and the positions of their patch and compartment."""
-    system, people = model._rules.system, list(model._population.people)
+    system, people = model._scenario_rules.system, list(model._whole_population.people)
     ids, states = np.array([(person.unique_id, person._situation.state) for person in people], int).reshape(-1, 2).T
     return ids, system.cells.place[states % len(system.cells)], system.compartment_of_states[states]
 
 
 def counts_of(model: PatchModel) -> Floats:
     """By patch and compartment."""
-    return model._rules.system.tally(model._census())
+    return model._scenario_rules.system.tally(model._census())
