@@ -5,7 +5,8 @@ infection is counted, but only about one for each case is let happen, for a few 
 """
 
 import math
-from typing import Any, cast
+from collections import Counter, deque
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class AgentLineages:
         if not (hosts := uninfected[system.hosts[system.compartment_of_states]].sum()) > 0:
             raise ScenarioError("R0 is not counted, because nobody is there at the disease-free equilibrium.")
         size = math.ceil(_HOSTS_PER_CASE / hosts)
-        self.first_cases = min(round(hosts * size / _HOSTS_PER_CASE), _MOST_CASES)
+        self.hosts = hosts * size
+        self.first_cases = min(round(self.hosts / _HOSTS_PER_CASE), _MOST_CASES)
         self._people, self._mix = np.rint(uninfected * size).astype(np.int64), mix
         # The class may end an infection that the scenario never would.
         end = max(3 * scenario.times[-1], _LIFETIMES / slowest_rate(system, uninfected))
@@ -53,10 +55,10 @@ class AgentLineages:
         rows = []
         for rng in lineage_generators(seed, lineages):
             state = self.engine.start(rng.bit_generator.random_raw((1, 4)), people=self._with_first_cases(rng)[None])
-            counter = _Counter(kept, self._susceptible, rng)
+            counter = _Counter(kept, rng)
             self.engine.advance_observed(state, counter, StoppingRule())
-            rows.append((counter.cases, counter.offspring, counter.assigned, state.outcomes.infected[0]))
-        columns = zip(("cases", "offspring", "assigned", "unfinished"), zip(*rows, strict=True), strict=True)
+            rows.append((counter.cases, counter.offspring, counter.pairs, counter.assigned, state.outcomes.infected[0]))
+        columns = zip(("cases", "offspring", "pairs", "assigned", "unfinished"), zip(*rows, strict=True), strict=True)
         return {name: np.array(column) for name, column in columns}
 
     def _with_first_cases(self, rng: np.random.Generator) -> Ints:
@@ -71,50 +73,50 @@ class AgentLineages:
         return people
 
 
+class _Case(NamedTuple):
+    generation: int
+    weight: float
+
+
 class _Counter:
-    def __init__(self, kept: float, susceptible: dict[str, str], rng: np.random.Generator) -> None:
-        self._kept, self._susceptible, self._rng = kept, susceptible, rng
+    """Counts as if other cases' offspring used nobody up, however much people differ in their risk.
+
+    Someone who has been spared m infections is still there with the probability (1 - kept)^m. So their next one
+    counts for the inverse of that, and so do its own offspring. Someone who has been a case counts no more.
+    """
+
+    def __init__(self, kept: float, rng: np.random.Generator) -> None:
+        self._kept, self._rng = kept, rng
         self.cases, self.offspring, self.assigned = np.zeros(GENERATIONS + 1), np.zeros(GENERATIONS + 1), 0
-        self._generation: dict[Any, int] = {}
-        self._status_before: dict[Any, str | None] = {}
-        self._next_generation: dict[Any, int] = {}  # by infector, since a birth has no person yet
+        self.pairs = np.zeros(2)  # of an infection and an earlier one that was spared: of the same person, and all
+        self._cases: dict[Any, _Case] = {}
+        self._spared: Counter[Any] = Counter()
+        self._admitted: deque[_Case] = deque()  # and not yet noted
 
     def admits(self, person: Any, cause: str, infector: Infector | None) -> bool:
-        parent = infector.person if infector else self._any_case() if cause == ASSIGNED else None
-        if parent is None:  # imported
+        source = infector.person if infector else self._any_case() if cause == ASSIGNED else None
+        if source is None or person in self._cases:  # the former is an import
             return False
         self.assigned += cause == ASSIGNED
-        self.offspring[self._generation[parent]] += 1 if person is None else self._weight(person)
-        if self._generation[parent] == GENERATIONS or self._rng.random() >= self._kept:
-            return False
+        parent = self._cases[source]
+        weight = parent.weight / (1 - self._kept) ** self._spared[person]
+        self.offspring[parent.generation] += weight
         if person is not None:
-            self._status_before[person], self._next_generation[person] = person.status, self._generation[parent] + 1
+            self.pairs += self._spared[person], self._spared.total()
+        if parent.generation == GENERATIONS:
+            return False
+        if self._rng.random() >= self._kept:
+            self._spared[person] += person is not None  # a birth uses nobody up
+            return False
+        self._admitted.append(_Case(parent.generation + 1, weight))
         return True
 
     def note(self, person: Any, cause: str, infector: Infector | None) -> None:
-        if cause == INITIAL:
-            self._status_before[person], generation = self._susceptible.get(person.status), 0
-        elif person in self._next_generation:
-            generation = self._next_generation.pop(person)
-        else:  # born infected, as a shed particle is
-            generation = self._generation[infector.person] + 1 if infector else GENERATIONS
-        self._generation[person] = generation
-        self.cases[generation] += 1
+        unasked = _Case(0 if cause == INITIAL else GENERATIONS, 1.0)  # the latter is made by the class
+        self._cases[person] = case = self._admitted.popleft() if self._admitted else unasked
+        self.cases[case.generation] += case.weight
 
     def _any_case(self) -> Any:
         """Nothing tells whose doing an assigned infection is, and for the mean over all cases it does not matter."""
-        cases = [case for case in self._generation if case._situation.is_infected and _is_alive(case)]
+        cases = [case for case in self._cases if case._situation.is_infected and case in case.model.agents]
         return cases[self._rng.integers(len(cases))] if cases else None
-
-    def _weight(self, person: Any) -> float:
-        """Makes up for those of the person's kind, in the same patch, whom the lineage has used up."""
-        status, patch = person.status, person.patch
-        used_up = sum(
-            before == status != case.status and case.patch == patch and _is_alive(case)
-            for case, before in self._status_before.items()
-        )
-        return 1 + used_up / len(person.model.people_in(patch, status))
-
-
-def _is_alive(person: Any) -> bool:
-    return person in person.model._whole_population.people

@@ -121,7 +121,10 @@ def own_parameters(engine: Choice) -> dict[str, Any]:
 
 
 def warn_of_idle_columns(table: ParameterTable, engine: Choice) -> None:
-    read = model_class.names_read if (model_class := users_class(engine)) else set()
+    read: set[str] = set()
+    if model_class := users_class(engine):
+        read = model_class.names_read
+        model_class.warn_of_idle({one.parameter for one in {*table.selectors} - {*table.scenario_selectors}})
     warn_of_idle(table.scenario_of(len(table) - 1), [one for one in table.selectors if one.parameter not in read])
 
 

@@ -31,7 +31,7 @@ def serve(
         raise ScenarioError("engine: the app shows Mesa agents. Name a class as FILE.py:CLASS, or leave --engine out.")
     classes = classes_among(chosen)
     for model_class in classes:
-        model_class.check_constructors()
+        model_class.check()
     scenario = Source(source, settings, size, classes=classes).scenario
 
     from epipatch.app import server, sources

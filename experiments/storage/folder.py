@@ -52,7 +52,7 @@ class StudyFolder:
     def check(self) -> None:
         held = read_record(self.path / UNFINISHED) or read_record(self.path / MANIFEST)
         if held and held["fingerprint"] not in self._fingerprints:
-            self._refuse("a different study (another scenario, seed or option)")
+            self._refuse("a different study (another scenario, seed, option or Mesa class)")
         self._keep_others_files(self._names)
 
     def _keep_others_files(self, names: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ import abm
 from abm.engines.mesa.model_class import ModelClass
 from abm.engines.registry import make_engine
 from abm.streams import streams
-from patchmodel import ScenarioError
+from patchmodel import ScenarioError, ScenarioWarning
 from tests.support.models import sir
 
 QUIET = sir(0, parameters={"gamma": 0, "read": 0})
@@ -45,8 +45,9 @@ class OfPerson(abm.Person):
     doses = 2
 
     def __init__(self, model, patch, status):
+        doses = self.doses
         super().__init__(model, patch, status)
-        if self.unique_id in range(1, self.doses + 1):
+        if self.unique_id in range(1, doses + 1):
             self.status = "R"
 
 
@@ -92,6 +93,47 @@ class Elsewhere(abm.PatchModel):
 )
 def test_what_cannot_reach_the_class_is_refused(engine, parameters, message):
     with pytest.raises(ScenarioError, match=message):
+        vaccinated(engine, parameters=parameters)
+
+
+class Qualified(abm.Person):
+    efficacy = 0.5
+
+    def transition_factor(self, to):
+        return 1 - Qualified.efficacy
+
+
+class Derived(abm.Person):
+    efficacy = 0.5
+    leak = 1 - efficacy
+
+
+class Sharing(abm.Person):
+    cases = []  # noqa: RUF012
+
+    def on_infection(self, infector):
+        self.cases.append(len(self.cases))
+
+
+class Late(abm.PatchModel):
+    def __init__(self, scenario, *, rng=None):
+        super().__init__(scenario, rng=rng)
+        self.person_class = Derived
+
+
+@pytest.mark.parametrize(
+    ("engine", "parameters", "message"),
+    [
+        (partial(Qualified, efficacy=1), None, "read from the class itself"),
+        (Derived, {"efficacy": [0, 1]}, "no method of the class seems to read it"),
+        (Sharing, None, "one run can affect the next"),
+        (Late, None, "after the people were made"),
+        (type("Typo", (abm.Person,), {"on_infected": lambda *_: None}), None, "Did you mean on_infection"),
+        (type("Misplaced", (abm.PatchModel,), {"travel_factor": lambda *_: 0}), None, "on your subclass of Person"),
+    ],
+)
+def test_a_slip_that_would_go_unnoticed_is_warned_of(engine, parameters, message):
+    with pytest.warns(ScenarioWarning, match=message):
         vaccinated(engine, parameters=parameters)
 
 

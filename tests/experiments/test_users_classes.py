@@ -132,6 +132,18 @@ class Vaccinated(abm.PatchModel):
             person.status = "R"
 
 
+class Core(abm.Person):
+    """One in ten is nine times as active, so that the mean of the activity's square is 1 / 2."""
+
+    def activity(self):
+        return (9 if self.unique_id % 10 == 0 else 1) / 18**0.5
+
+    def transition_factor(self, to):
+        return self.activity() if to == "I" else 1
+
+    infectiousness_factor = activity
+
+
 class Touching(abm.Person):
     """It infects by itself, at half the scenario's rate."""
 
@@ -139,9 +151,11 @@ class Touching(abm.Person):
         return to != "I"
 
     def step(self):
-        if self.status == "I" and self.random.random() < 0.75:
-            other = self.random.choice(self.model.people_in(self.patch))
-            other.status = "I" if other.status == "S" else other.status
+        # On average a case is there for one step after that of its infection.
+        if self.status == "I" and self.time_in_status > 0:
+            for other in self.random.sample(self.model.people_in(self.patch), 2):
+                if other.status == "S" and self.random.random() < 0.75:
+                    other.status = "I"
 
 
 FAST = sir(initial={"S": 199, "I": 1}, parameters={"beta": 1.5, "gamma": 0.5}, time={"end": 2, "step": 1})
@@ -155,6 +169,7 @@ VECTORS = host_vector(time={"end": 2, "step": 1}).with_initial({"Sh": 199, "Ih":
         (FAST, Masked),
         (FAST, Vaccinated),
         (FAST, Touching),
+        (FAST.scaled(5), Core),
         (VECTORS.with_parameters({"a": 6, "r": 0.5, "mu": 0.5, "vectors": 50}), Masked),
     ],
 )
@@ -163,6 +178,12 @@ def test_validate_counts_r0_from_the_classs_own_agents(scenario, engine):
     assert r0["engine"] == engine.__name__
     assert interval_agrees(r0["measured"], r0["theory"]["stepped"] / 2)
     assert not interval_agrees(r0["measured"], r0["theory"]["stepped"])
+
+
+def test_validate_says_when_too_few_people_bear_the_risk_for_r0_to_be_counted():
+    with pytest.warns(ScenarioWarning) as warnings:
+        experiments.validate(FAST, engine=Core, replicates=100, convergence=False, **ALONE)
+    assert any("Count it among more people" in str(warning.message) for warning in warnings)
 
 
 def test_a_study_of_a_class_goes_on_until_its_code_its_values_or_mesa_change(monkeypatch):
@@ -174,7 +195,7 @@ def test_a_study_of_a_class_goes_on_until_its_code_its_values_or_mesa_change(mon
 
             def __init__(self, scenario, *, rng=None):
                 super().__init__(scenario.with_parameters({"gamma": gamma}), rng=rng)
-                made.append(1)
+                made.append(self.weight)
 
         return Mine
 

@@ -10,17 +10,16 @@ import dis
 import hashlib
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from importlib.util import find_spec
-from itertools import pairwise
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from abm.engines.mesa.users_code import code_of, functions_in, nested_code, own_classes
+from abm.engines.mesa.users_code import code_of, functions_in, logs_in, nested_code, own_classes
 from patchmodel import Scenario
 
 _LIBRARY_FOLDERS = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
@@ -30,7 +29,6 @@ _BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__annotatio
 _BOOKKEEPING |= {"__static_attributes__", "__slotnames__", "__parameters__", "__orig_bases__", "_abc_impl"}
 _BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "_datasets", "observables"}
 _BOOKKEEPING |= {"__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"}
-_LOGGING = {"append", "extend"}
 _NUMPYS_GENERATOR = getattr(np.random.random, "__self__", None)
 
 
@@ -46,7 +44,7 @@ class _Walk:
     def __init__(self, classes: list[type]) -> None:
         ancestors = [ancestor for kind in classes for ancestor in own_classes(kind)]
         self._packages = {ancestor.__module__.partition(".")[0] for ancestor in ancestors}  # even if installed
-        self._class_logs = _logs(code_of(tuple(classes)))
+        self._class_logs = logs_in(code_of(tuple(classes)))
         self._seen: dict[int, tuple[int, Any]] = {}  # each object is held, so that no other gets its id
 
     def digest(self, part: Any) -> str:
@@ -128,7 +126,7 @@ def _values_used(function: FunctionType) -> list[tuple[str, Any]]:
     values = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     values |= {name: cell.cell_contents for name, cell in cells}
-    return _without_logs(sorted(values.items()), _logs(codes))
+    return _without_logs(sorted(values.items()), logs_in(codes))
 
 
 def _files_imported(function: FunctionType) -> Iterator[bytes]:
@@ -147,17 +145,6 @@ def _files_imported(function: FunctionType) -> Iterator[bytes]:
 
 def _is_installed(file: str) -> bool:
     return any(Path(file).is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
-
-
-def _logs(codes: Iterable[CodeType]) -> set[str]:
-    """The names to which this code only ever appends. What they hold tells of earlier runs, and not of the model."""
-    appended, read = set[str](), set[str]()
-    for code in codes:
-        for load, following in pairwise(dis.get_instructions(code)):
-            if load.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"):
-                is_added_to = following.opname in ("LOAD_METHOD", "LOAD_ATTR") and following.argval in _LOGGING
-                (appended if is_added_to else read).add(load.argval)
-    return appended - read
 
 
 def _without_logs(values: list[tuple[str, Any]], logs: set[str]) -> list[tuple[str, Any]]:

@@ -10,6 +10,7 @@ from abm.engines.cases import Cases
 from abm.engines.interface import Capabilities, Engine, Leg, Simulator
 from abm.engines.mesa.case_log import CaseLog
 from abm.engines.mesa.changes import CaseObserver
+from abm.engines.mesa.class_doubts import shared_values_watched
 from abm.engines.mesa.model import PatchModel
 from abm.engines.mesa.model_class import ModelClass
 from abm.engines.mesa.rules import Rules
@@ -43,7 +44,7 @@ class MesaEngine(Engine):
         self, name: str, can: Capabilities, scenario: Scenario, by: By, model_class: ModelClass | None = None
     ) -> None:
         self._model_class = model_class or ModelClass.of(PatchModel)
-        self._model_class.check_constructors()
+        self._model_class.check()
         if model_class:
             self.is_users_class, self.code_token = True, model_class.token
         super().__init__(self._model_class.name, can, scenario, by)
@@ -83,9 +84,10 @@ class _Simulator:
         self._ignores_its_seed: bool | None = None  # not known until a model has been made
 
     def advance(self, leg: Leg, runs: Ints, observer: CaseObserver | None = None) -> None:
+        own = self._model_class
         for run in runs.tolist():
-            with self._family.located(0), self._model_class.errors_located():
-                with global_generators_watched(self._model_class.name):
+            with self._family.located(0), own.errors_located():
+                with global_generators_watched(own.name), shared_values_watched(own.model, own.person):
                     private = leg.state.private_of(run)
                     model = self._new_model(leg.state, run, observer) if private is None else _as_model(private)
                     self._advance(model, leg, run)

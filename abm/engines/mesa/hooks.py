@@ -37,8 +37,17 @@ class _Hook(property):
             person.model._hook_finder.note(type(person), self._name, value)
 
 
+class _ValueHook(_Hook):
+    def __get__(self, person: Any, owner: Any = None) -> Any:
+        return self._default if person is None else super().__get__(person, owner)
+
+
 def hook(default: Default) -> Default:
-    return cast(Default, _Hook(default))
+    return cast(Default, _Hook(default) if callable(default) else _ValueHook(default))
+
+
+def hook_names() -> list[str]:
+    return list(_HOOKS)
 
 
 class HookFinder:
@@ -49,8 +58,8 @@ class HookFinder:
     def note_classes(self, classes: Iterable[type]) -> None:
         for kind in classes:
             for name, stock in _HOOKS.items():
-                if (own := getattr(kind, name)) is not stock and name not in self.in_use:
-                    self.note(kind, name, partial(own, None) if inspect.isfunction(own) else own)
+                if name not in self.in_use and (own := inspect.getattr_static(kind, name)) is not stock:
+                    self.note(kind, name, partial(own, None) if inspect.isfunction(own) else getattr(kind, name))
 
     def note(self, person_class: type, name: str, own: Any) -> None:
         """A class that was written before there was such a hook may have a use of its own for the name."""

@@ -2,12 +2,13 @@
 
 import inspect
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, cast
 
+from abm.engines.mesa.class_doubts import idle_attributes, misplaced_hooks
 from abm.engines.mesa.code_fingerprint import code_fingerprint
 from abm.engines.mesa.model import PatchModel
 from abm.engines.mesa.model_file import ModelFile
@@ -16,6 +17,7 @@ from abm.engines.mesa.person import Person
 from abm.engines.mesa.scenario_model import Launch
 from abm.engines.mesa.users_code import texts_used
 from patchmodel import ScenarioError
+from patchmodel.cautions import warn
 from patchmodel.errors import quoted
 
 CONSTRUCTOR = "def __init__(self, scenario, *, rng=None, **kwargs): super().__init__(scenario, rng=rng, **kwargs)"
@@ -87,7 +89,20 @@ class ModelClass:
     def errors_located(self) -> AbstractContextManager[None]:
         return self.file.errors_located() if self.file else nullcontext()
 
-    def check_constructors(self) -> None:
+    def check(self) -> None:
+        """Before any run is made."""
+        self._check_constructors()
+        for doubt in misplaced_hooks(self.model, self.person):
+            warn(doubt)
+        self.warn_of_idle(self.values)
+
+    def warn_of_idle(self, names: Iterable[str]) -> None:
+        for doubt in idle_attributes(
+            (self._attributes.keys() & names) - self._keywords.keys(), self.model, self.person
+        ):
+            warn(f"{self.class_name}: {doubt}")
+
+    def _check_constructors(self) -> None:
         keywords = dict.fromkeys(self._keywords_given())
         try:
             inspect.signature(self.model.__init__).bind(None, *self.arguments, None, rng=None, **keywords)

@@ -1,7 +1,7 @@
 """What `Person` inherits: a patch and a status, of whose changes the model is told."""
 
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import mesa
 
@@ -33,11 +33,16 @@ class PersonInState(mesa.Agent):
         super().__init_subclass__(**keywords)
         watch_calls_of_step(cls)
 
+    def __new__(cls, model: Any = None, *arguments: Any, **keywords: Any) -> Self:
+        """A subclass's constructor may read its parameters before it calls ours."""
+        person = super().__new__(cls)
+        for name, value in getattr(model, "_person_parameters", {}).items():
+            setattr(person, name, value)
+        return person
+
     def __init__(self, model: Any, patch: str, status: str) -> None:
         self._situation = model._situation_of_newcomer(patch, status)
         self._status_since = model._time_of_changes
-        for name, value in model._person_parameters.items():
-            setattr(self, name, value)
         super().__init__(model)
 
     def _assign_patch(self, patch: str) -> None:

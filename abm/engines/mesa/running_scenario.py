@@ -68,6 +68,8 @@ def successor(running: Scenario, new: Scenario) -> Scenario:
             f"{before.name}: epidemic: the new scenario has other patches, compartments, commuters' routes or "
             "interventions, which a run that is under way cannot follow. Make a new model."
         )
+    if (spec_of(new).initial, after.size) != (spec_of(running).initial, before.size):
+        raise ScenarioError(f"{before.name}: epidemic: the people are already made. Make a new model for others.")
     if spec_of(new).time.step is None:  # other parameters would choose another
         new = retimed(new, step=running.step)
     if new.step != running.step or not np.array_equal(new.times, running.times):

@@ -21,6 +21,7 @@ from abm.engines.mesa.running_scenario import AttributeWatch, successor
 from abm.engines.mesa.users_code import attributes_used
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Ints
+from patchmodel.cautions import warn
 from patchmodel.errors import quoted, suggestion
 from patchmodel.interventions.timeline import ScheduleState
 from patchmodel.scenario import retimed, spec_of
@@ -138,6 +139,9 @@ class ScenarioModel(Phases):
         """Not in the constructor, which a subclass or a script may follow with changes of its own."""
         if self._has_begun:
             return
+        self._hook_finder.note_classes(self._person_classes)  # a class may have been patched since
+        if self._person_classes and not any(issubclass(kind, self.person_class) for kind in self._person_classes):
+            warn(f"{type(self).__name__}.person_class was set after the people were made. Set it in the class's body.")
         self._has_begun, cases = (
             True,
             [person for person in self._whole_population.people if person._situation.is_infected],
@@ -149,7 +153,6 @@ class ScenarioModel(Phases):
         data_collection.collect_first_row(self)
 
     def _whole_step(self, *arguments: Any, **keywords: Any) -> None:
-        self._hook_finder.note_classes(self._person_classes)  # a class may have been patched since
         self._attribute_watch.check(self)
         self._begin_run()
         cast(Any, type(self)).step(self, *arguments, **keywords)

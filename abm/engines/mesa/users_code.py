@@ -1,13 +1,14 @@
 """Reads the bytecode of a user's classes, which unlike their source is there in notebooks and on workers too."""
 
 import dis
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import pairwise
 from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
 
 _NOT_THE_USERS = ("abm.", "mesa.", "builtins.", "typing.", "abc.")
+_LOGGING = {"append", "extend"}
 _AGENT_SET_CALLS = {"do", "shuffle_do", "map"}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -70,18 +71,43 @@ def calls_step_of_agents(*classes: type) -> bool:
     return False
 
 
+def logs_in(codes: Iterable[CodeType]) -> set[str]:
+    """The names to which this code only ever appends. What they hold tells of earlier runs, and not of the model."""
+    appended, read = set[str](), set[str]()
+    for code in codes:
+        for load, following in pairwise(dis.get_instructions(code)):
+            if load.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"):
+                is_added_to = following.opname in ("LOAD_METHOD", "LOAD_ATTR") and following.argval in _LOGGING
+                (appended if is_added_to else read).add(load.argval)
+    return appended - read
+
+
+def read_from_classes(*classes: type) -> set[str]:
+    """The attributes that are read as `Walker.speed`, rather than from an instance."""
+    names = {ancestor.__name__ for kind in classes for ancestor in own_classes(kind)}
+    return {
+        load.argval
+        for code in code_of(classes)
+        for before, load in pairwise(dis.get_instructions(code))
+        if load.opname == "LOAD_ATTR" and before.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and before.argval in names
+    }
+
+
 def _loads_method(instruction: dis.Instruction) -> bool:
     return instruction.opname == "LOAD_METHOD" or (instruction.opname == "LOAD_ATTR" and "|self" in instruction.argrepr)
 
 
 def code_of(classes: tuple[type, ...]) -> Iterator[CodeType]:
-    """That of their methods, and of the functions of the same module which those call."""
-    ancestors = [ancestor for kind in classes for ancestor in own_classes(kind)]
-    functions = [one for ancestor in ancestors for member in vars(ancestor).values() for one in functions_in(member)]
+    """That of their methods, and of the functions and classes of the same module which those use."""
+    functions = [function for kind in classes for function in _methods_of(kind)]
     for function in functions:  # which grows on the way
         for code in nested_code(function.__code__):
             yield code
-            for helper in map(function.__globals__.get, code.co_names):
-                is_own = isinstance(helper, FunctionType) and helper.__module__ == function.__module__
-                if is_own and helper not in functions:
-                    functions.append(cast(FunctionType, helper))
+            for used in map(function.__globals__.get, code.co_names):
+                if isinstance(used, FunctionType | type) and used.__module__ == function.__module__:
+                    more = _methods_of(used) if isinstance(used, type) else [used]
+                    functions += [other for other in more if other not in functions]
+
+
+def _methods_of(kind: type) -> list[FunctionType]:
+    return [one for ancestor in own_classes(kind) for member in vars(ancestor).values() for one in functions_in(member)]
