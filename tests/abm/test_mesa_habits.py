@@ -246,6 +246,15 @@ def test_a_change_that_cannot_take_effect_is_refused(change):
         change(model), model.step()
 
 
+def test_a_parameter_of_the_people_may_be_changed_on_the_model():
+    model = type("Model", (abm.PatchModel,), {"person_class": Counted})(outbreak(), rng=1, calls=5)
+    model.step()
+    assert set(model.agents.get("calls")) == {6}
+    model.calls = 50
+    model.step()
+    assert set(model.agents.get("calls")) == {51}
+
+
 def test_a_plain_scenarios_parameters_are_still_a_copy_to_work_on():
     scenario = outbreak()
     model, values = abm.PatchModel(scenario), scenario.parameters

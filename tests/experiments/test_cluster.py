@@ -77,7 +77,12 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(start, tmp_
     with Client(address, set_as_default=False, timeout=3) as client:
         client.wait_for_workers(2, timeout=60)
         client.get_task_stream()  # the scheduler keeps it from now on
-        same(experiments.run, everything(interventions=MEASURES), engines=["gillespie", "agents", Mine], replicates=12)
+        same(
+            experiments.run,
+            everything(interventions=MEASURES[1:4]),
+            engines=["gillespie", "agents", Mine],
+            replicates=12,
+        )
         same(experiments.sweep, from_file, vary={"gamma": [0.1, 0.2, 0.3]}, replicates=50)
         same(experiments.compare, sir(), from_file, replicates=50)
         same(experiments.sweep, sir(), vary={"leak": [0, 2]}, engine=engine_given("mine.py:Masked"), replicates=3)

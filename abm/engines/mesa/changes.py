@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 import mesa
+import numpy as np
 
 from abm.engines.mesa.hooks import HookFinder
 from abm.engines.mesa.mesa_model import MesaModel
@@ -16,9 +17,10 @@ from abm.engines.mesa.population import Population
 from abm.engines.mesa.rules import Rules
 from abm.engines.mesa.situations import Situation
 from abm.engines.mesa.transmission import Infector
+from patchmodel.arrays import Floats
 from patchmodel.memory import require_memory
 
-_BYTES_PER_PERSON = 1000
+_BYTES_PER_PERSON, _MANY_PEOPLE = 1000, 100_000
 # Why something happens.
 INITIAL, DRAWN, INTERVENTION, ASSIGNED = "initial", "drawn", "intervention", "assigned"
 
@@ -52,6 +54,9 @@ class ChangingPeople(MesaModel):
         self._cause_of_changes = ASSIGNED
         self._newcomer: Situation | None = None
         self._newcomers_infectors: Iterator[Infector | None] = iter(())
+
+    def _census(self) -> Floats:
+        return np.array(self._whole_population.counts, float)
 
     # People who come and go.
 
@@ -87,7 +92,7 @@ class ChangingPeople(MesaModel):
 
     def _add_people(self, situation: Situation, number: int, cause: str) -> list[Any]:
         total = len(self._whole_population.people) + number
-        if total > 100_000:
+        if total > _MANY_PEOPLE:
             require_memory(
                 total * _BYTES_PER_PERSON,
                 f"{self._scenario_rules.system.name}: at time {self.now:g}, {total:,} Mesa agents",

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.engines.mesa.changes import DRAWN, CaseObserver, ChangingPeople
+from abm.engines.mesa.changes import DRAWN, CaseObserver
+from abm.engines.mesa.intervening import Intervening
 from abm.engines.mesa.probabilities import Chosen, Probabilities
 from abm.engines.mesa.rules import PhaseExits, Rules
 from abm.engines.mesa.situations import Situation
@@ -16,9 +17,8 @@ from patchmodel.arrays import Floats
 from patchmodel.cautions import warn
 
 
-class Phases(ChangingPeople):
+class Phases(Intervening):
     _steps_done: int
-    _intervention_settings: Floats | None  # those of the interventions
 
     def __init__(self, rng: Any, observer: CaseObserver | None) -> None:
         super().__init__(rng, observer)
@@ -62,9 +62,6 @@ class Phases(ChangingPeople):
         self._is_mid_step, self._time_of_changes = True, clock.time_after(self._steps_done + 1)
         probabilities.fix(rates, clock.length_of(self._steps_done), factor if factor in self._hooks_in_use else "")
         return probabilities
-
-    def _census(self) -> Floats:
-        return np.array(self._whole_population.counts, float)
 
     def _ask_everyone(self, choice: str, probabilities: Probabilities) -> Chosen:
         if choice not in self._hooks_in_use:

@@ -82,9 +82,9 @@ def successor(running: Scenario, new: Scenario) -> Scenario:
 class AttributeWatch:
     """In many Mesa models `model.beta = 0` is how a parameter changes, but here the rates would not see it."""
 
-    def __init__(self, scenario: Scenario, taken: Collection[str]) -> None:
-        """`taken` are the names that the model has for other things."""
-        names = [name for name in spec_of(scenario).parameters if name not in taken]
+    def __init__(self, scenario: Scenario, of_people: Collection[str], taken: Collection[str]) -> None:
+        """`of_people` are the parameters of the people's class. `taken` are the names that the model has for other things."""
+        names = [name for name in (*spec_of(scenario).parameters, *of_people) if name not in taken]
         self._seen: dict[str, Any] = dict.fromkeys([*names, "scenario"])
 
     def check(self, model: Any) -> None:
@@ -92,6 +92,9 @@ class AttributeWatch:
             if (value := getattr(model, name, None)) is not seen:
                 if name == "scenario":
                     self._check_scenario(model, value)
+                elif name not in model.epidemic.parameters:
+                    if f"{name}=" not in attributes_used(type(model)):  # or else the model has its own
+                        model._set_own_parameters({name: value})
                 elif isinstance(value, Real | list | np.ndarray):
                     self._check_parameter(model, name, value)
                 self._seen[name] = value
@@ -101,7 +104,7 @@ class AttributeWatch:
             self._object(model, "scenario", "The rates come from model.epidemic. Assign the scenario to that.")
 
     def _check_parameter(self, model: Any, name: str, value: Any) -> None:
-        actual = model.epidemic.parameters.get(name, value)
+        actual = model.epidemic.parameters[name]
         if np.size(value) not in (1, np.size(actual)) or np.any(np.ravel(value) != actual):
             self._object(model, name, f"The scenario's rates go on using {name} = {quoted(actual)}. {_remedy(name)}")
 

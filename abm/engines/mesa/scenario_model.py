@@ -1,6 +1,5 @@
-"""What `PatchModel` inherits: its scenario, its clock, its interventions, and all that surrounds a step."""
+"""What `PatchModel` inherits: its scenario, its clock, and all that surrounds a step."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -10,9 +9,8 @@ import mesa
 import networkx as nx
 import numpy as np
 
-from abm.engines.interventions import Interventions
 from abm.engines.mesa import data_collection
-from abm.engines.mesa.changes import ASSIGNED, INITIAL, INTERVENTION, CaseObserver
+from abm.engines.mesa.changes import INITIAL, INTERVENTION, CaseObserver
 from abm.engines.mesa.own_parameters import class_parameters
 from abm.engines.mesa.person_steps import PersonSteps
 from abm.engines.mesa.phases import Phases
@@ -20,15 +18,11 @@ from abm.engines.mesa.rules import Rules
 from abm.engines.mesa.running_scenario import AttributeWatch, successor
 from abm.engines.mesa.users_code import attributes_used
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Ints
 from patchmodel.cautions import warn
 from patchmodel.errors import quoted, suggestion
-from patchmodel.interventions.timeline import ScheduleState
 from patchmodel.scenario import retimed, spec_of
-from patchmodel.system import OUTSIDE
 from patchmodel.whole_people import whole_people
-
-_ONLY_RUN = np.zeros(1, np.int64)
 
 
 class Launch(NamedTuple):
@@ -49,18 +43,16 @@ class ScenarioModel(Phases):
         launch, of_subclass = self._engine_launch, set(vars(self))
         scenario = self._with_parameters(scenario, parameters)
         self._scenario_rules = launch.rules if launch and launch.rules.scenario is scenario else Rules(scenario)
-        super().__init__(
-            launch.seed if launch and launch.seed is not None else rng, launch.observer if launch else None
-        )
+        seed, observer = (launch.seed, launch.observer) if launch else (None, None)
+        super().__init__(rng if seed is None else seed, observer)
         self.now = launch.time if launch else 0.0
         self._steps_done, self._time_of_changes = self._scenario_rules.clock.steps_until(self.now), self.now
-        self._interventions: Interventions | None = None
-        self._imported_at_start: dict[Any, None] = {}
         self._person_steps = PersonSteps()
         self._batch_limit = None if launch else data_collection.limit_of_batch_run(self)
         totals = {status: partial(_total, k) for k, status in enumerate(scenario.compartments)}
         self.datacollector = mesa.DataCollector(model_reporters={"t": "now", **totals})
-        self._attribute_watch = AttributeWatch(scenario, {*dir(ScenarioModel), *vars(self).keys() - of_subclass})
+        taken = {*dir(ScenarioModel), *vars(self).keys() - of_subclass}
+        self._attribute_watch = AttributeWatch(scenario, class_parameters(self.person_class), taken)
 
     # The scenario and the parameters.
 
@@ -71,9 +63,8 @@ class ScenarioModel(Phases):
 
     @epidemic.setter
     def epidemic(self, scenario: Scenario) -> None:
-        if (
-            hasattr(self, "_scenario_rules") and scenario != self.epidemic
-        ):  # before the constructor, it has no meaning yet
+        # Before the constructor has run, there is nothing to change.
+        if hasattr(self, "_scenario_rules") and scenario != self.epidemic:
             self._use_rules(Rules(successor(self.epidemic, scenario)))
 
     @cached_property
@@ -91,10 +82,7 @@ class ScenarioModel(Phases):
         if "graph" in vars(self) and self.graph is getattr(self, "_patch_graph", None):  # and not a subclass's own
             self.graph = self._new_graph(rules.scenario, self.graph)
         self._scenario_rules, self._steps_done = rules, rules.clock.steps_until(self.now)
-        earlier, self._interventions = self._interventions, None
-        if earlier and rules.system.schedule:
-            earlier.state.until[:] = self.now  # their times may have changed
-            self._interventions = Interventions(rules.system, earlier.state, earlier.seeds, earlier.choosers)
+        self._follow_new_schedule()
 
     def _with_parameters(self, scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
         """Sets those that are the classes' own, and gives the scenario with the others."""
@@ -142,10 +130,8 @@ class ScenarioModel(Phases):
         self._hook_finder.note_classes(self._person_classes)  # a class may have been patched since
         if self._person_classes and not any(issubclass(kind, self.person_class) for kind in self._person_classes):
             warn(f"{type(self).__name__}.person_class was set after the people were made. Set it in the class's body.")
-        self._has_begun, cases = (
-            True,
-            [person for person in self._whole_population.people if person._situation.is_infected],
-        )
+        cases = [person for person in self._whole_population.people if person._situation.is_infected]
+        self._has_begun = True
         with data_collection.at_step(self, 0):
             for person in cases:
                 self._note_case(person, INTERVENTION if person in self._imported_at_start else INITIAL, None)
@@ -186,56 +172,6 @@ class ScenarioModel(Phases):
             is_left_to_class = self._steps_done and "collect()" in attributes_used(type(self))
             if is_last_chance == bool(is_left_to_class):
                 data_collection.collect(self)
-
-    # Interventions.
-
-    @property
-    def _intervention_settings(self) -> Floats | None:  # type: ignore[override]
-        return self._interventions.settings[0] if self._interventions else None
-
-    def _intervene(self) -> None:
-        """Start and end the interventions that are due, and choose whom they move at random."""
-        system = self._scenario_rules.system
-        if not system.schedule:
-            return
-        interventions = self._interventions or self._seed_interventions(
-            ScheduleState.starting(system, np.full(1, self.now))
-        )
-        if self.now < interventions.until[0] and not interventions.listening[0]:
-            return
-        for _, passage in interventions.passages(_ONLY_RUN, self.now, lambda _: self._census().astype(int)[None]):
-            by_state = defaultdict(list)
-            for person in self._whole_population.people:
-                by_state[person._state].append(person)
-            for source, target, number in np.transpose(passage)[passage.people > 0].tolist():
-                if source == OUTSIDE:
-                    self._note_imports(
-                        self._add_people(self._scenario_rules.situations.by_state[target], number, INTERVENTION)
-                    )
-                else:
-                    self._transfer(self.random.sample(by_state[source], number), source, target)
-        self._call_event_hooks()
-
-    def _seed_interventions(self, so_far: ScheduleState) -> Interventions:
-        seeds = self.rng.integers(2**64, size=(1, 4), dtype=np.uint64)
-        self._interventions = Interventions(self._scenario_rules.system, so_far, seeds, np.full(1, None))
-        return self._interventions
-
-    def _transfer(self, people: list[Any], source: int, target: int) -> None:
-        self._cause_of_changes, by_state = INTERVENTION, self._scenario_rules.situations.by_state
-        for person in people:
-            if target == OUTSIDE:
-                person.remove()
-            else:
-                self._change_person(person, by_state[target], INTERVENTION)
-        self._cause_of_changes = ASSIGNED
-        if target != OUTSIDE and by_state[target].is_infected and not by_state[source].is_infected:
-            self._draw_infectiousness(people)
-            self._note_imports(people)
-
-    def _note_imports(self, people: list[Any]) -> None:
-        if not self._has_begun:
-            self._imported_at_start |= dict.fromkeys(people)
 
 
 def _total(compartment: int, model: ScenarioModel | None = None) -> int:

@@ -24,7 +24,7 @@ _LOPSIDED = 0.2  # the proportion of the estimate that one repeat may supply
 
 
 def rare_event(
-    scenario: Scenario, target: int, replicates: int, engine: Choice, runner: Runner
+    scenario: Scenario, target: int, replicates: int, runner: Runner, engine: Choice = "gillespie"
 ) -> tuple[RareEvent, xr.Dataset]:
     runner.progress("Choosing levels", None)
     is_fast = capabilities(engine).compiled

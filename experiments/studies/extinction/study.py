@@ -99,7 +99,7 @@ class Extinction(Study[Options, Findings]):
         results, rare = tables.assign(branching=self._theory.by_first_case), None
         if options.reach is not None:
             splits_on = "gillespie" if capabilities(self._engine).compiled else self._engine
-            rare, levels = rare_event(scenario, options.reach, options.replicates, splits_on, runner)
+            rare, levels = rare_event(scenario, options.reach, options.replicates, runner, splits_on)
             results.update(levels)
         simulation = self._simulate(runs, results)
         results.attrs = {"replicates": runs.total, "seed": runner.seed, "engine": engine_name(self._engine)}
