@@ -63,8 +63,9 @@ class ModelFile:
         try:
             yield
         except SyntaxError as error:
-            place = f"{Path(error.filename or self.path).name}, line {error.lineno}"
-            raise ScenarioError(f"{place}: this is not valid Python: {error.msg}.") from None
+            place = Path(error.filename or self.path).name + (f", line {error.lineno}" if error.lineno else "")
+            remedy = "" if error.lineno else " Save it as UTF-8."
+            raise ScenarioError(f"{place}: this is not valid Python: {error.msg}.{remedy}") from None
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if frame.filename == str(self.path)]

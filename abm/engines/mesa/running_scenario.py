@@ -83,7 +83,7 @@ class AttributeWatch:
     """In many Mesa models `model.beta = 0` is how a parameter changes, but here the rates would not see it."""
 
     def __init__(self, scenario: Scenario, of_people: Collection[str], taken: Collection[str]) -> None:
-        """`of_people` are the parameters of the people's class. `taken` are the names that the model has for other things."""
+        """`of_people` are the people's parameters. `taken` are the names that the model has for other things."""
         names = [name for name in (*spec_of(scenario).parameters, *of_people) if name not in taken]
         self._seen: dict[str, Any] = dict.fromkeys([*names, "scenario"])
 
