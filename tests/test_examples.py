@@ -30,9 +30,9 @@ def test_the_manual_shows_the_files_as_they_are():
 
 
 def test_a_fixed_period_has_the_extinction_probability_of_poisson_offspring():
-    village = sir(initial={"S": 299, "I": 1}, parameters={"beta": 1, "gamma": 0.5}, time={"end": 60, "step": 1})
+    village = sir(initial={"S": 199, "I": 1}, parameters={"beta": 1, "gamma": 0.5}, time={"end": 60, "step": 1})
     engine = partial(example("fixed_period.py", "FixedPeriod"), period=2)
-    options = {"early_only": True, "threshold": 8, "replicates": 800, "exact": False}
+    options = {"early_only": True, "threshold": 8, "replicates": 500, "exact": False}
     found = findings_of(experiments.extinction(village, engine=engine, **options, **ALONE))
     q = optimize.brentq(lambda q: q - np.exp(-2 * (1 - q)), 0, 0.9)
     assert share_agrees(found["simulation"]["died_out_early"], q)

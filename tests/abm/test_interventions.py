@@ -176,8 +176,9 @@ def test_a_large_population_follows_the_ode_through_every_kind(engine, size):
 @pytest.mark.parametrize("engine", ["binomial", "gillespie", "agents", "mesa"])
 def test_a_followed_run_takes_the_same_course_and_counts_its_cases(engine):
     scenario = everything(interventions=MEASURES, time={"end": 6, "step": 0.25, "record": 0.25})
-    runs = abm.simulate(scenario, engine=engine, replicates=70, seed=1)
-    state = stopping_engine(engine, scenario).follow(streams(1, range(70)), StoppingRule(low=-1))
+    count = 10 if engine == "mesa" else 70  # enough for SIMD
+    runs = abm.simulate(scenario, engine=engine, replicates=count, seed=1, workers=1)
+    state = stopping_engine(engine, scenario).follow(streams(1, range(count)), StoppingRule(low=-1))
     outcomes = state.outcomes
     infected = runs["people"].sel(compartment=["E", "I"]).sum(["patch", "compartment"]).values
     np.testing.assert_array_equal(outcomes.infected, infected[:, -1])

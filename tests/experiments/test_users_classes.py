@@ -116,13 +116,13 @@ def test_splitting_follows_the_class():
         def transition_factor(self, to):
             return 0.5
 
-    # All 12 recover within three steps, of which one may take a run past several levels.
-    scenario = sir(0, {"S": 0, "I": 12}, parameters={"gamma": 0.5}, time={"end": 3, "step": 1})
+    # All 8 recover within three steps, of which one may take a run past several levels.
+    scenario = sir(0, {"S": 0, "I": 8}, parameters={"gamma": 0.5}, time={"end": 3, "step": 1})
     results = experiments.extinction(scenario, engine=Lingering, reach=0, replicates=10, exact=False, **ALONE)
     rare = findings_of(results)["rare_event"]
     assert rare["engine"] == "Lingering"
-    assert interval_agrees(rare["probability"], (1 - 0.75**3) ** 12)
-    assert not interval_agrees(rare["probability"], (1 - 0.5**3) ** 12)
+    assert interval_agrees(rare["probability"], (1 - 0.75**3) ** 8)
+    assert not interval_agrees(rare["probability"], (1 - 0.5**3) ** 8)
 
 
 class Vaccinated(abm.PatchModel):

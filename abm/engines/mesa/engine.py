@@ -1,6 +1,8 @@
 """Engine `mesa`: each run is a PatchModel, or a model of the user's subclass."""
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import NamedTuple
 
@@ -87,7 +89,7 @@ class _Simulator:
         own = self._model_class
         for run in runs.tolist():
             with self._family.located(0), own.errors_located():
-                with global_generators_watched(own.name), shared_values_watched(own.model, own.person):
+                with nullcontext() if own.is_stock else _watched(own):
                     private = leg.state.private_of(run)
                     model = self._new_model(leg.state, run, observer) if private is None else _as_model(private)
                     self._advance(model, leg, run)
@@ -101,7 +103,7 @@ class _Simulator:
 
     def _new_model(self, state: State, run: int, observer: CaseObserver | None) -> PatchModel:
         people, seed = state.people[run, : self._system.states].copy(), seed_of(state.streams[run])
-        launch = Launch(self._rules, people, float(state.time[run]), observer)
+        launch = Launch(self._rules, people, float(state.time[run]), observer, collects=not self._model_class.is_stock)
         make = self._model_class.make
         model = None if self._ignores_its_seed else make(launch, seed)
         if model is not None and self._ignores_its_seed is None:
@@ -145,6 +147,13 @@ class _Simulator:
                     break
         self._tallies.take(model, state, run)
         state.time[run] = clock.time_after(steps)
+
+
+@contextmanager
+def _watched(own: ModelClass) -> Iterator[None]:
+    """For whatever would tie a run to the others."""
+    with global_generators_watched(own.name), shared_values_watched(own.model, own.person):
+        yield
 
 
 def _as_model(private: PatchModel | _Copy) -> PatchModel:

@@ -58,7 +58,7 @@ class HookFinder:
     def note_classes(self, classes: Iterable[type]) -> None:
         for kind in classes:
             for name, stock in _HOOKS.items():
-                if name not in self.in_use and (own := inspect.getattr_static(kind, name)) is not stock:
+                if name not in self.in_use and (own := _member(kind, name)) is not stock:
                     self.note(kind, name, partial(own, None) if inspect.isfunction(own) else getattr(kind, name))
 
     def note(self, person_class: type, name: str, own: Any) -> None:
@@ -79,6 +79,11 @@ class HookFinder:
             )
         elif not (fits or is_called or name in used):
             warn(f"{place} has no effect. For the model to call it, write it as: def {name}({', '.join(arguments)}).")
+
+
+def _member(kind: type, name: str) -> Any:
+    """As it stands in the class, which `getattr` would not give for a value."""
+    return next(vars(ancestor)[name] for ancestor in kind.__mro__ if name in vars(ancestor))
 
 
 def _takes(method: Any, arguments: int) -> bool:

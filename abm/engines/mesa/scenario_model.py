@@ -33,6 +33,7 @@ class Launch(NamedTuple):
     time: float = 0.0
     observer: CaseObserver | None = None
     seed: int | None = None  # in place of the constructor's rng
+    collects: bool = True  # an engine counts for itself, so only a user's class can have a use for the rows
 
 
 class ScenarioModel(Phases):
@@ -48,6 +49,7 @@ class ScenarioModel(Phases):
         self.now = launch.time if launch else 0.0
         self._steps_done, self._time_of_changes = self._scenario_rules.clock.steps_until(self.now), self.now
         self._person_steps = PersonSteps()
+        self._collects = launch is None or launch.collects
         self._batch_limit = None if launch else data_collection.limit_of_batch_run(self)
         totals = {status: partial(_total, k) for k, status in enumerate(scenario.compartments)}
         self.datacollector = mesa.DataCollector(model_reporters={"t": "now", **totals})
@@ -136,7 +138,8 @@ class ScenarioModel(Phases):
             for person in cases:
                 self._note_case(person, INTERVENTION if person in self._imported_at_start else INITIAL, None)
             self._call_event_hooks()
-        data_collection.collect_first_row(self)
+        if self._collects:
+            data_collection.collect_first_row(self)
 
     def _whole_step(self, *arguments: Any, **keywords: Any) -> None:
         self._attribute_watch.check(self)
@@ -147,7 +150,8 @@ class ScenarioModel(Phases):
         self._collect_data(is_last_chance=True)
         if not self.running:
             self._person_steps.warn_if_never_called(self)
-        data_collection.after_step(self)
+        if self._collects:
+            data_collection.after_step(self)
 
     def _step_people(self) -> None:
         self._begin_run()
@@ -168,7 +172,7 @@ class ScenarioModel(Phases):
 
     def _collect_data(self, is_last_chance: bool = False) -> None:
         """A class that collects goes first, since a reporter may reset what it reports."""
-        if self._steps_done in self._scenario_rules.output_steps:
+        if self._collects and self._steps_done in self._scenario_rules.output_steps:
             is_left_to_class = self._steps_done and "collect()" in attributes_used(type(self))
             if is_last_chance == bool(is_left_to_class):
                 data_collection.collect(self)
