@@ -1,1 +1,1 @@
-"""What every kernel needs: compiling, the disk cache, and the interpreter of rates."""
+"""What the simulators' kernels are written with: SIMD vectors, and the interpreter of rates."""

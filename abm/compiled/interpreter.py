@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.jit import helper, inlined
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.program import PEOPLE, TIME, Program
 from patchmodel.system import System

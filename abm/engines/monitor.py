@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from abm.compiled.jit import call_kernel, helper, inlined
 from abm.engines.stopping import PATHOGEN, UNINFECTED, Outcomes, StoppingRule
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import call_kernel, helper, inlined
 
 _WAS_INFECTED = -(2**62)  # added for a moment to the count of a patch that had infected at the last look
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.jit import inlined
 from abm.engines.trajectories import Trajectories
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import inlined
 
 
 class Recorder(NamedTuple):

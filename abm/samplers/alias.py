@@ -10,11 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from abm.compiled.jit import call_kernel, helper, inlined
 from abm.samplers.binomial import UNDECIDED
 from abm.samplers.generator import Words, advance, peek
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import call_kernel, helper, inlined
 
 WIDEST = 1024
 TABLE = np.dtype([("start", "u4"), ("rows", "i4"), ("width", "i4")])

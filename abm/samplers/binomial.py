@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from abm.compiled.jit import helper, inlined
 from abm.samplers.factorials import log_factorial_ratio
 from abm.samplers.generator import Words, advance, peek, to_uniform_simd, uniform
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import helper, inlined
 
 UNDECIDED = -1
 _SMALL_BITS, _SMALL_MEAN, _SMALL_COUNT = 10, 3.0, 6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from abm.compiled.jit import inlined
 from abm.samplers.alias import TABLE, WIDEST, alias_table, tabled_binomial, width_for
 from abm.samplers.binomial import binomial_given
 from abm.samplers.generator import Words
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import inlined
 
 _MOST_TABLES = 16
 BLOCK, _MOST_BLOCKS = 512, 64

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.compiled.jit import helper
+from patchmodel.compiled.jit import helper
 
 _SMALL = np.array(
     [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - math.log(2 * math.pi) / 2 for k in range(30)]

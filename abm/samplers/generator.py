@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abm.compiled.jit import inlined
 from abm.streams import Streams
+from patchmodel.compiled.jit import inlined
 
 # A stream is entry `lane` of four arrays. As rows of one array, LLVM could not tell them apart, and
 # would not use vector instructions.

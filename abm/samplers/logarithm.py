@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from abm.compiled.jit import inlined
 from patchmodel.arrays import Floats
+from patchmodel.compiled.jit import inlined
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SERIES = tuple(2 / (2 * k + 1) for k in range(11))

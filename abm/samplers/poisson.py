@@ -2,9 +2,9 @@
 
 import math
 
-from abm.compiled.jit import helper
 from abm.samplers.factorials import stirling_error
 from abm.samplers.generator import Words, uniform
+from patchmodel.compiled.jit import helper
 
 
 @helper

@@ -10,19 +10,19 @@ import numpy as np
 
 import abm
 import patchmodel
-from abm.compiled import jit
 from abm.compiled.interpreter import apply
 from abm.engines.binomial.kernel import binomial_steps
+from patchmodel.compiled import jit
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 from tests.support.models import everything
 
 FILL_TABLE = """
-from abm.compiled import jit
+from patchmodel.compiled import jit
 from abm.samplers import alias
 print(alias.alias_table(0.5, 512, 1).sum(), sum(jit._kernels[alias._fill_alias_table].stats.cache_hits.values()))
 """
 KERNEL = """
-from abm.compiled import jit
+from patchmodel.compiled import jit
 OFFSET = 1
 
 @jit.helper

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from abm.compiled.jit import call_kernel
 from abm.engines.agents.infectiousness import CaseInfectiousness
 from abm.engines.agents.population import BUCKET, MOST_PEOPLE, Population, repack, room_for
 from abm.engines.cases import NOBODY
@@ -11,6 +10,7 @@ from abm.samplers.generator import Words, as_words
 from abm.streams import Streams
 from patchmodel import ScenarioError
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import call_kernel
 from patchmodel.memory import require_memory
 from patchmodel.system import System
 

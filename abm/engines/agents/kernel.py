@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.interpreter import evaluate
-from abm.compiled.jit import inlined, merged
 from abm.engines.agents.population import MOST_PEOPLE, Ids, Population, choose, make_room
 from abm.engines.chain_binomial import scalar
 from abm.engines.chain_binomial.lanes import Lanes, arrive
 from abm.engines.chain_binomial.plan import Plan
 from abm.engines.chain_binomial.step_loop import CASES_DRAWN, DONE, FAULT, NO_ROOM, PARTS, Surroundings, step_loop
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import inlined, merged
 
 
 class Model(NamedTuple):

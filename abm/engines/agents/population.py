@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled.jit import helper, inlined
 from abm.samplers.generator import Words, uniform
 from patchmodel.arrays import Ints
+from patchmodel.compiled.jit import helper, inlined
 
 MOST_PEOPLE = 2**32 - 1
 Ids = NDArray[np.uint32]

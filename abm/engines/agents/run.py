@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.jit import call_kernel
 from abm.engines.agents.individuals import Individuals
 from abm.engines.agents.kernel import Model, agents_steps, move_people
 from abm.engines.agents.population import CHANNEL, Ids, members
@@ -15,6 +14,7 @@ from abm.engines.chain_binomial.step_loop import ALL_STOPPED, CASES_DRAWN, FAULT
 from abm.engines.chain_binomial.stepper import Stepper
 from abm.engines.infectors import Infectors
 from patchmodel.arrays import Ints
+from patchmodel.compiled.jit import call_kernel
 from patchmodel.parameter_sets.variants import Family
 from patchmodel.scenario import system_of
 from patchmodel.system import By, System

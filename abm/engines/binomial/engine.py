@@ -1,12 +1,12 @@
 """Engine `binomial`: the default for ensembles. Its cost does not grow with the number of people."""
 
-from abm.compiled.jit import call_kernel
 from abm.engines.binomial.kernel import Model, binomial_steps
 from abm.engines.chain_binomial.block import Block
 from abm.engines.chain_binomial.step_loop import FAULT, INTERVENTION
 from abm.engines.chain_binomial.stepper import Stepper
 from abm.engines.interface import Engine, Leg, Simulator
 from patchmodel.arrays import Ints
+from patchmodel.compiled.jit import call_kernel
 from patchmodel.parameter_sets.variants import Family, alike
 from patchmodel.scenario import system_of
 from patchmodel.system import By

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from abm.compiled.interpreter import evaluate
-from abm.compiled.jit import merged
 from abm.engines.binomial import simd
 from abm.engines.chain_binomial import scalar
 from abm.engines.chain_binomial.lanes import SIMD_FROM, Lanes, arrive
 from abm.engines.chain_binomial.plan import Plan
 from abm.engines.chain_binomial.step_loop import DONE, FAULT, Surroundings, step_loop
 from patchmodel.arrays import Floats
+from patchmodel.compiled.jit import merged
 
 
 class Model(NamedTuple):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from abm.compiled.jit import helper, inlined
 from abm.engines.chain_binomial import scalar
 from abm.engines.chain_binomial.lanes import Lanes
 from abm.engines.chain_binomial.plan import Plan
@@ -13,6 +12,7 @@ from abm.samplers.constant_binomial import draw
 from abm.samplers.generator import Words
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import helper, inlined
 
 
 # Both are inlined: a call copies all of `plan` and `lanes`, which in a small model costs as much as the draws.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.aligned import aligned
-from abm.compiled.jit import inlined
 from abm.engines.state import State
 from abm.samplers.generator import Words
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints, Mask
+from patchmodel.compiled.jit import inlined
 
 SIMD_FROM = 8  # from this many lanes the SIMD samplers pay
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.interpreter import Code, encode
-from abm.compiled.jit import call_kernel
 from abm.samplers.alias import pair_up
 from abm.samplers.constant_binomial import Tables, make_samplers
 from abm.streams import Streams
 from patchmodel.arrays import Floats, Ints, Mask
+from patchmodel.compiled.jit import call_kernel
 from patchmodel.system import OUTSIDE, Phase, System
 
 # A *fork* is one of several exits from a state. Records keep what one draw needs behind one pointer. Unsigned

@@ -2,8 +2,8 @@
 
 import math
 
-from abm.compiled.jit import inlined
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import inlined
 from patchmodel.step_choice import ROUNDING
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from abm.compiled.jit import helper, inlined
 from abm.engines.chain_binomial.lanes import Lanes
 from abm.engines.chain_binomial.plan import HEAD, Plan
 from abm.engines.chain_binomial.probabilities import rates_to_probabilities
@@ -11,6 +10,7 @@ from abm.samplers.constant_binomial import draw
 from abm.samplers.generator import uniform
 from abm.samplers.poisson import poisson
 from patchmodel.arrays import Floats
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.limits import PEOPLE
 
 FEW_FORKS = 4

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.compiled.interpreter import Code, evaluate
-from abm.compiled.jit import helper, merged
 from abm.engines.chain_binomial.lanes import Lanes
 from abm.engines.monitor import Monitor, observe_state
 from abm.engines.recorder import Recorder, next_output_time, record
 from abm.engines.state import Counts
 from patchmodel.arrays import Floats, Ints, Mask
+from patchmodel.compiled.jit import helper, merged
 
 # Why the loop hands back. The last two are for engines that need Python in the middle of a step.
 DONE, ALL_STOPPED, INTERVENTION, FAULT, NO_ROOM, CASES_DRAWN = range(6)

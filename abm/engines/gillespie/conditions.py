@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.jit import helper
 from abm.engines.gillespie.dependencies import Dependencies, incidence
 from abm.engines.gillespie.layout import Layout
 from abm.engines.gillespie.propensities import Workspace
 from abm.engines.gillespie.values import work_out
 from patchmodel.arrays import Ints
+from patchmodel.compiled.jit import helper
 from patchmodel.system import System
 
 

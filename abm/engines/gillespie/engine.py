@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 
-from abm.compiled.jit import call_kernel
 from abm.engines.gillespie import scalar, simd
 from abm.engines.gillespie.conditions import make_wiring
 from abm.engines.gillespie.dependencies import Dependencies
@@ -20,6 +19,7 @@ from abm.engines.stopping import infected_homes
 from abm.samplers.generator import as_words
 from abm.streams import Streams
 from patchmodel.arrays import Ints
+from patchmodel.compiled.jit import call_kernel
 from patchmodel.parameter_sets.variants import Family, alike
 from patchmodel.scenario import system_of
 from patchmodel.system import By

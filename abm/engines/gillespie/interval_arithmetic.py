@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abm.compiled.interpreter import apply
-from abm.compiled.jit import helper, inlined
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.expressions.operations import Op
 
 Bounds = tuple[float, float]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.jit import helper, inlined
 from abm.engines.gillespie.interval_arithmetic import product_bounds
 from abm.engines.gillespie.layout import Layout
 from abm.engines.gillespie.sum_trees import add_up, set_weight
 from abm.engines.gillespie.values import Enclosure, fresh_values, refresh_values, update_values, work_out
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.expressions.program import PEOPLE, TIME
 
 # Where the event loop was when it paused. It means nothing unless `is_current`.

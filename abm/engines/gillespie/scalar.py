@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.jit import inlined, merged
 from abm.engines.gillespie.conditions import Wiring, alarm_rings
 from abm.engines.gillespie.faults import DONE, ENDLESS, IMPOSSIBLE, MOST_EVENTS
 from abm.engines.gillespie.layout import Layout
@@ -21,6 +20,7 @@ from abm.engines.recorder import Recorder, next_output_time, record
 from abm.engines.state import Counts
 from abm.samplers.generator import Words, uniform
 from patchmodel.arrays import Ints
+from patchmodel.compiled.jit import inlined, merged
 from patchmodel.interventions.timeline import ScheduleState
 
 _CHECK_EVERY = 2**16

@@ -11,7 +11,6 @@ import numpy as np
 
 from abm.compiled.aligned import aligned
 from abm.compiled.interpreter import Code, encode, evaluate
-from abm.compiled.jit import helper, inlined
 from abm.engines.gillespie.faults import DONE, ENDLESS, IMPOSSIBLE, MOST_EVENTS
 from abm.engines.monitor import Monitor, observe_event, observe_state
 from abm.engines.recorder import Recorder, next_output_time, record
@@ -19,6 +18,7 @@ from abm.engines.state import Counts
 from abm.samplers.generator import Words, uniform_simd
 from abm.samplers.logarithm import take_logs
 from patchmodel.arrays import Floats, Ints
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.parameter_sets.variants import Family
 from patchmodel.scenario import system_of
 

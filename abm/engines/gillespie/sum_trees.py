@@ -6,8 +6,8 @@ A tree of n weights takes 2 n entries: its leaves are n to 2 n - 1, and node k i
 
 import numpy as np
 
-from abm.compiled.jit import inlined
 from patchmodel.arrays import Floats
+from patchmodel.compiled.jit import inlined
 
 _ONE = np.uint64(1)
 

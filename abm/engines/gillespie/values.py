@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.interpreter import apply
-from abm.compiled.jit import helper, inlined
 from abm.engines.gillespie.dependencies import SUM, Lists
 from abm.engines.gillespie.interval_arithmetic import bounds
 from patchmodel.arrays import Floats
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.expressions.program import TIME
 
 # `value` is stale in a bounded slot until it is asked for. `passed` is what the sums that the slot

@@ -14,7 +14,7 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from abm.compiled.fingerprint import fingerprint
+from patchmodel.compiled.fingerprint import fingerprint
 
 _FOLDER = re.compile(r"(?P<kernel>\w+)-[0-9a-f]{16}")
 # Several installations may share the cache, so one must not remove what another still uses.

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from abm.compiled.cache import compiled
+from patchmodel.compiled.cache import compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
