@@ -31,6 +31,7 @@ def line_list(
     """Write who infected whom, when and where."""
     from abm.line_lists import line_list
     from abm.options import checked_options
+    from abm.streams import STREAM_VERSION
     from experiments.frame.source import Source, new_folder
     from experiments.frame.users_classes import classes_among, engine_given, names_of, with_settings
     from experiments.reports.provenance import heading_of
@@ -45,7 +46,7 @@ def line_list(
         replicates, seed, workers = checked_options(replicates, seed, workers)
         out = out or new_folder(source, "-line-list")
         code = [one.fingerprint or one.token for one in classes_among(chosen)]
-        identity = {"line-list": [scenario.to_toml(), names_of(chosen), code, replicates, seed]}
+        identity = {"line-list": [scenario.to_toml(), names_of(chosen), code, replicates, seed, STREAM_VERSION]}
         folder, advance = StudyFolder(out, identity, [_FILE], overwrite), progress("Runs", replicates)
         cases = line_list(scenario, engine=chosen, replicates=replicates, seed=seed, workers=workers, progress=advance)
         with folder.writing() as scratch:

@@ -39,8 +39,9 @@ def replay(
     if out.resolve() == Path(source).resolve().parent:
         raise ScenarioError(f"{out}: this folder holds the study itself. Choose another with --out.")
     identity = {"replay": [run.attrs, replicate, run["people"].sum("patch").values.tolist()]}
-    with StudyFolder(out, identity, _FILES, overwrite).writing() as folder:
-        for file in _FILES:
+    files = [file for file in _FILES if file.removesuffix(".csv") in run]
+    with StudyFolder(out, identity, files, overwrite).writing() as folder:
+        for file in files:
             counts = run[file.removesuffix(".csv")].drop_vars("replicate")
             write_csv(counts.to_dataframe().reset_index(), folder / file)
     totals = run["people"].sum("patch").to_pandas()
@@ -48,6 +49,7 @@ def replay(
         show_json(run.attrs | {"replicate": replicate, "at_end": totals.iloc[-1].to_dict(), "out": str(out)})
         return
     rows = [[name, *map(number, (column.iloc[0], column.max(), column.iloc[-1]))] for name, column in totals.items()]
-    say(f"Replicate {replicate:,} on {run.attrs['engine']}, seed {run.attrs['seed']}")
+    origin = f", as {run.attrs['stored_by']} stored it" if "stored_by" in run.attrs else ""
+    say(f"Replicate {replicate:,} on {run.attrs['engine']}, seed {run.attrs['seed']}{origin}")
     show([Section("People in all patches", [Table(["", "At time 0", "Most", "At the end"], rows)])])
     say(f"\nTrajectory: {out / _FILES[0]}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,8 @@ def checkpoints(
         return
     path = Path(out)
     earlier = read_record(path / UNFINISHED) or ({} if overwrite else read_record(path / MANIFEST))
+    if earlier and not overwrite:
+        _refuse_other_streams(path, earlier)
     if is_drawn and earlier and earlier["fingerprint"] == fingerprint(with_seed(earlier["drawn_seed"])):
         seed = earlier["drawn_seed"]
     folder = StudyFolder(path, with_seed(seed), names, overwrite, former_identity)
@@ -73,6 +76,17 @@ def checkpoints(
                 made.rmdir()
 
 
+def _refuse_other_streams(path: Path, earlier: Mapping[str, Any]) -> None:
+    """The fingerprint would keep these runs apart too, but it cannot say why or what to do."""
+    if any(earlier["replicates"]) and earlier["stream_version"] != STREAM_VERSION:
+        raise ScenarioError(
+            f"{path}: this folder holds runs of epipatch {earlier['release']} with stream version "
+            f"{earlier['stream_version']}, which cannot be mixed with this release's, of version {STREAM_VERSION}. "
+            "Install that release to go on with them. To start anew, choose another --out, or add --overwrite, "
+            "which discards them."
+        )
+
+
 def _begin(folder: StudyFolder, chunks: Chunks, replicates: int, overwrite: bool, drawn_seed: int | None) -> list[int]:
     finished, unfinished = (
         record if record.get("fingerprint") == folder.record["fingerprint"] else {}
@@ -85,7 +99,7 @@ def _begin(folder: StudyFolder, chunks: Chunks, replicates: int, overwrite: bool
         )
     earlier = unfinished or finished
     milestones = [count for count in earlier.get("replicates", ()) if count < replicates] + [replicates]
-    folder.record["replicates"] = milestones
+    folder.record |= {"replicates": milestones, "release": version("epipatch"), "stream_version": STREAM_VERSION}
     if drawn_seed is not None or earlier.get("drawn_seed", -1) >= 0:
         folder.record["drawn_seed"] = earlier["drawn_seed"] if drawn_seed is None else drawn_seed
     if not earlier and overwrite:

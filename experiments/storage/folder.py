@@ -52,7 +52,7 @@ class StudyFolder:
     def check(self) -> None:
         held = read_record(self.path / UNFINISHED) or read_record(self.path / MANIFEST)
         if held and held["fingerprint"] not in self._fingerprints:
-            self._refuse("a different study (another scenario, seed, option or Mesa class)")
+            self._refuse("a different study (another scenario, seed, option, Mesa class or stream version)")
         self._keep_others_files(self._names)
 
     def _keep_others_files(self, names: Sequence[str]) -> None:
@@ -137,7 +137,15 @@ def read_record(path: Path) -> dict[str, Any]:
         record = json.loads(path.read_text(encoding="utf-8"))
         counts = [int(count) for count in record.get("replicates", ())]
         files, seed = list(map(str, record.get("files", ()))), int(record.get("drawn_seed", -1))
-        return {"fingerprint": record["fingerprint"], "files": files, "replicates": counts, "drawn_seed": seed}
+        return {
+            "fingerprint": record["fingerprint"],
+            "files": files,
+            "replicates": counts,
+            "drawn_seed": seed,
+            # 0.1.0 wrote neither, and all the runs that it saved have stream version 2.
+            "release": str(record.get("release", "0.1.0")),
+            "stream_version": int(record.get("stream_version", 2)),
+        }
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
 

@@ -62,6 +62,11 @@ def chunks(folder):
     return sorted(Path(folder, "chunks").glob("*.npz"))
 
 
+def draw_with(stream_version, monkeypatch):
+    for module in ("abm.streams", "experiments.frame.study", "experiments.running.checkpoints"):
+        monkeypatch.setattr(f"{module}.STREAM_VERSION", stream_version)
+
+
 def same(one, other, name="summary.csv"):
     return Path(one, name).read_bytes() == Path(other, name).read_bytes()
 
@@ -215,14 +220,47 @@ def test_every_study_goes_on_from_where_it_was_stopped(name, runs_done, monkeypa
 
 @pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
 @pytest.mark.parametrize("name", SMALL_STUDIES)
-def test_a_folder_of_the_first_release_is_known_to_hold_the_same_study(name):
+def test_a_folder_of_the_first_release_holds_the_same_study_only_under_its_own_streams(name, monkeypatch):
     stored = json.loads((Path(__file__).parents[1] / "samples/format-1/fingerprints.json").read_text())
     Path("a").mkdir()
     Path("a/study.json").write_text(json.dumps({"format": 1, "fingerprint": stored[name], "files": []}))
-    with pytest.raises(ScenarioError, match="a different study"):
-        SMALL_STUDIES[name](seed=2, out="a")
+    for stream_version, seed in ((3, 1), (2, 2)):
+        draw_with(stream_version, monkeypatch)
+        with pytest.raises(ScenarioError, match="a different study"):
+            SMALL_STUDIES[name](seed=seed, out="a")
     with pytest.raises(KeyboardInterrupt):
         SMALL_STUDIES[name](seed=1, out="a", progress=interrupting(after=1))
+
+
+@pytest.mark.parametrize("names_its_release", [True, False])
+def test_saved_runs_of_other_streams_are_neither_mixed_in_nor_lost(names_its_release, monkeypatch, runs_done):
+    study, file = partial(experiments.run, SCENARIO, replicates=200, out="a"), Path("a/chunks/unfinished.json")
+    draw_with(2, monkeypatch)
+    with pytest.raises(KeyboardInterrupt):
+        study(seed=1, progress=interrupting(after=65))
+    record = json.loads(file.read_text()) | {"release": "0.1.7"}
+    if not names_its_release:
+        del record["release"], record["stream_version"]
+    file.write_text(json.dumps(record))
+    saved = {path: path.read_bytes() for path in (file, *chunks("a"))}
+    draw_with(3, monkeypatch)
+    release = "0.1.7" if names_its_release else "0.1.0"
+    for seed in (1, None):
+        with pytest.raises(ScenarioError, match=f"epipatch {release} with stream version 2.*Install.*--overwrite"):
+            study(seed=seed)
+    assert len(saved) > 1
+    assert {path: path.read_bytes() for path in Path("a").rglob("*.*")} == saved
+    runs_done.clear()
+    study(seed=1, overwrite=True)
+    assert sum(runs_done) == 200
+
+
+def test_a_line_list_of_other_streams_is_not_replaced(monkeypatch):
+    Path("s.toml").write_text(sir().to_toml())
+    command = "line-list", "s.toml", "--engine", "mesa", "--seed", 1, "--workers", 1, "--out", "a"
+    epipatch(*command)
+    draw_with(0, monkeypatch)
+    assert "stream version" in epipatch(*command, status=2).stderr
 
 
 def test_reproduce_names_the_folder_to_go_on_in():
@@ -256,7 +294,7 @@ def test_any_replicate_runs_again_alone():
     assert "Name one with --engine" in epipatch("replay", "study/runs.nc", "4", status=2).stderr
     assert "replicates 0 to 4" in epipatch("replay", "study/runs.nc", "5", status=2).stderr
     with pytest.raises(ScenarioError, match="stream version 0"):
-        experiments.replay(results.assign_attrs(stream_version=0), 0)
+        experiments.replay(results.drop_vars("people").assign_attrs(stream_version=0), 0)
     outcomes = experiments.extinction(sir(time={"end": 200}), replicates=9, exact=False, seed=1)
     infected = experiments.replay(outcomes, 8)["people"].sel(compartment="I", patch="1")
     np.testing.assert_array_equal(infected > 0, infected["time"] < outcomes["duration"].values[8])

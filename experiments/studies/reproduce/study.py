@@ -43,7 +43,6 @@ def reproduce_models(options: Options) -> pd.DataFrame:
                     replicates=1,
                     seed=seed,
                     overwrite=options.overwrite,
-                    former_identity=identity,
                     given_as=options.out,
                 )
             )
