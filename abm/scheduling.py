@@ -15,6 +15,7 @@ from loky import get_reusable_executor
 from abm.cluster import Cluster
 from abm.streams import Streams, streams
 from patchmodel.cautions import collected_warnings, warn
+from patchmodel.compiled.notice import relayed
 
 # Long enough to outweigh its overhead, short enough for a lively progress bar.
 _BATCH_SECONDS = 0.5
@@ -124,7 +125,9 @@ def submitting(engine: Worker, work: Callable[..., Any], workers: Workers) -> It
     else:
         # loky ships classes defined in a script or a notebook, which multiprocessing cannot.
         # It starts new processes whenever an argument changes, which is all that the token is for.
-        processes = get_reusable_executor(max_workers=workers, env={"EPIPATCH_CODE_TOKEN": engine.code_token})
+        processes = get_reusable_executor(
+            max_workers=workers, env={"EPIPATCH_CODE_TOKEN": engine.code_token}, **relayed()
+        )
         try:
             yield partial(processes.submit, work)
         except BaseException:

@@ -6,6 +6,8 @@ from hypothesis import settings
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from patchmodel.compiled import notice
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -14,6 +16,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # As the command does: at the default, collections keep walking the many objects of Numba and matplotlib.
 gc.set_threshold(200_000)
+
+# Which test is the first to compile depends on the cache, so none may find that line on its standard error.
+notice._show = lambda line: None
 
 
 @pytest.fixture(autouse=True)

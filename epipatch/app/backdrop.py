@@ -17,6 +17,7 @@ from experiments.statistics.quantiles import QUANTILES
 from ode_reference.dynamics.solution import people_over_time
 from patchmodel import Scenario
 from patchmodel.cautions import collected_warnings
+from patchmodel.compiled.notice import relayed
 from patchmodel.labels import coordinates
 from patchmodel.scenario import system_of
 
@@ -42,7 +43,7 @@ class Painter:
     def backdrop(
         self, scenario: Scenario, cancelled: threading.Event, model_class: ModelClass | None = None
     ) -> Backdrop | None:
-        self._process = self._process or ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
+        self._process = self._process or ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, **relayed())
         future, began = self._process.submit(_work_out, scenario, model_class), time.monotonic()
         while wait([future], 0.05).not_done:
             if self._process is None or (cancelled.is_set() and time.monotonic() > began + _PATIENCE):

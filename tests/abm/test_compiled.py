@@ -1,26 +1,26 @@
 """The interpreter and the compile cache."""
 
 import os
+import re
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+import pytest
+from filelock import FileLock
 
 import abm
 import patchmodel
 from abm.compiled.interpreter import apply
 from abm.engines.binomial.kernel import binomial_steps
-from patchmodel.compiled import jit
+from patchmodel.compiled import cache, jit, notice
+from patchmodel.compiled.fingerprint import fingerprint
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 from tests.support.models import everything
 
-FILL_TABLE = """
-from patchmodel.compiled import jit
-from abm.samplers import alias
-print(alias.alias_table(0.5, 512, 1).sum(), sum(jit._kernels[alias._fill_alias_table].stats.cache_hits.values()))
-"""
 KERNEL = """
 from patchmodel.compiled import jit
 OFFSET = 1
@@ -34,6 +34,19 @@ def kernel(x):
     return double(x)
 
 print(jit.call_kernel(kernel, 3), sum(jit._kernels[kernel].stats.cache_hits.values()))
+"""
+# Two workers compile behind a progress bar.
+IN_WORKERS = """
+from types import SimpleNamespace
+from abm.scheduling import submitting
+from epipatch.cli.terminal import progress_bar
+
+def work():
+    import mine
+
+with progress_bar() as progress, submitting(SimpleNamespace(in_threads=False, code_token=""), work, 2) as submit:
+    progress("Runs", 2)
+    [future.result() for future in [submit(), submit()]]
 """
 
 
@@ -57,32 +70,69 @@ def test_no_scenario_or_parameter_recompiles():
     assert len(jit._kernels[binomial_steps].signatures) == 1
 
 
-def fill_table(cache, processes=1):
-    command, environment = [sys.executable, "-c", FILL_TABLE], os.environ | {"EPIPATCH_CACHE": str(cache)}
-    running = [subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) for _ in range(processes)]
-    return sorted(process.communicate()[0].split() for process in running)
+def start(folder, source=KERNEL, kept_in="cache", **environment):
+    """The source must be in a file, since Numba caches nothing else."""
+    if not (script := folder / "script.py").exists() or script.read_text() != source:  # another may be reading it
+        script.write_text(source)
+    environment |= {"EPIPATCH_CACHE": str(folder / kept_in), "PYTHONDONTWRITEBYTECODE": "1"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, script], env=os.environ | environment, **pipes)
+
+
+def outcome(process):
+    """The kernel's answer, how often it was read from the cache, and the lines on standard error."""
+    printed, said = process.communicate()
+    return [*printed.split(), *said.splitlines()]
 
 
 def test_concurrent_runs_compile_once_and_a_bad_cache_does_no_harm(tmp_path):
-    first, second = fill_table(tmp_path / "cache", processes=2)
-    assert (first[1], second) == ("0", [first[0], "1"])
+    first, second = sorted(map(outcome, [start(tmp_path), start(tmp_path)]))
+    assert first in (["7", "0", notice.COMPILING], ["7", "0", notice.WAITING])
+    assert second in (["7", "1"], ["7", "1", notice.WAITING])
     for file in tmp_path.rglob("*.nb[ci]"):
         file.write_bytes(b"damaged")
-    assert fill_table(tmp_path / "cache") == [first]
+    assert outcome(start(tmp_path)) == ["7", "0", notice.COMPILING]
     (tmp_path / "not a folder").touch()
-    assert fill_table(tmp_path / "not a folder" / "cache") == [first]
+    assert outcome(start(tmp_path, kept_in="not a folder/cache")) == ["7", "0", notice.NOT_KEPT]
 
 
 def test_a_comment_recompiles_nothing_but_a_changed_helper_or_constant_does(tmp_path):
     def run(source):
-        (tmp_path / "mine.py").write_text(source)
-        environment = os.environ | {"EPIPATCH_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, tmp_path / "mine.py"], env=environment, text=True).split()
+        return outcome(start(tmp_path, source))
 
-    assert run(KERNEL) == ["7", "0"]
+    assert run(KERNEL) == ["7", "0", notice.COMPILING]
     assert run("# A comment.\n\n" + KERNEL.replace("Doubles", "Makes twice")) == ["7", "1"]
-    assert run(KERNEL.replace("2 * x", "4 * x")) == ["13", "0"]
-    assert run(KERNEL.replace("OFFSET = 1", "OFFSET = 2")) == ["8", "0"]
+    assert run(KERNEL.replace("2 * x", "4 * x")) == ["13", "0", notice.COMPILING]
+    assert run(KERNEL.replace("OFFSET = 1", "OFFSET = 2")) == ["8", "0", notice.COMPILING]
+
+
+@pytest.mark.parametrize("is_compiling", [True, False])
+def test_a_wait_is_announced_once_and_only_if_the_other_is_compiling(is_compiling, tmp_path, monkeypatch):
+    def kernel(x):
+        return x + 2
+
+    said, arguments = [], (kernel, (numba.int64,), {})
+    monkeypatch.setenv("EPIPATCH_CACHE", str(tmp_path))
+    if not is_compiling:
+        cache.compiled(*arguments)
+    monkeypatch.setattr(notice, "_said", set())
+    monkeypatch.setattr(notice, "_show", said.append)
+    with ThreadPoolExecutor(1) as thread:
+        with FileLock(tmp_path / f"kernel-{fingerprint(*arguments)}.lock"):
+            waiting, began = thread.submit(cache.compiled, *arguments), time.monotonic()
+            while not said and time.monotonic() - began < (30 if is_compiling else 0.5):
+                time.sleep(0.01)
+        assert waiting.result()(1) == 3
+    assert said == [notice.WAITING] * is_compiling
+
+
+def test_workers_announce_once_and_above_the_progress_bar(tmp_path):
+    (tmp_path / "mine.py").write_text(KERNEL)
+    terminal = {"FORCE_COLOR": "1", "TTY_COMPATIBLE": "1", "TERM": "xterm", "COLUMNS": "100"}
+    said = start(tmp_path, IN_WORKERS, **terminal).communicate()[1]
+    lines = f"{notice.COMPILING}|{notice.WAITING}"
+    assert len(re.findall(lines, said)) == 1
+    assert re.search(f"\x1b\\[2K({lines})\n", said)  # the bar is erased first
 
 
 def test_old_kernels_are_pruned_and_the_users_files_are_not(tmp_path, monkeypatch):

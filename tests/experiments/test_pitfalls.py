@@ -18,6 +18,7 @@ import patchmodel
 from abm.engines.registry import ENGINES
 from experiments.storage.netcdf import findings_of
 from patchmodel import ScenarioError, ScenarioWarning
+from patchmodel.compiled.notice import COMPILING, NOT_KEPT, WAITING
 from tests.support.command import epipatch
 from tests.support.models import model, sir
 
@@ -176,7 +177,8 @@ def test_monsters_are_refused_under_a_memory_cap(tmp_path, old, new, message):
         text=True,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+    said = [line for line in done.stderr.splitlines() if line not in (COMPILING, WAITING, NOT_KEPT)]
+    assert (done.returncode, len(said)) == (2, 1), done.stderr
     assert message in done.stderr
 
 
