@@ -22,6 +22,7 @@ docs: .venv/installed
 
 benchmark: .venv/installed .venv/peers
 	$(BIN)/python benchmarks/engines.py .venv/peers/bin/python
+	$(BIN)/python benchmarks/common_random_numbers.py
 	$(BIN)/python benchmarks/events.py
 	$(BIN)/python benchmarks/own_agents.py
 	$(BIN)/python benchmarks/parameters.py
@@ -31,7 +32,7 @@ benchmark: .venv/installed .venv/peers
 
 .venv/peers:
 	$(PYTHON) -m venv $@
-	$@/bin/pip install -q numpy mesa rebop laser-generic
+	$@/bin/pip install -q numpy numba mesa rebop laser-generic
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "epipatch needs Python 3.11 or later: make PYTHON=python3.11")'

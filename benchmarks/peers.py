@@ -1,6 +1,7 @@
 """What a user would run instead of epipatch, in an environment of its own.
 
-Each line of input is `NAME REPLICATES SEED`. The answer is a line of JSON with the seconds taken and one outcome a run.
+Each line of input is JSON: a function's name, the replicates, the seed and any parameters. The answer is a line of
+JSON with the seconds taken and one outcome a run.
 """
 
 import json
@@ -103,6 +104,113 @@ def numpy_grid(replicates, seed):
     return outcomes
 
 
+def numpy_town(replicates, seed, people):
+    """The outcome is the number recovered at the end."""
+    draw, step = np.random.default_rng(seed).binomial, 0.25
+    days = np.empty((201, 3, replicates), np.int64)
+    days[0] = [[people - 10], [10], [0]]
+    susceptible, infected = days[0, :2].copy()
+    for day in days[1:]:
+        for _ in range(4):
+            cases = draw(susceptible, infected * (0.3 * step / people))
+            susceptible -= cases
+            infected += cases - draw(infected, 0.1 * step)
+        day[:] = susceptible, infected, people - susceptible - infected
+    return days[-1, 2]
+
+
+# seasonal: its outcome is the number susceptible at the end.
+MEASLES_START, MEASLES_DAYS = (30_000, 100, 100, 469_800), 1825
+BETA, AMPLITUDE, IMPORTS, ONSET, RECOVERY, TURNOVER = 3.4, 0.15, 0.1, 1 / 8, 1 / 5, 1 / 18250
+
+
+def numpy_seasonal(replicates, seed):
+    rng, people = np.random.default_rng(seed), np.outer(MEASLES_START, np.ones(replicates, int))
+    for beta in BETA * (1 + AMPLITUDE * np.cos(np.arange(MEASLES_DAYS) * (2 * np.pi / 365))):
+        everyone = people.sum(axis=0)
+        arriving = rng.poisson(TURNOVER * everyone)
+        for count, probability in zip(people, (beta * (people[2] + IMPORTS) / everyone, ONSET, RECOVERY), strict=False):
+            onward = rng.binomial(count, probability)
+            count -= onward
+            count += arriving - rng.binomial(count, TURNOVER / (1 - probability))  # deaths, among those who stay
+            arriving = onward
+        people[3] += arriving - rng.binomial(people[3], TURNOVER)
+    return people[0]
+
+
+@cache
+def _thinning_loop():
+    import numba
+
+    @numba.njit
+    def final_susceptible(rng):
+        """Infections are proposed at the season's highest rate, and kept in proportion (Lewis and Shedler, 1979)."""
+        s, e, i, r = MEASLES_START
+        now = 0.0
+        while True:
+            everyone = s + e + i + r
+            proposals = BETA * (1 + AMPLITUDE) * s * (i + IMPORTS) / everyone
+            to_onsets = proposals + ONSET * e
+            to_recoveries = to_onsets + RECOVERY * i
+            to_births = to_recoveries + TURNOVER * everyone
+            total = to_births + TURNOVER * everyone
+            now += rng.standard_exponential() / total
+            if now > MEASLES_DAYS:
+                return s
+            point = total * rng.random()
+            if point < proposals:
+                if point * (1 + AMPLITUDE) < proposals * (1 + AMPLITUDE * np.cos(now * (2 * np.pi / 365))):
+                    s -= 1
+                    e += 1
+            elif point < to_onsets:
+                e -= 1
+                i += 1
+            elif point < to_recoveries:
+                i -= 1
+                r += 1
+            elif point < to_births:
+                s += 1
+            elif point < to_births + TURNOVER * s:
+                s -= 1
+            elif point < to_births + TURNOVER * (s + e):
+                e -= 1
+            elif point < to_births + TURNOVER * (s + e + i):
+                i -= 1
+            else:
+                r -= 1
+
+    return final_susceptible
+
+
+def loop_seasonal(replicates, seed):
+    rng = np.random.default_rng(seed)
+    return [_thinning_loop()(rng) for _ in range(replicates)]
+
+
+def numpy_cities(replicates, seed):
+    """The outcome is the number recovered at the end."""
+    rng, step, sizes = np.random.default_rng(seed), 0.5, np.array([2_000_000, 1_200_000, 500_000, 250_000, 50_000])
+    # Each city's destinations end with itself, since a multinomial's last count takes no draw.
+    destinations = (np.arange(5)[:, None] + np.arange(1, 6)) % 5
+    days = np.zeros((301, 4, 5, replicates), np.int64)
+    days[0, 0] = sizes[:, None]
+    days[0, [0, 2], 0] += [[-20], [20]]
+    people = days[0].copy()
+    for day in range(300):
+        contact, travel = (0.35, 0.2) if 60 <= day < 120 else (1, 1)
+        probabilities = travel * 0.01 * step * sizes[destinations] / sizes.sum()
+        probabilities[:, -1] = 1 - probabilities[:, :-1].sum(axis=1)
+        for _ in range(2):
+            rates = contact * 0.5 * people[2] / people.sum(axis=0), 0.25, 0.2
+            onward = np.array([rng.binomial(people[k], rate * step) for k, rate in enumerate(rates)])
+            people[:3] -= onward
+            people[1:] += onward
+            moving = rng.multinomial(people, probabilities[:, None])
+            people = sum(np.roll(moving[..., k], k + 1, axis=1) for k in range(5))
+        days[day + 1] = people
+    return days[-1, 3].sum(axis=0)
+
+
 @cache
 def _infectious_period():
     from laser.core import distributions
@@ -131,9 +239,9 @@ def laser_million(replicates, seed):
 
 if __name__ == "__main__":
     for line in sys.stdin:
-        name, replicates, seed = line.split()
+        name, replicates, seed, parameters = json.loads(line)
         with redirect_stdout(sys.stderr):
             began = time.perf_counter()
-            outcomes = globals()[name](int(replicates), int(seed))
+            outcomes = globals()[name](replicates, seed, **parameters)
             seconds = time.perf_counter() - began
         print(json.dumps([seconds, list(map(int, outcomes))]), flush=True)
