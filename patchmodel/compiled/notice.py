@@ -9,7 +9,7 @@ from multiprocessing import Pipe
 from typing import Any
 
 COMPILING = "Compiling, which can take half a minute. The code is kept for later runs."
-WAITING = "Waiting for another process that is compiling, which can take half a minute."
+WAITING = "Compiling in another process, which can take half a minute."
 NOT_KEPT = "Compiling, as every run must until EPIPATCH_CACHE names a folder that can be written."
 
 _said: set[str] = set()
