@@ -4,6 +4,7 @@
 What is collected here belongs to the thread that asked for it.
 """
 
+import re
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,15 @@ def warn(text: str, stacklevel: int = 2) -> None:
         warnings.warn(text, ScenarioWarning, stacklevel=stacklevel + 1)
     elif text not in collected:
         collected.append(text)
+
+
+def warn_once_of_each_kind(texts: Iterable[str]) -> None:
+    """Those of a table's rows often differ only in their numbers."""
+    kinds: dict[str, list[str]] = {}
+    for text in dict.fromkeys(texts):
+        kinds.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), []).append(text)
+    for first, *others in kinds.values():
+        warn(f"{first} The like holds for other rows of parameters." if others else first, stacklevel=3)
 
 
 def first_few(texts: Iterable[str]) -> list[str]:

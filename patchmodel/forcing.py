@@ -9,6 +9,13 @@ from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.peaks import Peak, TimeCourses
 from patchmodel.system import System
 
+_MOST_LOOKS = 10_000
+
+
+def longest_solver_step(spacing: float, end: float) -> float:
+    """With rates that change in time: the outputs' spacing, unless they are so many that it would be a waste."""
+    return max(spacing, end / _MOST_LOOKS)
+
 
 class Forcing:
     """Between 0 and `end`."""
@@ -17,7 +24,7 @@ class Forcing:
         marks = system.schedule.marks if system.schedule else np.empty(0)
         self._end, self._marks = end, marks[(marks > 0) & (marks < end)]
         self._courses: list[tuple[TimeCourses, Floats]] = []
-        jumps = [np.empty(0)]
+        jumps = []
         for phase in system.phases:
             if phase.program.uses_time:
                 courses = TimeCourses(phase.program, system.inputs, np.union1d(phase.first, phase.second))
@@ -25,7 +32,8 @@ class Forcing:
                 mesh = courses.mesh(np.concatenate([[0], plain, [end]]))
                 jumps += [plain, jump_times(phase.program, system.inputs, end, mesh)]
                 self._courses.append((courses, mesh))
-        self.jumps_of_t = np.unique(np.concatenate(jumps))  # of the rates' own expressions
+        # Of the rates' own expressions.
+        self.jumps_of_t = np.unique(np.concatenate(jumps)) if jumps else np.empty(0)
 
     @cached_property
     def jumps(self) -> Floats:
@@ -42,4 +50,6 @@ class Forcing:
 
     def stops(self, longest_step: float) -> Floats:
         """Where a solver must stop and start afresh. The last is the end."""
+        if not self._courses:
+            return np.concatenate([self._marks, [self._end]])
         return np.append(np.union1d(self.jumps, [peak.time for peak in self.peaks(longest_step)]), self._end)

@@ -15,6 +15,12 @@ from patchmodel.system import System
 _MOST_COUPLINGS = 300_000
 _CLOSELY_FOLLOWED = 200  # states
 NARROW_RAMP, WIDE_RAMP = 1e-6, 1e-3
+NOBODY = 1e-12  # of a typical population: so few may be exposed to an impossible rate
+
+
+def typical_people(system: System) -> float:
+    """The number against which tolerances are set."""
+    return float(system.initial.max()) or system.size
 
 
 class Equations:
@@ -72,9 +78,7 @@ class Equations:
 
     @cached_property
     def scale(self) -> float:
-        """A typical number of people, against which tolerances are set."""
-        occupied = self.system.initial[self.system.initial > 0]
-        return float(occupied.max()) if occupied.size else self.system.size
+        return typical_people(self.system)
 
     def drift(self, time: float, people: Floats, *, stiff: bool = False) -> Floats:
         change = self.disease.change(people, time)
@@ -99,7 +103,7 @@ class Equations:
 
     def check(self, time: float, people: Floats, horizon: float) -> None:
         for flows in (self.disease, self.movement):
-            flows.check(people, time, nobody=self.scale * 1e-12, horizon=horizon)
+            flows.check(people, time, nobody=self.scale * NOBODY, horizon=horizon)
 
 
 def phase_jacobian(flows: Flows, people: Floats, time: float, exact: bool) -> Sparse:

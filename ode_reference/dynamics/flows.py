@@ -11,6 +11,8 @@ from patchmodel.arrays import Floats, Sparse
 from patchmodel.draining import OrdinaryRates
 from patchmodel.system import OUTSIDE, Phase, System, exposed
 
+SLACK = 1e-5  # a negative rate is put down to rounding if over the whole run it would move no more of the people
+
 
 class Slopes(NamedTuple):
     """d flows / d people is `direct + response @ observation`."""
@@ -100,7 +102,7 @@ class Flows:
         rates = phase.rates(self.system.values(phase, np.maximum(people, 0), time))
         if rates.min() >= 0 and rates.max() < np.inf:
             return
-        slack = np.where(phase.source == OUTSIDE, max(people.max(), nobody), 1) * 1e-5 / horizon
+        slack = np.where(phase.source == OUTSIDE, max(people.max(), nobody), 1) * SLACK / horizon
         impossible = ~(np.isfinite(rates) & (rates >= -slack))
         at_risk = (phase.source == OUTSIDE) | (people[phase.source] > nobody)
         if (faulty := impossible & at_risk).any():

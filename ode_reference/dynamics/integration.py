@@ -1,4 +1,4 @@
-"""Steps an ODE with the SciPy solver that suits its size and stiffness.
+"""Steps an ODE with the SciPy solver that suits its size and stiffness, where the compiled method will not do.
 
 They are LSODA (Petzold, 1983), Dormand and Prince's DOP853 and RK45, backward differentiation formulas (BDF), and
 Radau IIA (Hairer and Wanner, 1996).
@@ -27,12 +27,14 @@ _MOST_STEPS = 2_000_000
 _MOST_RESTARTS = 200
 _BRIDGE_STEPS, _BRIDGE_ATOL = 100, 1e-13  # to get past where the solver has stopped
 
+Course = Callable[[Floats | float], Floats]  # the people at a time, or a column for each of some times
+
 
 class Step(NamedTuple):
     since: float
     time: float
     people: Floats
-    interpolate: Callable[[], Callable[[float], Floats]]  # gives the course in between, until the next step is taken
+    interpolate: Callable[[], Course]  # gives the course in between, until the next step is taken
 
 
 def integrate(
@@ -153,9 +155,9 @@ def _steps(
             return
 
 
-def _course(solver: OdeSolver, start: float) -> Callable[[float], Floats]:
+def _course(solver: OdeSolver, start: float) -> Course:
     polynomial, low, high = solver.dense_output(), solver.t_old, solver.t
-    return lambda time: polynomial(min(max(time - start, low), high))
+    return lambda time: polynomial(np.minimum(np.maximum(time - start, low), high))
 
 
 def _without_the_empty(jacobian: Sparse, active: Mask) -> Sparse:

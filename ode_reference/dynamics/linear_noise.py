@@ -10,7 +10,7 @@ import xarray as xr
 from ode_reference.dynamics.derivatives import scaled_rows
 from ode_reference.dynamics.equations import Equations, phase_jacobian
 from ode_reference.dynamics.flows import Flows
-from ode_reference.dynamics.solution import continuous_states, stepped_states
+from ode_reference.dynamics.solution import states_over_time
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.forcing import Forcing
@@ -45,10 +45,10 @@ def total_variance(scenario: Scenario, *, stepped: bool) -> xr.DataArray:
         clock = clock_of(scenario)
         steps = np.union1d(np.append(clock.recorded, clock.steps - 1), np.linspace(0, clock.steps, _GRID).astype(int))
         clock = replace(clock, recorded=steps)
-        grid, course = clock.times, np.array(list(stepped_states(system, clock)))
+        grid, course = clock.times, np.array(list(states_over_time(system, clock)))
     else:
         grid = np.union1d(np.append(times, stops), times[-1] * np.linspace(0, 1, _GRID) ** 1.5)
-        course = np.array(list(continuous_states(system, grid)))
+        course = np.array(list(states_over_time(system, grid)))
     is_output = np.isin(grid, times)
     cuts = _cuts(system, grid, course, stops, np.append(is_output[:-2], [stepped or is_output[-2], True]))
     equations: dict[float | None, Equations] = {}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ode_reference.dynamics.equations import Equations
-from ode_reference.dynamics.solution import continuous_states
+from ode_reference.dynamics.solution import states_over_time
 from ode_reference.endemic.continuation import PseudoTransientContinuation
 from ode_reference.endemic.sliding import on_a_threshold
 from ode_reference.reachability import reachable
@@ -97,7 +97,7 @@ def _without_dead_ends(system: System) -> tuple[System, Mask]:
 def _middle_of_course(system: System, end: float) -> Floats | None:
     try:
         with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
-            return sum(continuous_states(system, np.linspace(0, end, 500)), np.zeros(system.states)) / 500
+            return sum(states_over_time(system, np.linspace(0, end, 500)), np.zeros(system.states)) / 500
     except ScenarioError:
         return None
 

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from ode_reference.dynamics.integration import Explosion
-from ode_reference.dynamics.solution import continuous_states
+from ode_reference.dynamics.solution import states_over_time
 from ode_reference.master.chain import Chain, TooLarge, build_chain, require_size
 from ode_reference.master.lattice import Family, families
 from ode_reference.master.occupation import Occupation
@@ -175,7 +175,7 @@ class MasterEquation:
             return parts
         try:
             with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
-                course = np.array(list(continuous_states(self._system, times)))
+                course = np.array(list(states_over_time(self._system, times)))
         except Explosion:
             raise TooLarge(
                 f"{self._system.name}: the population can grow without bound, so the master equation has no end of "

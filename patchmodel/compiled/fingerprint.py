@@ -3,7 +3,9 @@
 Numba notices a change to a kernel's own file, but not to the helpers and constants that it uses.
 """
 
+import ast
 import hashlib
+import inspect
 import platform
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -43,6 +45,10 @@ def _uses(value: Any, seen: set[object]) -> Iterator[str]:
     if hasattr(value, "py_func"):  # a helper
         yield repr(sorted(value.targetoptions.items()))
         yield from _uses(value.py_func, seen)
+    elif hasattr(value, "_defn"):  # an intrinsic, whose file also defines the operators of its types
+        if (file := value._defn.__code__.co_filename) not in seen:
+            seen.add(file)
+            yield ast.dump(ast.parse(inspect.getsource(sys.modules[value._defn.__module__])))
     elif isinstance(value, FunctionType):
         yield value.__qualname__
         if value not in seen:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numba
 
 from patchmodel.compiled.cache import compiled
+from patchmodel.compiled.helpers import as_helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,16 +20,21 @@ _kernels: dict[Callable[..., Any], Any] = {}
 
 def helper(function: Function) -> Function:
     """A function that kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return as_helper(function, **_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
     """A helper so short and so hot that a call would cost more than its body."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return as_helper(function, forceinline=True, **_OPTIONS)
+
+
+def summing(function: Function) -> Function:
+    """An inlined helper whose sums may be taken in any order, which SIMD instructions need."""
+    return as_helper(function, forceinline=True, fastmath={"reassoc"}, **_OPTIONS)
 
 
 def merged(function: Function) -> Function:
-    """For a large helper with one caller: Numba would otherwise optimise all that it calls once more."""
+    """A helper that is given a function or returns part of an array, which no other may."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 

@@ -65,8 +65,13 @@ def class_values(of_class: Mapping[str, Any], settings: Mapping[Selector, Any]) 
     return values
 
 
+def idle_selectors(scenario: Scenario, selectors: Iterable[Selector]) -> list[str]:
+    """Why each of those that have no effect has none."""
+    return list(idle_parameters(scenario, [(selector.parameter, selector.patch) for selector in selectors]))
+
+
 def warn_of_idle(scenario: Scenario, selectors: Iterable[Selector]) -> None:
-    for doubt in idle_parameters(scenario, [(selector.parameter, selector.patch) for selector in selectors]):
+    for doubt in idle_selectors(scenario, selectors):
         warn(f"{system_of(scenario).name}: {doubt}", stacklevel=3)
 
 

@@ -54,7 +54,11 @@ class Program:
         values[self.settings[0]] = settings[self.settings[1]]
 
     def run(
-        self, present: Floats, time: float, infectiousness: Floats | None = None, settings: Floats | None = None
+        self,
+        present: Floats,
+        time: Floats | float,
+        infectiousness: Floats | None = None,
+        settings: Floats | None = None,
     ) -> Floats:
         """`present` may have one column for each of many populations, and then so have the values."""
         values = self.template.copy() if present.ndim == 1 else np.repeat(self.template[:, None], present.shape[1], 1)

@@ -33,9 +33,14 @@ def people_slots(program: Program, inputs: int) -> set[int]:
     return slots
 
 
-def has_thresholds(program: Program, inputs: int) -> bool:
+def thresholds(program: Program, inputs: int) -> list[slice]:
+    """The values that jump as people pass a threshold."""
     slots = people_slots(program, inputs)
-    return any(line.op in _THRESHOLDS and line.result.start in slots for line in program.instructions)
+    return [line.result for line in program.instructions if line.op in _THRESHOLDS and line.result.start in slots]
+
+
+def has_thresholds(program: Program, inputs: int) -> bool:
+    return bool(thresholds(program, inputs))
 
 
 def with_ramps(program: Program, inputs: int, ramp: Ramp) -> Program:

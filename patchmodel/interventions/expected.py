@@ -43,6 +43,10 @@ class Expected:
                 pulse.passage(people, where).apply_to(people)
         return people
 
+    def is_met(self, people: Floats) -> bool:
+        """Whether a condition would start or end a switch."""
+        return bool(self._timeline and self._timeline.met(_ONLY_RUN, people[None].clip(0)).any())
+
     def alarm_time(self, course: Callable[[float], Floats], start: float, stop: float) -> float | None:
         """The first time after `start`, up to `stop`, at which a condition starts or ends a switch."""
         found = None

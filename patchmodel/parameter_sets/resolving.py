@@ -12,6 +12,8 @@ from functools import partial
 import numpy as np
 
 from patchmodel.arrays import Floats, Ints
+from patchmodel.cautions import warn
+from patchmodel.clock import output_interval
 from patchmodel.coordinates import COORDINATE_NAMES
 from patchmodel.editing.selectors import definitions_with, unused_name
 from patchmodel.errors import ScenarioError, located
@@ -22,7 +24,7 @@ from patchmodel.resolve.build import build_system
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.scenario import Scenario, clock_of, spec_of, system_of
 from patchmodel.schema import EdgeList, Section, SpatialNetwork
-from patchmodel.step_choice import ROUNDING
+from patchmodel.step_choice import ROUNDING, choose_step, what_steps_miss
 from patchmodel.system import System
 from patchmodel.whole_people import is_fractional
 
@@ -36,17 +38,20 @@ _MAY_DIFFER = {
     "Intervention": {"name", "patches", "parameters"},
     "Patches": {"names"},
 }
+_ROWS_AHEAD, _MOST_NUMBERS = 8192, 2**24
 _one_pilot_at_a_time = threading.Lock()  # in some releases of SciPy, LSODA cannot run in two threads
 
 
-def resolve_rows(table: ParameterTable, rows: Ints, *, stepped: bool, together: bool = True) -> Variants:
-    """For runs with these rows. `stepped` runs need a step, which each row chooses for itself if none is given."""
+def resolve_rows(
+    table: ParameterTable, rows: Ints, *, stepped: bool, together: bool = True, whole: bool = True
+) -> Variants:
+    """For runs with these rows. `stepped` runs need a step, which each row chooses for itself if none is given.
+
+    The people must be `whole`, except for the ODE.
+    """
     distinct, row_of_run = np.unique(rows, return_inverse=True)
-    has_one_step = not stepped or spec_of(table.scenario).time.step is not None
-    if together and has_one_step and _only_numbers_differ(table):
-        found = list(_together(table, distinct, stepped))
-    else:
-        found = list(_one_by_one(table, distinct, stepped))
+    resolve = _together if together and _only_numbers_differ(table) else _one_by_one
+    found = list(resolve(table, distinct, stepped, whole))
     family, member = np.empty((2, distinct.size), np.int64)
     for k, (_, members) in enumerate(found):
         places = np.searchsorted(distinct, members)
@@ -54,25 +59,34 @@ def resolve_rows(table: ParameterTable, rows: Ints, *, stepped: bool, together: 
     return Variants([one for one, _ in found], family[row_of_run], member[row_of_run])
 
 
-def _one_by_one(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tuple[Family, Ints]]:
+def rows_at_once(table: ParameterTable, *, stepped: bool) -> int:
+    """How many to resolve ahead of their runs, where that takes little longer than for one. Otherwise 0."""
+    if not _only_numbers_differ(table) or (stepped and spec_of(table.scenario).time.step is None):
+        return 0
+    system = system_of(table.scenario)
+    numbers = system.states + sum(phase.weight.size + phase.program.template.size for phase in system.phases)
+    return _ROWS_AHEAD if numbers * _ROWS_AHEAD <= _MOST_NUMBERS else 0
+
+
+def _one_by_one(table: ParameterTable, rows: Ints, stepped: bool, whole: bool) -> Iterator[tuple[Family, Ints]]:
     for members in rows[:, None]:
         scenario = table.scenario_of(members[0])
         with located(table.name_of(members[0])), _one_pilot_at_a_time:
             if stepped:
                 clock_of(scenario)
-            family = Family.of_one(scenario, partial(_name_of, table, members))
+            family = Family.of_one(scenario, partial(_name_of, table, members), whole=whole)
         yield replace(family, of_class=table.class_values(members[0])), members
 
 
-def _together(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tuple[Family, Ints]]:
-    [(first, _)] = _one_by_one(table, rows[:1], stepped)
+def _together(table: ParameterTable, rows: Ints, stepped: bool, whole: bool) -> Iterator[tuple[Family, Ints]]:
+    [(first, _)] = _one_by_one(table, rows[:1], stepped, whole)
     if rows.size == 1:
         yield first, rows
         return
     try:
         stacked = _stacked_system(table, rows, first.scenario)
     except ScenarioError:
-        yield from _one_by_one(table, rows, stepped)
+        yield from _one_by_one(table, rows, stepped, whole)
         return
 
     def by_row(values: Floats) -> Floats:
@@ -82,16 +96,34 @@ def _together(table: ParameterTable, rows: Ints, stepped: bool) -> Iterator[tupl
     # A rate of 0 closes its channel, and that changes which draws are made.
     if len(groups := alike(rows, np.packbits(np.hstack(weights) != 0, axis=1))) > 1:
         for group in groups:
-            yield from _together(table, group, stepped)
+            yield from _together(table, group, stepped, whole)
         return
     initial, templates = by_row(stacked.initial), tuple(by_row(phase.program.template) for phase in stacked.phases)
-    family = Family(
-        first.scenario, np.rint(initial).astype(np.int64), weights, templates, partial(_name_of, table, rows)
-    )
-    if _begins_with(family, first) and not (is_fractional(initial).any() or _step_is_too_long(family)):
-        yield family, rows
+    people = np.rint(initial).astype(np.int64) if whole else initial
+    family = Family(first.scenario, people, weights, templates, partial(_name_of, table, rows))
+    if not _begins_with(family, first) or (whole and is_fractional(initial).any()) or _step_is_too_long(family):
+        yield from _one_by_one(table, rows, stepped, whole)
+    elif stepped and spec_of(first.scenario).time.step is None:
+        yield from _by_chosen_step(table, rows, family)
     else:
-        yield from _one_by_one(table, rows, stepped)
+        yield family, rows
+
+
+def _by_chosen_step(table: ParameterTable, rows: Ints, family: Family) -> Iterator[tuple[Family, Ints]]:
+    """Each row has its own pilot run. Steps are round numbers, so most rows still run side by side."""
+    time, steps = spec_of(family.scenario).time, np.empty(rows.size)
+    record = output_interval(time)
+    for member in range(rows.size):
+        system = family.system(member)
+        with family.located(member), _one_pilot_at_a_time:
+            steps[member] = step = choose_step(system, time.end, record)
+        for doubt in what_steps_miss(system, time.end, step):
+            warn(f"{system.name}: {doubt}")
+    for members in alike(np.arange(rows.size), steps):
+        [(first, _)] = _one_by_one(table, rows[members[:1]], True, False)
+        weights, templates = (tuple(part[members] for part in parts) for parts in (family.weights, family.templates))
+        name_of = partial(_name_of, table, rows[members])
+        yield Family(first.scenario, family.initial[members], weights, templates, name_of), rows[members]
 
 
 def _stacked_system(table: ParameterTable, rows: Ints, first: Scenario) -> System:

@@ -12,7 +12,14 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.editing.first_case import with_first_case
-from patchmodel.editing.selectors import Selector, class_values, selector_named, with_values
+from patchmodel.editing.selectors import (
+    Selector,
+    class_values,
+    idle_selectors,
+    selector_named,
+    warn_of_idle,
+    with_values,
+)
 from patchmodel.errors import ScenarioError, counted, listed, located, quoted
 from patchmodel.inputs.objects import has_labels, is_data_array, is_frame
 from patchmodel.scenario import Scenario, spec_of
@@ -29,6 +36,7 @@ class ParameterTable:
     row_name: str = "parameters: row"
     first_number: int = 0  # of its rows, in messages
     of_class: Mapping[str, Any] = field(default_factory=dict)  # the parameters of a user's class, with their values
+    _latest: dict[int, Scenario] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -38,10 +46,20 @@ class ParameterTable:
         return [selector for selector in self.selectors if selector.parameter in spec_of(self.scenario).parameters]
 
     def scenario_of(self, row: int) -> Scenario:
+        """Making one costs as much as a hundred small runs, and several callers in turn want the first."""
+        if (known := self._latest.get(row)) is not None:
+            return known
         with located(self.name_of(row)):
             settings = self._settings(row)
             varied = with_values(self.scenario, {selector: settings[selector] for selector in self.scenario_selectors})
-            return with_first_case(varied, self.first_case)
+            scenario = with_first_case(varied, self.first_case)
+        object.__setattr__(self, "_latest", {row: scenario})
+        return scenario
+
+    def warn_of_idle(self, selectors: Sequence[Selector], first: int = 0) -> None:
+        """A column that acts in the first row or the last is not idle."""
+        if idle_selectors(self.scenario_of(first), selectors):
+            warn_of_idle(self.scenario_of(len(self) - 1), selectors)
 
     def class_values(self, row: int) -> dict[str, Any]:
         return class_values(self.of_class, self._settings(row))

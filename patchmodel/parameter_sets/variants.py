@@ -23,18 +23,18 @@ class Family:
     """
 
     scenario: Scenario
-    initial: Ints  # by state
+    initial: np.ndarray  # by state: whole people, unless it is for the ODE
     weights: tuple[Floats, ...]  # by phase: each channel's
     templates: tuple[Floats, ...]  # by phase: its program's constants
     name_of: Callable[[int], str] | None = None  # a set, for messages
     of_class: Mapping[str, Any] = field(default_factory=dict)  # the values that it gives to a user's class
 
     @classmethod
-    def of_one(cls, scenario: Scenario, name_of: Callable[[int], str] | None = None) -> "Family":
+    def of_one(cls, scenario: Scenario, name_of: Callable[[int], str] | None = None, *, whole: bool = True) -> "Family":
         system = system_of(scenario)
         weights = tuple(phase.weight[None] for phase in system.phases)
         templates = tuple(phase.program.template[None] for phase in system.phases)
-        return cls(scenario, whole_people(system)[None], weights, templates, name_of)
+        return cls(scenario, (whole_people(system) if whole else system.initial)[None], weights, templates, name_of)
 
     @property
     def size(self) -> int:

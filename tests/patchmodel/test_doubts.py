@@ -80,6 +80,15 @@ def test_a_parameter_without_effect(name, sections, why, tmp_path):
     assert any(why in str(warning.message) for warning in said)
 
 
+@pytest.mark.parametrize("starts", [[0, 5], [5, 0]])
+def test_a_column_that_acts_in_some_rows_is_not_idle(starts):
+    block = {"start": "onset", "parameters": {"beta": 0.2}}
+    scenario = sir(parameters={"beta": 0.3, "gamma": 0.1, "onset": 5}, interventions=[block])
+    assert abm.simulate(scenario, parameters={"onset": starts, "beta": [0.3, 0.4]}).sizes["replicate"] == 2
+    with pytest.warns(ScenarioWarning, match="interventions replace 'beta'"):
+        abm.simulate(scenario, parameters={"onset": [0, 0], "beta": [0.3, 0.4]})
+
+
 def test_births_to_visitors_are_warned_of():
     rows, trips = [(None, "S", "0.01 * N"), ("S", None, 0.01)], [{"network": "chain", "leave": 0.1, "back": 0.2}]
     with pytest.warns(ScenarioWarning, match=r"write residents\(N\)"):
