@@ -1,6 +1,5 @@
 """Runs many replicates of a scenario and labels the result."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,17 +9,15 @@ import xarray as xr
 
 from abm.engines.interface import Engine
 from abm.engines.registry import Choice, checked_choice, make_engine, users_class
-from abm.engines.state import Unlisted
 from abm.engines.trajectories import Batch, replicate_bytes
 from abm.options import checked_options
-from abm.scheduling import run_ranges
-from abm.streams import STREAM_VERSION, streams
+from abm.replicates import Replicates
+from abm.streams import STREAM_VERSION
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats, Ints
-from patchmodel.cautions import collected_warnings, warn
-from patchmodel.editing.selectors import warn_of_idle
+from patchmodel.arrays import Ints
+from patchmodel.cautions import collected_warnings, warn, warn_once_of_each_kind
+from patchmodel.datasets import labelled
 from patchmodel.errors import counted, located
-from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates
 from patchmodel.memory import require_memory
 from patchmodel.option_checks import whole
 from patchmodel.parameter_sets.table import ParameterTable, parameter_table
@@ -61,7 +58,7 @@ def simulate(
     engine, table, first = checked_choice(engine), None, whole("first", first, 0)
     if parameters is not None:
         table = parameter_table(scenario, parameters, own_parameters(engine))
-        warn_of_idle_columns(table, engine)
+        warn_of_idle_columns(table, engine, first)
     replicates, seed, workers = checked_options(_replicates(replicates, first, table), seed, workers)
     numbers = range(first, first + replicates)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
@@ -77,14 +74,14 @@ def simulate(
     else:
         with collected_warnings(warnings):
             runner = engine_for_table(partial(make_engine, engine, by=by), table, first)
-    people, capped, steps = np.empty(shape, np.int64), np.empty(replicates, np.int64), np.empty(replicates)
-    incidence = np.empty((*shape[:3], len(system.transitions)), np.int64)
+    trajectories, steps = runner.blank_trajectories(replicates), np.empty(replicates)
+    people, incidence, capped = Batch.of(trajectories, shape[2], np.empty(replicates, np.int64))
+    ensemble = Replicates(runner, table, seed, first, trajectories if runner.in_threads else None)
+    batch_bytes = runner.state_bytes if runner.in_threads else size
     unlisted: dict[str, Ints] = {}
-    for done, (batch, step, about_rows, others) in run_ranges(
-        runner, partial(_run, runner, table, seed), numbers, workers, size
-    ):
+    for done, (batch, step, about_rows, others) in ensemble.batches(numbers, workers, batch_bytes, warnings):
         rows = slice(done.start - first, done.stop - first)
-        people[rows], incidence[rows], capped[rows], steps[rows] = *batch, step
+        people[rows], incidence[rows], capped[rows], steps[rows] = *batch, step  # NumPy skips what is in place
         warnings += about_rows
         for row, changes in enumerate(others, rows.start):
             for transition, output, patch, count in changes or ():
@@ -93,39 +90,33 @@ def simulate(
                 unlisted[transition][row, output, patch] += count
         if progress:
             progress(len(done))
-    _warn_once_of_each_kind(warnings)
+    warn_once_of_each_kind(warnings)
     warn_of_capping(capping(capped), replicates, system.name, runner)
-    labels = np.array([*system.transitions, *sorted(unlisted)], str)
+    labels = *system.transitions, *sorted(unlisted)
     if unlisted:
         incidence = np.concatenate([incidence, *[unlisted[label][..., None] for label in sorted(unlisted)]], axis=-1)
-    return xr.Dataset(
-        {
-            "people": (("replicate", *DIMENSIONS), people),
-            "incidence": (("replicate", *INCIDENCE_DIMENSIONS), incidence),
-            "capped": ("replicate", capped),
-            **({} if table is None else {"step": ("replicate", steps)}),
-        },
-        coords={"replicate": np.array(numbers), **coordinates(scenario), "transition": labels},
-        attrs={
-            "engine": runner.name,
-            "seed": seed,
-            "stream_version": STREAM_VERSION,
-            "step": float(steps.max()),
-            "by": by,
-        },
-    )
+    by_replicate = {"capped": capped} if table is None else {"capped": capped, "step": steps}
+    result = labelled(scenario, people, incidence, numbers, labels, **by_replicate)
+    result.attrs = {
+        "engine": runner.name,
+        "seed": seed,
+        "stream_version": STREAM_VERSION,
+        "step": float(steps.max()),
+        "by": by,
+    }
+    return result
 
 
 def own_parameters(engine: Choice) -> dict[str, Any]:
     return model_class.parameters if (model_class := users_class(engine)) else {}
 
 
-def warn_of_idle_columns(table: ParameterTable, engine: Choice) -> None:
+def warn_of_idle_columns(table: ParameterTable, engine: Choice, first: int = 0) -> None:
     read: set[str] = set()
     if model_class := users_class(engine):
         read = model_class.names_read
         model_class.warn_of_idle({one.parameter for one in {*table.selectors} - {*table.scenario_selectors}})
-    warn_of_idle(table.scenario_of(len(table) - 1), [one for one in table.selectors if one.parameter not in read])
+    table.warn_of_idle([one for one in table.selectors if one.parameter not in read], first)
 
 
 def engine_for_table(make: Callable[[Scenario], Engine], table: ParameterTable, row: int = 0) -> Engine:
@@ -151,29 +142,6 @@ def _replicates(replicates: int | None, first: int, table: ParameterTable | None
             f"{first + wanted - 1:,}. Replicate k uses row k, so give a row for each, or leave replicates out."
         )
     return wanted
-
-
-def _run(
-    engine: Engine, table: ParameterTable | None, seed: int, numbers: range
-) -> tuple[Batch, Floats | float, list[str], list[tuple[Unlisted, ...] | None]]:
-    """These replicates, their steps, the warnings about their rows, and the changes that no transition lists."""
-    if table is None:
-        batch, state = engine.run_with_state(streams(seed, numbers))
-        return batch, engine.step, [], state.unlisted.tolist() if engine.is_users_class else []
-    with collected_warnings() as warnings:
-        parameters = engine.resolve(table, np.array(numbers))
-        batch, state = engine.run_with_state(streams(seed, numbers), parameters)
-    steps = np.array([family.scenario.step if engine.can.stepped else 0.0 for family in parameters.families])
-    return batch, steps[parameters.family], warnings, state.unlisted.tolist() if engine.is_users_class else []
-
-
-def _warn_once_of_each_kind(warnings: list[str]) -> None:
-    """Those of a table's rows often differ only in their numbers."""
-    kinds: dict[str, list[str]] = {}
-    for text in dict.fromkeys(warnings):
-        kinds.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), []).append(text)
-    for first, *others in kinds.values():
-        warn(f"{first} The like holds for other rows of parameters." if others else first, stacklevel=3)
 
 
 def capping(capped: Ints) -> Ints:

@@ -91,7 +91,7 @@ def _finished_batches(
             cores = workers.threads() if isinstance(workers, Cluster) else workers
             # Several batches for each core, so that none is idle for long at the end.
             each = math.ceil(everything / cores)
-            count = max(1, min(size, each, math.ceil(each / 256) * 64, fitting))
+            count = max(1, min(size, each, math.ceil(each / 256) * 64 if cores > 1 else each, fitting))
             while numbers and len(pending) < 2 * cores:
                 batch, numbers = numbers[:count], numbers[count:]
                 pending.append((batch, submit(batch)))

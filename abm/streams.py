@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Raise this whenever a seed stops giving the same trajectories.
-STREAM_VERSION = 2
+STREAM_VERSION = 3
 Streams = NDArray[np.uint64]
 
 

@@ -28,7 +28,10 @@ def test_it_has_every_public_name_and_no_other():
     ("code", "not_loaded"),
     [
         ("import epipatch", {"numpy", "pydantic", "typer"}),
-        ("import epipatch; epipatch.r0(epipatch.load('two-patch'))", {"numba", "mesa", "matplotlib"}),
+        (
+            "import epipatch; epipatch.r0(epipatch.load('two-patch')); epipatch.load('vihiga').step",
+            {"numba", "mesa", "matplotlib"},
+        ),
     ],
 )
 def test_it_loads_only_what_is_used(code, not_loaded):

@@ -170,8 +170,11 @@ class Engine(ABC):
         """Whole runs, one per stream."""
         return self.run_with_state(streams, parameters)[0]
 
-    def run_with_state(self, streams: Streams, parameters: Variants | None = None) -> tuple[Batch, State]:
-        state, trajectories = self.start(streams, parameters=parameters), self.blank_trajectories(len(streams))
+    def run_with_state(
+        self, streams: Streams, parameters: Variants | None = None, into: Trajectories | None = None
+    ) -> tuple[Batch, State]:
+        """`into` are blank trajectories to fill in."""
+        state, trajectories = self.start(streams, parameters=parameters), into or self.blank_trajectories(len(streams))
         self.advance(state, trajectories=trajectories, is_last=True)
         return Batch.of(trajectories, len(self.system.patches), state.capped), state
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.compiled.memory import signed, unsigned
 from abm.engines.trajectories import Trajectories
 from patchmodel.arrays import Floats, Ints
 from patchmodel.compiled.jit import inlined
@@ -30,14 +31,14 @@ def next_output_time(recorder: Recorder, run: int) -> float:
 
 
 @inlined
-def record(recorder: Recorder, run: int, time: float, people: Ints | Floats, incidence: Ints) -> None:
+def record(recorder: Recorder, run: int, time: float, people: Ints | Floats, incidence: Ints | Floats) -> None:
     """These counts stand for every output time up to `time` that is not yet done."""
     trajectories = recorder.trajectories
     output, counted, column = trajectories.recorded[run], trajectories.counted[run], recorder.column
     while output < recorder.times.size and recorder.times[output] <= time:
         people_then, incidence_then = trajectories.people[run, output], trajectories.incidence[run, output]
         for state in range(column.size):
-            people_then[np.uint64(column[state])] += np.int64(people[state])  # an unsigned index needs no check
+            people_then[unsigned(column[state])] += signed(people[state])
         for slot in range(incidence_then.size):
             so_far = incidence[slot]
             incidence_then[slot], counted[slot] = so_far - counted[slot], so_far

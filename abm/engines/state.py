@@ -24,6 +24,7 @@ class Counts(NamedTuple):
     incidence: Ints
     next_event: Floats
     next_channel: Ints
+    window: Floats
 
 
 class Unlisted(NamedTuple):
@@ -52,6 +53,7 @@ class State:
     # In continuous time, the event that was drawn and found to lie beyond a pause. Its time is NaN if there is none.
     next_event: Floats
     next_channel: Ints
+    window: Floats  # the start and length of the time over which the rates were bounded for that draw
     # Whom an intervention takes is drawn apart from the run's own stream, so that it shifts none of the other draws.
     seeds: Streams  # the streams as they were given
     choosers: np.ndarray  # a NumPy generator, once one is needed
@@ -77,6 +79,7 @@ class State:
             outcomes=Outcomes.blank(runs, len(system.patches)),
             next_event=np.full(runs, np.nan),
             next_channel=np.zeros(runs, np.int64),
+            window=np.zeros((runs, 2)),
             seeds=np.array(streams),
             choosers=np.full(runs, None),
             private=np.full(runs, None),
@@ -87,7 +90,7 @@ class State:
 
     @property
     def counts(self) -> Counts:
-        return Counts(self.people, self.time, self.streams, self.incidence, self.next_event, self.next_channel)
+        return Counts._make(getattr(self, field) for field in Counts._fields)
 
     def private_of(self, run: int) -> Any:
         if self.private[run] is DISCARDED:

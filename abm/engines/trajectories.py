@@ -22,6 +22,10 @@ class Trajectories(NamedTuple):
         people, incidence = (np.zeros((runs, times, width), np.int64) for width in widths)
         return cls(people, incidence, np.zeros(runs, np.int64), np.zeros((runs, widths[1]), np.int64))
 
+    def part(self, runs: slice) -> "Trajectories":
+        """A view."""
+        return Trajectories(*[array[runs] for array in self])
+
 
 class Batch(NamedTuple):
     """Whole runs."""

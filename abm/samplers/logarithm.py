@@ -1,33 +1,58 @@
-"""Logarithms without a call or a branch, so that they can use vector instructions."""
+"""Logarithms and exponentials of vectors. Each splits off a power of 2, and sums a short series for the rest."""
 
 import math
 
 import numpy as np
 
-from patchmodel.arrays import Floats
+from abm.compiled.vectors import Vector, convert, polynomial, view
 from patchmodel.compiled.jit import inlined
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_SERIES = tuple(2 / (2 * k + 1) for k in range(11))
+_ROOT_HALF_SINGLE = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_ARTANH = tuple(2 / (2 * k + 1) for k in range(10))
+_ARTANH_SINGLE = _ARTANH[:5]
+_EXPM1 = tuple(1 / math.factorial(k + 1) for k in range(13))
+_EXP_SINGLE = tuple(1 / math.factorial(k) for k in range(7))
+_LOG_2 = math.log(2)
+_LOG_2_HEAD, _LOG_2_REST = 0.6931471803691238, 1.9082149292705877e-10  # a multiple of the first is exact
+_ROUNDER, _ROUNDER_SINGLE = (
+    1.5 * 2.0**52,
+    1.5 * 2.0**23,
+)  # adding it leaves a number's nearest whole one in the last bits
+_TWO_TO_52 = int(np.float64(2.0**52).view(np.uint64))
 
 
 @inlined
-def take_logs(x: Floats, scratch: Floats) -> None:
-    """In place, for positive, normal x = m 2^e with m between the roots of 1/2 and 2, by the series of artanh.
+def log(x: Vector) -> Vector:
+    """For positive, normal doubles."""
+    bits = view(x, np.uint64) + ((1023 << 52) - _ROOT_HALF)
+    exponent = view((bits >> 52) | _TWO_TO_52, np.float64) - (2.0**52 + 1023)
+    mantissa = view((bits & (2**52 - 1)) + _ROOT_HALF, np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    return exponent * _LOG_2 + s * polynomial(s * s, _ARTANH)
 
-    The processor overlaps the turns of two short loops better than those of one long one.
-    """
-    for k in range(x.size):
-        bits = np.float64(x[k]).view(np.int64)
-        exponent = (bits - _ROOT_HALF) >> 52
-        m = np.int64(bits - (exponent << 52)).view(np.float64)
-        x[k], scratch[k] = exponent * math.log(2), (m - 1) / (m + 1)
-    c = _SERIES
-    for k in range(x.size):
-        # Estrin's scheme: unlike Horner's, its products do not wait for one another.
-        z = scratch[k] * scratch[k]
-        z2, z4 = z * z, (z * z) * (z * z)
-        low = (c[0] + c[1] * z) + (c[2] + c[3] * z) * z2
-        middle = (c[4] + c[5] * z) + (c[6] + c[7] * z) * z2
-        high = (c[8] + c[9] * z) + c[10] * z2
-        x[k] += scratch[k] * (low + (middle + high * z4) * z4)
+
+@inlined
+def log_single(x: Vector) -> Vector:
+    exponent = (view(x, np.int32) - _ROOT_HALF_SINGLE) >> 23
+    mantissa = view(view(x, np.int32) - (exponent << 23), np.float32)
+    s = (mantissa - 1) / (mantissa + 1)
+    return convert(exponent, np.float32) * _LOG_2 + s * polynomial(s * s, _ARTANH_SINGLE)
+
+
+@inlined
+def exp_and_complement(x: Vector) -> tuple[Vector, Vector]:
+    """exp(x) and 1 - exp(x), each with all its digits, for doubles from -700 to 0."""
+    rounded = x * (1 / _LOG_2) + _ROUNDER
+    rest = (x - (rounded - _ROUNDER) * _LOG_2_HEAD) - (rounded - _ROUNDER) * _LOG_2_REST
+    power = view((view(rounded, np.int64) + 1023) << 52, np.float64)
+    excess = power * (rest * polynomial(rest, _EXPM1))
+    return power + excess, (1 - power) - excess
+
+
+@inlined
+def exp_single(x: Vector) -> Vector:
+    """From -80 to 0."""
+    rounded = x * (1 / _LOG_2) + _ROUNDER_SINGLE
+    near_one = polynomial(x - (rounded - _ROUNDER_SINGLE) * _LOG_2, _EXP_SINGLE)
+    return view(view(near_one, np.int32) + (view(rounded, np.int32) << 23), np.float32)

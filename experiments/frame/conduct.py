@@ -111,7 +111,6 @@ def _runner_for(study: Study[Any, Any], workers: Workers) -> Iterator[Runner]:
         folder = None if options.out is None else StudyFolder(options.out, identity, study.files, options.overwrite)
         yield Runner(seed=0, progress=options.progress, folder=folder)
         return
-    former = None if options.classes else study.former_identity()
     if options.classes:
         identity["code"] = [one.fingerprint or one.token for one in options.classes]
     is_on_mesa = options.classes or any("mesa" in as_list(names_of(getattr(options, key, None))) for key in ENGINE_KEYS)
@@ -122,7 +121,6 @@ def _runner_for(study: Study[Any, Any], workers: Workers) -> Iterator[Runner]:
         replicates=options.replicates,
         seed=options.seed,
         overwrite=options.overwrite,
-        former_identity={study.name: former} if former else None,
         libraries=f" and Mesa {version('mesa')}" if is_on_mesa else "",
     ) as runner:
         # Runs of code that cannot be read are not saved, since it could not be told whether it has changed.

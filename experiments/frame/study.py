@@ -44,7 +44,6 @@ class Study(ABC, Generic[OwnOptions, Findings]):
     files: ClassVar[tuple[str, ...]]  # all that it may write, the stored result first
     folder_suffix: ClassVar[str]  # of its new folder under results/
     can_be_replayed: ClassVar[bool] = False
-    has_folders_without_checkpoints: ClassVar[bool] = False  # from earlier releases; see `former_identity`
 
     options: OwnOptions  # with whatever it has chosen, and once it is under way with the seed
     scenario: Scenario  # the one that is stored
@@ -73,15 +72,6 @@ class Study(ABC, Generic[OwnOptions, Findings]):
     @staticmethod
     def plot(results: xr.Dataset) -> Plot | None:
         return None
-
-    def former_identity(self) -> list[Any] | None:
-        """What earlier releases knew this study by, so that their folders are still recognised.
-
-        Without checkpoints, the last part of an identity held every option, the seed and replicates included.
-        """
-        if not self.has_folders_without_checkpoints:
-            return None
-        return [*self.identity()[:-1], self.options.record(), STREAM_VERSION]
 
     def returned(self, results: xr.Dataset) -> xr.Dataset:
         """What the caller gets, once all is written."""

@@ -31,7 +31,6 @@ def checkpoints(
     replicates: int,
     seed: int | None,
     overwrite: bool,
-    former_identity: Mapping[str, Any] | None = None,
     given_as: Destination | None = None,
     libraries: str = "",
 ) -> Iterator[Runner]:
@@ -54,7 +53,7 @@ def checkpoints(
         _refuse_other_streams(path, earlier)
     if is_drawn and earlier and earlier["fingerprint"] == fingerprint(with_seed(earlier["drawn_seed"])):
         seed = earlier["drawn_seed"]
-    folder = StudyFolder(path, with_seed(seed), names, overwrite, former_identity)
+    folder = StudyFolder(path, with_seed(seed), names, overwrite)
     new_folders = [made for made in (path / CHUNKS, path, *path.absolute().parents) if not made.exists()]
     chunks = Chunks(folder, libraries)
     try:
@@ -82,8 +81,8 @@ def _refuse_other_streams(path: Path, earlier: Mapping[str, Any]) -> None:
         raise ScenarioError(
             f"{path}: this folder holds runs of epipatch {earlier['release']} with stream version "
             f"{earlier['stream_version']}, which cannot be mixed with this release's, of version {STREAM_VERSION}. "
-            "Install that release to go on with them. To start anew, choose another --out, or add --overwrite, "
-            "which discards them."
+            f"Install {earlier['release']} to go on with them. To start anew, choose another --out, or add "
+            "--overwrite, which discards them."
         )
 
 

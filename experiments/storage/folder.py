@@ -25,19 +25,10 @@ class StudyFolder:
     """Refuses at once, before any work is done, a folder whose contents the study would destroy.
 
     `identity` is all that determines the results, and `names` are the files and folders to be written.
-    `former_identity` is what earlier releases knew the same study by.
     """
 
-    def __init__(
-        self,
-        path: Destination,
-        identity: Mapping[str, Any],
-        names: Sequence[str],
-        overwrite: bool,
-        former_identity: Mapping[str, Any] | None = None,
-    ) -> None:
+    def __init__(self, path: Destination, identity: Mapping[str, Any], names: Sequence[str], overwrite: bool) -> None:
         self.path = Path(path)
-        self._fingerprints = {fingerprint(identity), fingerprint(former_identity or identity)}
         self.record: dict[str, Any] = {"format": 1, "fingerprint": fingerprint(identity)}
         self._names, self._overwrite, self._lock = [MANIFEST, *names], overwrite, FileLock(self.path / _LOCK)
         with self.explained():
@@ -51,7 +42,7 @@ class StudyFolder:
 
     def check(self) -> None:
         held = read_record(self.path / UNFINISHED) or read_record(self.path / MANIFEST)
-        if held and held["fingerprint"] not in self._fingerprints:
+        if held and held["fingerprint"] != self.record["fingerprint"]:
             self._refuse("a different study (another scenario, seed, option, Mesa class or stream version)")
         self._keep_others_files(self._names)
 

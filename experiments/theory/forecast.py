@@ -6,7 +6,7 @@ import numpy as np
 
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import Explosion
-from ode_reference.dynamics.solution import continuous_states
+from ode_reference.dynamics.solution import states_over_time
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
@@ -28,7 +28,7 @@ class Forecast:
         safety = 0 if extinction is None else -np.log(extinction[system.case_states[system.infected_states]].clip(SAFE))
         try:
             with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
-                for time, people in zip(times, continuous_states(system, times), strict=True):
+                for time, people in zip(times, states_over_time(system, times), strict=True):
                     cases = people[system.case_states].clip(0)
                     events = equations.disease.flows(people, time).sum() + equations.movement.flows(people, time).sum()
                     rows.append((time, cases.sum(), (cases * safety).sum(), events))

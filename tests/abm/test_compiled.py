@@ -14,7 +14,7 @@ from filelock import FileLock
 
 import abm
 import patchmodel
-from abm.compiled.interpreter import apply
+from abm.compiled.operations import apply
 from abm.engines.binomial.kernel import binomial_steps
 from patchmodel.compiled import cache, jit, notice
 from patchmodel.compiled.fingerprint import fingerprint

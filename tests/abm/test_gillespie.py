@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import abm
@@ -17,10 +17,17 @@ from patchmodel import ScenarioError
 from patchmodel.expressions.bounds import result_bounds
 from patchmodel.expressions.operations import ELEMENTWISE
 from patchmodel.expressions.program import Instruction
+from patchmodel.scenario import system_of
 from tests.support.models import FINAL_SIZES, everything, model, sir, sis, ten_people
 from tests.support.statistics import fits, follows_distribution, means_agree
 
-FIFTY = {"end": 50, "record": 5}
+TWO, FIFTY = {"end": 2, "record": 2}, {"end": 50, "record": 5}
+
+
+@pytest.fixture(params=["side by side", "on trees"])
+def either_way(request, monkeypatch):
+    if request.param == "on trees":  # as for a large model
+        monkeypatch.setattr("abm.engines.gillespie.engine.MOST_CHANNELS", 0)
 
 
 def runs(scenario, replicates, engine="gillespie"):
@@ -86,7 +93,7 @@ def test_dimerisation():
         ("0.3 / (1.1 + cos(t) * sin(t))", quad(lambda t: 0.3 / (1.1 + math.cos(t) * math.sin(t)), 0, 10)[0]),
     ],
 )
-def test_rates_that_depend_on_time_stay_exact(rate, area):
+def test_rates_that_depend_on_time_stay_exact(either_way, rate, area):
     scenario = model("A B", "", [("A", "B", rate), (None, "B", 0)], {"A": 20}, time={"end": 10, "record": 10})
     left = runs(scenario, 20_000)[:, -1, 0, 0]
     assert follows_distribution(left, stats.binom(20, math.exp(-area)))
@@ -103,7 +110,7 @@ def test_rates_that_depend_on_time_stay_exact(rate, area):
         [("S", "I", "2 / 9 * I * (t >= 0)", {"network": [[1] * 3] * 3})],
     ],
 )
-def test_totals_and_networks_that_amount_to_one_patch(rows):
+def test_totals_and_networks_that_amount_to_one_patch(either_way, rows):
     initial, time = {"S": [2, 3, 4], "I": [1, 0, 0]}, {"end": 60, "record": 60}
     scenario = model("S I R", "I", [*rows, ("I", "R", 1)], initial, patches={"count": 3}, time=time)
     sizes = np.bincount(runs(scenario, 30_000)[:, -1, :, 2].sum(axis=1))[1:]
@@ -112,13 +119,49 @@ def test_totals_and_networks_that_amount_to_one_patch(rows):
     assert not fits(sizes, ode_reference.final_size_distribution(ten_people().with_parameters({"gamma": 1.1})).values)
 
 
-def test_weights_of_very_different_sizes_leave_no_residue():
+@pytest.mark.parametrize(
+    "infection",
+    [
+        "(1 + sin(9 * t)) * I / 4",
+        "I / (2 + I * mod(t, 0.3))",
+        "max(0, I * cos(5 * t))^1.5",
+        "(I > 4 * t) + 0.1",
+        "I^0.3 / exp(S / 4)",
+    ],
+)
+def test_rates_that_mix_time_and_people_against_the_master_equation(either_way, infection):
+    """Recovery follows time too, so an event between the bounds may be either, or neither."""
+    scenario = model("S I", "I", [("S", "I", infection), ("I", "S", "1 + cos(4 * t)")], {"S": 4, "I": 2}, time=TWO)
+    ill, system = np.arange(7), system_of(scenario)
+
+    def law(speed):
+        def slope(time, chances):
+            people = np.array([6 - ill, ill], float)
+            values = system.disease.program.run(people, time)
+            up, down = speed * people * values[system.disease.first] * values[system.disease.second] * weights * chances
+            return np.roll(up, 1) + np.roll(down, -1) - up - down
+
+        weights = system.disease.weight[:, None]
+        return solve_ivp(slope, (0, 2), 1.0 * (ill == 2), rtol=1e-7, atol=1e-9, max_step=0.01).y[:, -1].clip(0)
+
+    observed = np.bincount(runs(scenario, 50_000)[:, -1, 0, 1], minlength=7)
+    assert fits(observed, law(1))
+    assert not fits(observed, law(1.15))
+
+
+@pytest.mark.parametrize("rate", ["(5 - t)", "(5 - t) * (1 + B)", "sqrt(5 - t)"])
+def test_a_rate_that_turns_impossible_with_time(either_way, rate):
+    with pytest.raises(ScenarioError, match=r"transitions\[1\].* at time 5"):
+        runs(model("A B", "", [("A", "B", f"1e-9 * {rate}")], {"A": 9}), 20)
+
+
+def test_weights_of_very_different_sizes_leave_no_residue(either_way):
     rows = [("S", "I", "0.1 * I", {"network": [[0.7, 1e-22], [1e-22, 0.3]]}), ("I", "R", 1)]
     scenario = model("S I R", "I", rows, {"S": 30, "I": 1}, patches={"count": 2}, time={"end": 1e25})
     assert not runs(scenario, 2000)[:, -1, :, 1].any()
 
 
-def test_a_rate_with_a_pole_is_refused():
+def test_a_rate_with_a_pole_is_refused(either_way):
     with pytest.raises(ScenarioError, match="near time 3"):
         runs(model("A", "", [(None, "A", "1e-20 / abs(t - 3.01)")], {}), 1)
 
@@ -126,7 +169,7 @@ def test_a_rate_with_a_pole_is_refused():
 @pytest.mark.parametrize(
     ("rate", "shown"), [("1 - 2 * (I > 3)", "-1"), ("1 + log(I < 4)^2", "inf"), ("sqrt(1 - 2 * (I > 3))", "nan")]
 )
-def test_a_rate_that_turns_impossible_in_runs_side_by_side(rate, shown):
+def test_a_rate_that_turns_impossible(either_way, rate, shown):
     with pytest.raises(ScenarioError, match=rf"transitions\[1\].* is {shown} at time .* for S"):
         runs(sir(rate, {"S": 20, "I": 1}), 200)
     assert runs(sir(rate, {"S": 0, "I": 9}), 200)[:, -1].sum() == 200 * 9  # nobody is exposed to it

@@ -1,160 +1,144 @@
+"""A draw is a quantile, so it is tested for equality and not by statistics."""
+
 import math
 
-import numba
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
-from abm.samplers.alias import alias_table, tabled_binomial, tabled_binomials
-from abm.samplers.binomial import UNDECIDED, binomial, small_binomials
-from abm.samplers.constant_binomial import BLOCK, Tables, draw, make_samplers
-from abm.samplers.factorials import log_factorial_ratio
-from abm.samplers.generator import advance, as_words, peek, to_uniform, to_uniform_simd
-from abm.samplers.logarithm import take_logs
-from abm.samplers.poisson import poisson
-from abm.streams import streams
-from tests.support.statistics import follows_distribution
+from abm.compiled.memory import load, store
+from abm.samplers.binomial import HIGH, KEY, LABEL, LOW, OTHER_KEY, blank_words, draw_words
+from abm.samplers.expansion import LEAST_VARIANCE, above_the_mean
+from abm.samplers.generator import next_word
+from abm.samplers.logarithm import exp_and_complement, log
+from abm.samplers.screening import ROW
+from patchmodel.compiled.jit import call_kernel
+from tests.support.inversion import distribution, inverted, is_quantile, on_grid
+from tests.support.statistics import fits
 
-DRAWS = 1_000_000
-
-
-def prepared(probability, people):
-    tables = Tables()
-    return make_samplers(np.array([probability]), people, tables)[0], tables.joined()
+KINDS = "any p", "p near 0", "p near 1/2", "p near 1", "Poisson"
 
 
-def words(lanes=1):
-    return tuple(streams(7, range(lanes)).T.copy())
+def cases(kind, count, lowest, highest, deepest):
+    """(u, n, p), with n or the mean between these powers of ten. Half of the u are in tails, down to 10^-deepest."""
+    rng = np.random.default_rng([KINDS.index(kind), highest, deepest])
+    tail = np.where(rng.random(count) < 0.5, rng.random(count), 10 ** -rng.uniform(0, deepest, count))
+    u, size = on_grid(np.where(rng.random(count) < 0.5, tail, 1 - tail)), 10 ** rng.uniform(lowest, highest, count)
+    if kind == "Poisson":
+        return u, None, size
+    near = 10 ** rng.uniform(-highest - 2, -1, count)
+    either_side = 0.5 + near * rng.choice([-1, 1], count)
+    return u, np.ceil(size).astype(np.int64), [rng.random(count), near, either_side, 1 - near][KINDS.index(kind)]
 
 
-@numba.njit
-def binomials(stream, n, p, count):
-    return np.array([binomial(stream, 0, n, p) for _ in range(count)])
+def one_case(u, n, p, k):
+    return u[k], None if n is None else n[k], p[k]
 
 
-@numba.njit
-def poissons(stream, mean, count):
-    return np.array([poisson(stream, 0, mean) for _ in range(count)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_millions_of_draws_equal_scipys_quantiles(kind):
+    u, n, p = cases(kind, 600_000, -3 if kind == "Poisson" else 0, 5, 8)
+    exact = distribution(n, p).ppf(u)
+    assert (inverted(u, n, p) == exact).all()
+    # A row's means choose its method, so in this order each draw is made in another way.
+    order = np.argsort(p if n is None else n * np.minimum(p, 1 - p))
+    assert (inverted(*one_case(u, n, p, order)) == exact[order]).all()
+    assert (inverted(u, n, p * (1 - 1e-6)) != exact).any()
 
 
-def test_generator_gives_the_published_sequence():
-    @numba.njit
-    def outputs(stream):
-        bits = []
-        for _ in range(4):
-            bits.append(peek(stream, 0))
-            advance(stream, 0, True)
-        return bits
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("count", "lowest", "highest"), [(20_000, 0, 5), (1500, 5, 10), (300, 10, 15)])
+def test_the_farthest_tails_and_the_largest_numbers(kind, count, lowest, highest):
+    """Here SciPy's quantile function is itself often off, so wherever it differs the definition decides."""
+    u, n, p = cases(kind, count, lowest, highest, 16)
+    found = inverted(u, n, p)
+    for k in [*np.flatnonzero(found != distribution(n, p).ppf(u)), 0]:
+        assert is_quantile(found[k], *one_case(u, n, p, k)), one_case(u, n, p, k)
+    assert not any(is_quantile(found[0] + off, *one_case(u, n, p, 0)) for off in (-1, 1))
 
-    state = tuple(np.array([word], np.uint64) for word in (1, 2, 3, 4))
-    assert outputs(state) == [41943041, 58720359, 3588806011781223, 3591011842654386]
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_draw_changes_exactly_where_the_distribution_function_jumps(kind):
+    """From where single precision is sure of itself to far inside its margin."""
+    u, n, p = cases(kind, 200_000, 0, 5, 5)
+    law, count = distribution(n, p), inverted(u, n, p)
+    jump, off = law.cdf(count), 10 ** np.random.default_rng(1).uniform(-11, -4, u.size)
+    clear = (np.minimum(law.pmf(count), law.pmf(count + 1)) > 2 * off) & (jump + off < 1)
+    assert clear.sum() > 20_000
+    assert (inverted(on_grid(jump - off), n, p) == count)[clear].all()
+    assert (inverted(on_grid(jump + off), n, p) == count + 1)[clear].all()
 
 
 @pytest.mark.parametrize(
-    ("n", "p"),
-    [
-        *[(1, 0.3), (2, 0.5), (7, 0.97), (39, 0.5), (40, 0.5), (41, 0.51), (1023, 0.0029), (1024, 0.0029)],
-        *[(1000, 0.0199), (1000, 0.0201), (10**6, 0.3), (10**10, 1e-12), (10**10, 3e-9), (10**10, 0.5)],
-        (10**10, 1 - 2.0**-33),
-    ],
+    ("n", "p", "only"), [(0, 0.3, 0), (0, 1, 0), (10**15, 0, 0), (10**15, 1, 10**15), (None, 0, 0)]
 )
-def test_binomial_is_exact(n, p):
-    draws = binomials(words(), n, p, DRAWS)
-    assert follows_distribution(draws, stats.binom(n, p))
-    assert not follows_distribution(draws, stats.binom(n, p - 0.01 * math.sqrt(p * (1 - p) / n)))
-
-
-@pytest.mark.parametrize(
-    ("n", "p", "only"), [(0, 0.3, 0), (0, 1.0, 0), (10**10, 0.0, 0), (10**10, 1.0, 10**10), (5, 1e-12, 0)]
-)
-def test_binomial_edges(n, p, only):
-    assert (binomials(words(), n, p, 10_000) == only).all()
+def test_draws_that_are_certain(n, p, only):
+    assert (inverted(on_grid(np.linspace(0, 1, 1000)), n, p) == only).all()
 
 
 @pytest.mark.parametrize("n", [1, 1000, 10**6])
 def test_the_chance_of_an_event_at_one_in_a_trillion(n):
-    """No sample would show it, so the generator is set to either side of the exact threshold."""
-
-    def draw(above):
-        bits = round((1 - above * -math.expm1(n * math.log1p(-1e-12))) * 2**53) << 11
-        last = (bits >> 23 | bits << 41) % 2**64  # with a first word of 0, the output is this rotated
-        return binomials(tuple(np.array([word], np.uint64) for word in (0, 1, 1, last)), n, 1e-12, 1)[0]
-
-    assert (draw(1.001), draw(0.999)) == (0, 1)
+    chance = -math.expm1(n * math.log1p(-1e-12))
+    assert inverted(on_grid(1 - chance * np.array([1.001, 0.999])), n, 1e-12).tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("mean", [0.001, 0.9, 19.9, 20.0, 333.3, 1e10])
-def test_poisson_is_exact(mean):
-    draws = poissons(words(), mean, DRAWS)
-    assert follows_distribution(draws, stats.poisson(mean))
-    assert not follows_distribution(draws, stats.poisson(mean + 0.01 * math.sqrt(mean)))
+def test_the_expansion_is_within_its_error_bound_at_every_jump():
+    """Beyond the last of these variances the error has settled to its leading term, which the bound is shaped after."""
+    worst = {}
+    for variance in [*np.arange(LEAST_VARIANCE, 12, 0.5), *range(12, 48, 2), *np.geomspace(48, 10_000, 12)]:
+        for p in [0, 0.001, *np.linspace(0.02, 0.5, 25)]:
+            law = stats.binom(math.ceil(variance / p / (1 - p)), p) if p else stats.poisson(variance)
+            mean, sd = law.mean(), law.std()
+            k = np.unique(np.floor(mean + sd * np.linspace(-9, 15, 400)))
+            below, above = law.cdf(k), law.sf(k)
+            w = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+            k, w = k[abs(w) <= 8.3], w[abs(w) <= 8.3]  # as far as a uniform number of 52 bits reaches
+            x, bound = above_the_mean.py_func(w, p, sd)
+            worst[variance] = max(worst.get(variance, 0), (abs(mean + x - (k + 1)) / bound).max())
+    assert 0.25 < max(worst.values()) < 1
+    assert list(worst.values())[-1] == pytest.approx(list(worst.values())[-2], rel=0.1)
 
 
-@pytest.mark.parametrize(("k", "m"), [(0, 20), (29, 31), (10**10 + 3, 10**10), (10**10 - 50_000, 10**10)])
-def test_factorial_ratios_keep_their_digits(k, m):
-    exact = math.fsum(math.log(j / (k + 1)) for j in range(min(k, m) + 1, max(k, m) + 1)) * (1 if k > m else -1)
-    assert numba.njit(lambda k, m: log_factorial_ratio(k, m))(float(k), float(m)) == pytest.approx(exact, abs=1e-10)
+def _xoshiro(state, outputs):
+    for k in range(outputs.size):
+        outputs[k], state = next_word(state)
 
 
-@pytest.mark.parametrize("p", [0.0, 1e-12, 0.009, 0.5, 0.9, 1.0])
-@pytest.mark.parametrize(("rows", "stride"), [(BLOCK, 1), (20, BLOCK)])
-def test_alias_tables_hold_the_exact_probabilities(p, rows, stride):
-    table = alias_table(p, rows, stride)
-    for k in (0, 1, 2, rows // 5, rows - 1):
-        n, row = k * stride, table[k, : k * stride + 1]
-        keep, alias = (row >> np.uint64(10)) / 2.0**54, (row & np.uint64(1023)).astype(int)
-        mass = (keep + np.bincount(alias, 1 - keep, row.size)) / row.size
-        least, sampler = np.clip(int(n * p) - row.size // 2, 0, n + 1 - row.size), stats.binom(n, p)
-        np.testing.assert_allclose(mass, sampler.pmf(least + np.arange(row.size)), rtol=1e-10, atol=2.0**-53)
-        assert sampler.cdf(least - 1) + sampler.sf(least + row.size - 1) < 1e-18
+def _threefry(words, label, step):
+    draw_words(words, ROW, label, step)
 
 
-def test_vector_samplers_give_what_the_plain_ones_do():
-    @numba.njit
-    def draw(together, scalar, samplers, table, n, p, counts, scratch):
-        small_binomials(together, n, p, counts[0], np.empty(n.size))
-        tabled_binomials(together, table, samplers[0].rest, n, 0.3, counts[1], scratch)
-        for lane in range(n.size):
-            if n[lane] and counts[0, lane] != UNDECIDED:
-                counts[2, lane] = binomial(scalar, lane, n[lane], p[lane])
-            if n[lane] and counts[1, lane] != UNDECIDED:
-                counts[3, lane] = tabled_binomial(scalar, lane, table, samplers[0].rest, n[lane], n[lane], 0.3)
-
-    rng, lanes = np.random.default_rng(1), 200_000
-    n, p = (1500 ** rng.random(lanes)).astype(int) - 1, 10 ** rng.uniform(-4, 0, lanes)
-    together, scalar, counts = words(lanes), words(lanes), np.zeros((4, lanes), int)
-    draw(together, scalar, *prepared(0.3, 1), n, p, counts, words(lanes)[:2])
-    assert (counts[:2].clip(0) == counts[2:]).all()
-    assert np.array_equal(together, scalar)
-    assert (counts[:2] != UNDECIDED).mean() > 0.7
-    assert follows_distribution(counts[1, n == 3], stats.binom(3, 0.3))
+def threefry_words(key=0, other_key=0, labels=0, step=0):
+    words = blank_words()
+    words[KEY : KEY + ROW], words[OTHER_KEY : OTHER_KEY + ROW], words[LABEL : LABEL + ROW] = key, other_key, labels
+    call_kernel(_threefry, words, 0, step)
+    return words[HIGH : HIGH + ROW], words[LOW : LOW + ROW]
 
 
-@numba.njit
-def _by_sampler(words, sampler, tables, n, counts):
-    for k in range(counts.size):
-        counts[k] = draw(words, 0, sampler[0], tables, n)
+def test_the_generators_give_their_published_numbers():
+    outputs = np.empty(4, np.uint64)
+    call_kernel(_xoshiro, tuple(map(np.uint64, (1, 2, 3, 4))), outputs)
+    assert outputs.tolist() == [41943041, 58720359, 3588806011781223, 3591011842654386]
+    assert [word[0] for word in threefry_words()] == [0x9D1C5EC6, 0x8BD50731]
 
 
-@pytest.mark.parametrize(
-    ("n", "p"), [(512, 0.5), (9_999, 0.04), (10_000, 0.5), (33_000, 0.999), (20_000, 1e-5), (10**6, 0.3)]
-)
-def test_a_probability_that_never_changes(n, p):
-    (samplers, tables), counts = prepared(p, n), np.empty(200_000, np.int64)
-    _by_sampler(as_words(streams(1, range(1))), samplers, tables, n, counts)
-    assert follows_distribution(counts, stats.binom(n, p))
-    assert not follows_distribution(counts, stats.binom(n, p - 0.05 * np.sqrt(p * (1 - p) / n)))
+def test_neighbouring_draws_and_steps_are_independent():
+    sixteenths = np.array([threefry_words(7, 8, np.arange(ROW), step)[0] >> 28 for step in range(2000)])
+    for one, other in (sixteenths[::2], sixteenths[1::2]), (sixteenths[:, ::2], sixteenths[:, 1::2]):
+        assert fits(np.bincount((16 * one + other).ravel()), np.full(256, 1 / 256))
+    assert not fits(np.bincount((16 * one + (one + other) // 2).ravel(), minlength=256), np.full(256, 1 / 256))
 
 
-def test_both_conversions_to_a_uniform_number_agree():
-    both = numba.njit(lambda bits: (to_uniform(bits), to_uniform_simd(bits)))
-    for bits in [0, 2**11 - 1, 2**11, 2**63, 2**64 - 1, *words(1000)[0].tolist()]:
-        assert both(np.uint64(bits)) == ((bits >> 11) / 2**53,) * 2
+def _functions(x, logs, exponentials, complements):
+    for k in range(0, x.size, 8):
+        store(logs, k, log(load(x, k, 8)))
+        exponential, complement = exp_and_complement(-load(x, k, 8))
+        store(exponentials, k, exponential)
+        store(complements, k, complement)
 
 
-def test_the_inlined_logarithm():
-    points = 1 - np.random.default_rng(1).random(5000) ** 9
-    points = np.concatenate([points, 1 - points + 2.0**-53, [1, 0.5**0.5]])
-    logs = points.copy()
-    numba.njit(lambda x, scratch: take_logs(x, scratch))(logs, np.empty(logs.size))
-    np.testing.assert_allclose(logs, np.log(points), rtol=5e-16)
+def test_the_logarithm_and_the_exponential_of_vectors():
+    x = np.concatenate([np.geomspace(2.0**-53, 700, 4000), 1 - np.geomspace(2.0**-53, 0.5, 3998), [1, 0.5**0.5]])
+    found = np.empty((3, x.size))
+    call_kernel(_functions, x, *found)
+    np.testing.assert_allclose(found, [np.log(x), np.exp(-x), -np.expm1(-x)], rtol=7e-16)

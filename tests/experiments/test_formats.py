@@ -68,7 +68,7 @@ def test_format_1_with_interventions():
         ("analyze", "analysis.nc", ["endemic", "r0"], []),
         ("control", "control.nc", ["next_generation", "ode"], []),
         ("sync", "sync.nc", ["spread", "transverse_exponent"], []),
-        ("validate", "validation.nc", ["ode", "linear_noise_variance"], ["--tolerance", "0.99"]),
+        ("validate", "validation.nc", ["ode", "linear_noise_variance"], ["--tolerance", "0.99", "--replicates", "60"]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")

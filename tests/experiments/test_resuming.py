@@ -105,9 +105,10 @@ def test_a_full_disk_loses_no_finished_chunk(monkeypatch, runs_done):
         patch.setattr(np, "savez", save)
         with pytest.raises(ScenarioError, match=r"No space left on device.*repeat the command"):
             experiments.run(SCENARIO, replicates=1000, seed=1, out="full")
+    saved = sum(runs_done[:2])
     runs_done.clear()
     experiments.run(SCENARIO, replicates=1000, seed=1, out="full")
-    assert sum(runs_done) == 1000 - 128
+    assert sum(runs_done) == 1000 - saved
     experiments.run(SCENARIO, replicates=1000, seed=1, out="fresh")
     assert same("full", "fresh")
 
@@ -228,8 +229,9 @@ def test_a_folder_of_the_first_release_holds_the_same_study_only_under_its_own_s
         draw_with(stream_version, monkeypatch)
         with pytest.raises(ScenarioError, match="a different study"):
             SMALL_STUDIES[name](seed=seed, out="a")
-    with pytest.raises(KeyboardInterrupt):
-        SMALL_STUDIES[name](seed=1, out="a", progress=interrupting(after=1))
+    if name not in ("validate", "control", "sync"):  # which that release knew by other fingerprints
+        with pytest.raises(KeyboardInterrupt):
+            SMALL_STUDIES[name](seed=1, out="a", progress=interrupting(after=1))
 
 
 @pytest.mark.parametrize("names_its_release", [True, False])

@@ -56,7 +56,7 @@ _ENGINES = {
     "a large population": ("binomial",),
     "a large model": ("binomial", "gillespie", "agents"),
 }
-# binomial is scalar for 3 replicates and SIMD for 70. gillespie is SIMD for a small model without t or interventions.
+# binomial has SIMD across cells for 3 replicates, and across replicates for 70. For 140, gillespie refills its lanes.
 _REPLICATES = {"binomial": (3, 70), "gillespie": (3, 140), "agents": (3,), "mesa": (2,)}
 
 

@@ -23,7 +23,7 @@ def leaves(found, path=""):
 
 
 def test_the_records_are_of_this_stream_version():
-    assert STREAM_VERSION == 2
+    assert STREAM_VERSION == 3
 
 
 @pytest.mark.parametrize("case", DRAWS)

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from abm.engines.agents.individuals import Individuals
-from abm.engines.agents.run import AgentsStepper, Run, Tracing
+from abm.engines.agents.run import Run, Tracing
 from abm.engines.cases import Cases
 from abm.engines.chain_binomial.block import Block
+from abm.engines.chain_binomial.stepper import Stepper
 from abm.engines.infectors import Infectors
 from abm.engines.interface import Engine, Leg
 from abm.engines.state import DISCARDED
@@ -45,19 +46,20 @@ class _Simulator:
     lanes = 1
 
     def __init__(self, family: Family, by: By) -> None:
-        self._stepper = AgentsStepper(family, by)
+        self._stepper = Stepper(family, by)
 
     def advance(self, leg: Leg, runs: Ints, tracing: Tracing | None = None) -> None:
-        state, stepper, system = leg.state, self._stepper, self._stepper.system
+        state, stepper, system, work = leg.state, self._stepper, self._stepper.system, None
         for one in runs[:, None]:
             if leg.cancelled[0]:
                 return
-            k, block = one[0], Block(stepper, leg, one)
+            work = stepper.workspace(state.parameters.member[one], 1, work)
+            k, block = one[0], Block(stepper, leg, one, work)
             is_new = (individuals := state.private_of(k)) is None
             if is_new:
                 with stepper.family.located(state.parameters.member[k]):
                     individuals = Individuals(system, state.people[k, : system.states], state.seeds[k], state.time[k])
-            run = Run(stepper, block, individuals, tracing)
+            run = Run(stepper, block, work, individuals, tracing)
             if is_new:
                 run.note_first_cases()
             run.advance()

@@ -6,7 +6,6 @@ from abm.engines.agents.infectiousness import CaseInfectiousness
 from abm.engines.agents.population import BUCKET, MOST_PEOPLE, Population, repack, room_for
 from abm.engines.cases import NOBODY
 from abm.engines.infectors import Infectors, draw_within
-from abm.samplers.generator import Words, as_words
 from abm.streams import Streams
 from patchmodel import ScenarioError
 from patchmodel.arrays import Floats, Ints
@@ -71,6 +70,6 @@ class Individuals:
         self.population = self.population._replace(pool=pool)
 
 
-def _other(stream: Streams) -> Words:
+def _other(stream: Streams) -> Streams:
     """Any odd multiple is another, unrelated state of the generator."""
-    return as_words(stream[None] * np.uint64(0x9E3779B97F4A7C15))
+    return stream * np.uint64(0x9E3779B97F4A7C15)

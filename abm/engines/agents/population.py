@@ -5,14 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.samplers.generator import Words, uniform
+from abm.compiled.memory import prefetch, scratch_space
+from abm.engines.chain_binomial.across_cells import Passages
+from abm.samplers.generator import next_word, to_uniform
+from abm.streams import Streams
 from patchmodel.arrays import Ints
-from patchmodel.compiled.jit import helper, inlined
+from patchmodel.compiled.jit import helper
 
 MOST_PEOPLE = 2**32 - 1
+_AT_ONCE = 128  # people, whose places are drawn first so that memory can fetch them all at once
+_BORN = np.uint64(2**64 - 1)
 Ids = NDArray[np.uint32]
 BUCKET = np.dtype([("start", "i8"), ("people", "i8"), ("room", "i8")])
-CHANNEL = np.dtype([("source", "u4"), ("target", "u4")])  # births and deaths use a spare state past the last
 
 
 class Population(NamedTuple):
@@ -21,7 +25,7 @@ class Population(NamedTuple):
     marks: Ints  # how much of the pool has been handed out, and how many ids
     moving: tuple[Ids, ...]  # by phase: those who last passed along its channels, in their order
     signs: Ids  # scratch space as long as those, which is all 0 between phases
-    stream: Words  # apart from the counts', which are then those of the binomial engine
+    stream: Streams  # apart from the counts', which are then those of the binomial engine
 
 
 def room_for(people: Ints) -> Ints:
@@ -46,45 +50,43 @@ def make_room(population: Population, people: Ints) -> bool:
 
 
 @helper
-def choose(population: Population, channels: np.ndarray, passed: Ints, moving: Ids) -> None:
-    """All leave before any arrive, so that nobody passes twice.
+def choose(population: Population, channels: np.ndarray, passages: Passages, passed: int, moving: Ids) -> None:
+    """At random, by a partial Fisher-Yates shuffle (Durstenfeld, 1964). All leave before any arrive.
 
-    Most channels carry one person or none, and a loop for each would mostly be mispredicted branches. So people
-    leave by state, and arrive one by one, with a sign in the queue where each channel's people begin.
+    Most passages are of one or two people, and a loop for each would mostly be mispredicted branches. So people go one
+    by one, with a sign in the queue where each passage's begin.
     """
-    pool, signs, spare = population.pool, population.signs, population.buckets.size
-    left = queued = 0
-    for k in range(channels.size):
-        signs[np.uint64(queued)] = k  # a channel without anyone is overwritten by the next
-        queued += passed[k, 0]
-        if k + 1 == channels.size or channels[k + 1].source != channels[k].source:
-            _take(population, channels[k].source, moving[left:queued])
-            left = queued
-    channel = np.uint32(0)
+    pool, signs, buckets, stream, queued = population.pool, population.signs, population.buckets, population.stream, 0
+    for k in range(passed):
+        signs[np.uint64(queued)] = k  # one without anyone is overwritten by the next
+        queued += passages.people[k]
+    passage, state = np.uint32(0), (stream[0], stream[1], stream[2], stream[3])
+    places, lasts = scratch_space(_AT_ONCE, np.uint64), scratch_space(_AT_ONCE, np.uint64)
+    for first in range(0, queued, _AT_ONCE):
+        for k in range(min(queued - first, _AT_ONCE)):
+            passage = max(passage, signs[first + k])
+            channel = channels[passages.channel[passage]]
+            signs[first + k], places[k] = channel.target, _BORN
+            if channel.source != buckets.size:
+                bucket, (bits, state) = buckets[channel.source], next_word(state)
+                places[k] = bucket.start + np.int64(to_uniform(bits) * bucket.people)
+                bucket.people -= 1
+                lasts[k] = bucket.start + bucket.people
+                prefetch(pool, places[k])
+        for k in range(min(queued - first, _AT_ONCE)):
+            if places[k] == _BORN:
+                moving[first + k] = population.marks[1]
+                population.marks[1] += 1
+            else:
+                moving[first + k], pool[places[k]] = pool[places[k]], pool[lasts[k]]
+    stream[0], stream[1], stream[2], stream[3] = state
     for j in range(queued):
-        channel, signs[j] = max(channel, signs[j]), 0
-        if channels[channel].target != spare:
-            bucket = population.buckets[channels[channel].target]
+        target, signs[j] = signs[j], 0
+        if target != buckets.size:
+            bucket = buckets[target]
             pool[np.uint64(bucket.start + bucket.people)] = moving[j]
             bucket.people += 1
     signs[queued] = 0
-
-
-@inlined
-def _take(population: Population, state: int, chosen: Ids) -> None:
-    """At random and in a random order, by a partial Fisher-Yates shuffle (Durstenfeld, 1964)."""
-    if state == population.buckets.size:  # births
-        for j in range(chosen.size):
-            chosen[j] = population.marks[1] + j
-        population.marks[1] += chosen.size
-        return
-    bucket = population.buckets[state]
-    ids, people = population.pool[bucket.start :], bucket.people
-    for j in range(chosen.size):
-        place = np.uint64(np.int64(uniform(population.stream, 0) * (people - j)))
-        chosen[j] = ids[place]
-        ids[place] = ids[np.uint64(people - j - 1)]
-    bucket.people -= chosen.size
 
 
 def repack(population: Population, pool: Ids, room: Ints) -> None:

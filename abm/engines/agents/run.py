@@ -6,26 +6,16 @@ import numpy as np
 
 from abm.engines.agents.individuals import Individuals
 from abm.engines.agents.kernel import Model, agents_steps, move_people
-from abm.engines.agents.population import CHANNEL, Ids, members
+from abm.engines.agents.population import Ids, members
 from abm.engines.cases import NOBODY, Cases
+from abm.engines.chain_binomial.across_cells import Passages
 from abm.engines.chain_binomial.block import Block
-from abm.engines.chain_binomial.plan import Plan
+from abm.engines.chain_binomial.plan import channels_between
 from abm.engines.chain_binomial.step_loop import ALL_STOPPED, CASES_DRAWN, FAULT, INTERVENTION, NO_ROOM
-from abm.engines.chain_binomial.stepper import Stepper
+from abm.engines.chain_binomial.stepper import Stepper, Workspace
 from abm.engines.infectors import Infectors
 from patchmodel.arrays import Ints
 from patchmodel.compiled.jit import call_kernel
-from patchmodel.parameter_sets.variants import Family
-from patchmodel.scenario import system_of
-from patchmodel.system import By, System
-
-
-class AgentsStepper(Stepper):
-    def __init__(self, family: Family, by: By) -> None:
-        system = system_of(family.scenario)
-        super().__init__(family, by, [np.arange(phase.source.size) for phase in system.phases])
-        self.channels = tuple(_channels(system, phase.source, phase.target) for phase in system.phases)
-        self.slots = system.slots(by)
 
 
 class Tracing(NamedTuple):
@@ -36,12 +26,13 @@ class Tracing(NamedTuple):
 
 
 class Run:
-    def __init__(self, stepper: AgentsStepper, block: Block, individuals: Individuals, tracing: Tracing | None) -> None:
+    def __init__(
+        self, stepper: Stepper, block: Block, work: Workspace, individuals: Individuals, tracing: Tracing | None
+    ) -> None:
         self._stepper, self._system, self._block = stepper, stepper.system, block
         self._individuals, self._tracing = individuals, tracing
         self._case_by_case = bool(tracing or self._system.infectiousness)
-        passed = np.zeros((max(channels.size for channels in stepper.channels) + 1, 1), np.int64)
-        self._lanes = block.lanes._replace(passed=passed)
+        self._lanes, self._work, self._passed = block.lanes, work, np.zeros(1, np.int64)
 
     def note_first_cases(self) -> None:
         if self._case_by_case:
@@ -50,57 +41,61 @@ class Run:
             self._note_cases(self._block.first, people, np.repeat(states, population.buckets["people"][states]))
 
     def advance(self) -> None:
-        for plans, step, stop in self._block.stretches():
-            why = INTERVENTION
-            while why == INTERVENTION or (why != ALL_STOPPED and step < stop):
-                self._intervene(step)
-                if self._case_by_case and step < stop:
-                    why, step = self._step_case_by_case(plans, step)
-                else:
-                    why, step, _ = self._steps(plans, step, 0, stop)
-            if why == ALL_STOPPED:
-                break
+        why, step, stop = INTERVENTION, self._block.first, self._block.stop
+        while why == INTERVENTION or (why != ALL_STOPPED and step < stop):
+            self._intervene(step)
+            if self._case_by_case and step < stop:
+                why, step = self._step_case_by_case(step)
+            else:
+                why, step, _ = self._steps(step, 0, stop)
         self._block.store(step)
 
-    def _step_case_by_case(self, plans: tuple[Plan, ...], step: int) -> tuple[int, int]:
+    @property
+    def _passages(self) -> Passages:
+        """Of the latest phase."""
+        return Passages._make(column[: self._passed[0]] for column in self._work.queues.passages)
+
+    def _step_case_by_case(self, step: int) -> tuple[int, int]:
         system, individuals, disease = self._system, self._individuals, self._system.disease
         before, means, sources = individuals.population.buckets["people"].astype(float), None, None
         if individuals.infectiousness:
             means = system.mean_infectiousness(before, individuals.infectiousness.by_state(individuals.population))
-        disease.program.set_infectiousness(self._block.values[0][:, 0], means)
-        why, _, part = self._steps(plans, step, 0, step + 1)
+        disease.program.set_infectiousness(self._work.values[0][:, 0], means)
+        why, _, part = self._steps(step, 0, step + 1)
         if why != CASES_DRAWN:
             return why, step
-        passed = self._lanes.passed[: disease.source.size, 0].copy()
-        channels = np.repeat(np.flatnonzero(system.new_infections), passed[system.new_infections])
+        taken = np.repeat(self._passages.channel, self._passages.people).astype(np.int64)
+        is_case = system.new_infections[taken]
+        channels = taken[is_case]
         if self._tracing and channels.size:  # from among the people as they were before the step
             infectors, time = self._tracing.infectors, self._stepper.clock.time_after(step)
             values = infectors.program.run(system.present(before), time, means, self._block.settings)
             sources = individuals.infectors_of(channels, infectors, values)
-        why, _, _ = self._steps(plans, step, part, step + 1)
+        why, _, _ = self._steps(step, part, step + 1)
         if channels.size:
-            people = individuals.population.moving[0][: passed.sum()][np.repeat(system.new_infections, passed)]
+            people = individuals.population.moving[0][: taken.size][is_case]
             self._note_cases(step + 1, people, disease.target[channels], sources)
         return why, step + 1
 
-    def _steps(self, plans: tuple[Plan, ...], step: int, part: int, stop: int) -> tuple[int, int, int]:
+    def _steps(self, step: int, part: int, stop: int) -> tuple[int, int, int]:
         """The kernel, with more room whenever it needs some."""
-        stepper, block = self._stepper, self._block
+        plans, block, work = self._stepper.plans, self._block, self._work
         while True:
             population = self._individuals.population
-            model = Model(plans, block.values, stepper.channels, stepper.slots, population, self._case_by_case)
+            model = Model(plans, work.probabilities, work.queues, self._passed, population, self._case_by_case)
             why, step, part = call_kernel(agents_steps, model, self._lanes, block.surroundings, step, part, stop)
             if why == FAULT:
-                block.raise_fault(plans, step, part)
+                block.raise_fault(step, part)
             if why != NO_ROOM:
                 return why, step, part
-            self._make_room(int(self._lanes.passed[: stepper.channels[part // 2].size].sum()), step)
+            self._make_room(int(self._passages.people.sum()), step)
 
     def _intervene(self, step: int) -> None:
         system, individuals = self._system, self._individuals
         for source, target, people in self._block.passages(step):
-            channels, passed = _channels(system, source, target), people[:, None].copy()
-            while not call_kernel(move_people, individuals.population, self._lanes.people, channels, passed):
+            channels = channels_between(source, target, system)
+            passages = Passages(np.arange(people.size, dtype=np.uint32), np.array(people, np.int64))
+            while not call_kernel(move_people, individuals.population, self._lanes.people, channels, passages):
                 self._make_room(int(people.sum()), step)
             infected = np.append(system.infected_states, False)  # OUTSIDE is the last index
             if self._case_by_case and (is_case := np.repeat(infected[target] & ~infected[source], people)).any():
@@ -118,10 +113,6 @@ class Run:
             self._tracing.cases.append(Cases(step, people.astype(np.int64), states, infectors, their_states, factors))
 
     def _make_room(self, moving: int, step: int) -> None:
-        self._individuals.make_room(self._lanes.people[:-1, 0], moving, self._stepper.clock.time_after(step))
-
-
-def _channels(system: System, source: Ints, target: Ints) -> np.ndarray:
-    channels = np.zeros(source.size, CHANNEL)
-    channels["source"], channels["target"] = source % (system.states + 1), target % (system.states + 1)
-    return channels
+        self._individuals.make_room(
+            self._lanes.people[: self._system.states, 0], moving, self._stepper.clock.time_after(step)
+        )

@@ -2,52 +2,45 @@
 
 from typing import NamedTuple
 
-from abm.compiled.interpreter import evaluate
-from abm.engines.binomial import simd
-from abm.engines.chain_binomial import scalar
-from abm.engines.chain_binomial.lanes import SIMD_FROM, Lanes, arrive
+from abm.compiled.references import by_reference
+from abm.engines.binomial.across_replicates import Rows, take_phase
+from abm.engines.chain_binomial.across_cells import FAULTY, Queues, draw_passages, move_counts
+from abm.engines.chain_binomial.lanes import Lanes
+from abm.engines.chain_binomial.outputs import release_outputs
 from abm.engines.chain_binomial.plan import Plan
-from abm.engines.chain_binomial.step_loop import DONE, FAULT, Surroundings, step_loop
-from patchmodel.arrays import Floats
+from abm.engines.chain_binomial.probabilities import Probabilities, update
+from abm.engines.chain_binomial.step_loop import DONE, FAULT, Step, Surroundings, step_loop
 from patchmodel.compiled.jit import merged
 
 
 class Model(NamedTuple):
-    """By phase."""
-
-    plans: tuple[Plan, ...]
-    values: tuple[Floats, ...]
+    plans: tuple[Plan, ...]  # by phase
+    probabilities: tuple[Probabilities, ...]  # by phase
+    queues: Queues  # for one run
+    rows: Rows  # for several
 
 
 def binomial_steps(model: Model, lanes: Lanes, around: Surroundings, first: int, stop: int) -> tuple[int, int, int]:
-    return step_loop(_take_step, model, lanes, around, first, 0, stop)
+    model, lanes, around = by_reference(model), by_reference(lanes), by_reference(around)
+    handed_back = step_loop(_take_step, model, lanes, around, first, 0, stop)
+    if around.outputs.marks.size:
+        release_outputs(around.outputs, around.recorder, lanes.run)
+    return handed_back
 
 
 @merged
-def _take_step(model: Model, lanes: Lanes, time: float, part: int) -> tuple[int, int]:
+def _take_step(model: Model, lanes: Lanes, step: Step, part: int) -> tuple[int, int]:
     for phase in range(2):
-        if not _take_phase(model.plans[phase], lanes, model.values[phase], time):
-            return FAULT, 2 * phase
+        plan, probabilities, tick = model.plans[phase], model.probabilities[phase], 2 * step.number + phase
+        if not plan.channels.size:
+            continue
+        update(plan, probabilities, lanes.people, step.time, step.length)
+        if lanes.people.shape[1] > 1:
+            if not take_phase(plan, probabilities, lanes, model.rows, tick):
+                return FAULT, 2 * phase
+        else:
+            passed = draw_passages(plan, probabilities, lanes, model.queues, tick)
+            if passed == FAULTY:
+                return FAULT, 2 * phase
+            move_counts(plan, lanes, model.queues.passages, passed)
     return DONE, 0
-
-
-@merged
-def _take_phase(plan: Plan, lanes: Lanes, values: Floats, time: float) -> bool:
-    width = lanes.run.size
-    if plan.channels.size:
-        evaluate(plan.code, values, lanes.people, time)
-    if plan.births.size:
-        for lane in range(width):
-            if lanes.running[lane] and not scalar.draw_births(plan, lanes, values, lane):
-                return False
-    if width >= SIMD_FROM:
-        if not simd.draw_varying(plan, lanes, values):
-            return False
-        simd.draw_fixed(plan, lanes)
-    else:
-        for lane in range(width):
-            if not scalar.draw_varying(plan, lanes, values, lane):
-                return False
-            scalar.draw_fixed(plan, lanes, lane, plan.fixed)
-    arrive(lanes)
-    return True

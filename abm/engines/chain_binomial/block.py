@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.engines.chain_binomial.lanes import load_lanes, store_lanes
-from abm.engines.chain_binomial.plan import Plan
-from abm.engines.chain_binomial.step_loop import Alarm, Surroundings
-from abm.engines.chain_binomial.stepper import Stepper, Stretch
+from abm.engines.chain_binomial.lanes import load_lanes, people_by_run, store_lanes
+from abm.engines.chain_binomial.outputs import make_outputs
+from abm.engines.chain_binomial.settings import Settings
+from abm.engines.chain_binomial.step_loop import Surroundings
+from abm.engines.chain_binomial.stepper import Stepper, Workspace
 from abm.engines.interface import Leg
 from abm.engines.interventions import Interventions
 from abm.engines.monitor import make_monitor
@@ -17,26 +18,25 @@ from patchmodel.pulses import Passage
 
 
 class Block:
-    """The runs are at one time, and one of the stepper's `blocks`. They are in ascending order."""
+    """The runs are at one time, and in ascending order."""
 
-    def __init__(self, stepper: Stepper, leg: Leg, runs: Ints) -> None:
+    def __init__(self, stepper: Stepper, leg: Leg, runs: Ints, work: Workspace) -> None:
         state, system, clock = leg.state, stepper.system, stepper.clock
-        self._stepper, self._state, self._members = stepper, state, state.parameters.member[runs]
+        self._stepper, self._state, self._work = stepper, state, work
         self.first = clock.steps_until(state.time[runs[0]])
-        self._stop = max(self.first, clock.steps_until(leg.until))
-        self.lanes = load_lanes(state, runs, system.states, stepper.most_exits)
-        # The programs' values, by lane: the two phases', and then the conditions' if there are any.
-        self._values = [templates[self._members].T.copy() for templates in stepper.family.templates]
-        self._values += [np.repeat(program.template[:, None], runs.size, axis=1) for program in system.programs[2:]]
-        self.values = tuple(self._values[:2])
+        self.stop = max(self.first, clock.steps_until(leg.until))
+        self.lanes = load_lanes(state, runs, system.states, work.width)
         self._interventions, schedule = None, state.interventions
         if system.schedule:
             self._interventions = Interventions(system, schedule, state.seeds, state.choosers)
-        met = system.schedule.switches.alarm if system.schedule and system.schedule.switches else 0
+        values, steps = tuple(work.values[k] for k in (0, 1, -1)), tuple(one.step for one in work.probabilities)
+        started = np.empty((runs.size, stepper.agenda.switches.size), bool)
+        recorder = make_recorder(leg.trajectories, stepper.times, stepper.columns, len(state))
         self.surroundings = Surroundings(
             stepper.timing,
-            Alarm(bool(system.schedule), schedule.until, schedule.listening, stepper.conditions, self._values[-1], met),
-            make_recorder(leg.trajectories, stepper.times, stepper.columns, len(state)),
+            Settings(stepper.agenda, schedule, values, steps, np.empty_like(runs), started),
+            recorder,
+            make_outputs(recorder, self.lanes, leg.rule is not None),
             make_monitor(leg.rule, stepper.homes, state.outcomes),
             state.counts,
             leg.cancelled,
@@ -47,14 +47,11 @@ class Block:
         """In the first lane."""
         return self._interventions.settings[self.lanes.run[0]] if self._interventions else None
 
-    def stretches(self) -> Iterator[Stretch]:
-        return self._stepper.stretches(self._members, self.first, self._stop)
-
     def passages(self, step: int) -> Iterator[Passage]:
         """Those of the interventions that are due before this step. Each is already applied to the counts."""
         if not self._interventions:
             return
-        runs, people, time = self.lanes.run, self.lanes.people[:-1].T, self._stepper.clock.time_after(step)
+        runs, people, time = self.lanes.run, people_by_run(self.lanes), self._stepper.clock.time_after(step)
 
         def census(some: Ints) -> Ints:
             return people[runs.searchsorted(some)]
@@ -62,8 +59,7 @@ class Block:
         for run, passage in self._interventions.passages(runs[self.lanes.running], time, census):
             passage.apply_to(people[runs.searchsorted(run)])
             yield passage
-        for program, values in zip(self._stepper.system.programs, self._values, strict=True):
-            program.set_settings(values, self._interventions.settings[runs].T)
+        self._work.set_settings(self._interventions.settings[runs])
 
     def intervene(self, step: int) -> None:
         for _ in self.passages(step):
@@ -72,13 +68,15 @@ class Block:
     def store(self, step: int) -> None:
         store_lanes(self.lanes, self._state, self._stepper.clock.time_after(step))
 
-    def raise_fault(self, plans: tuple[Plan, ...], step: int, part: int) -> None:
-        index, (position, lane), time = part // 2, self.lanes.fault, self._stepper.clock.time_after(step)
-        family, member = self._stepper.family, self._members[lane]
-        system, channel = family.system(member), plans[index].channels[position]
+    def raise_fault(self, step: int, part: int) -> None:
+        index, (label, lane), time = part // 2, self.lanes.fault, self._stepper.clock.time_after(step)
+        family, member = self._stepper.family, self._work.members[lane]
+        system = family.system(member)
         phase = system.phases[index]
-        rate = phase.rates(self.values[index][:, lane])[channel]
+        rates = phase.rates(self._work.values[index][:, lane])
+        channels = np.flatnonzero(phase.source == label) if label < system.states else np.array([label - system.states])
+        channel = channels[np.where(rates[channels] >= 0, rates[channels], np.inf).argmax()]
         with family.located(member):
-            if 0 <= rate < np.inf:
+            if 0 <= rates[channel] < np.inf:
                 raise system.explosion(phase.target[channel], time)
-            raise system.impossible_rate(phase, channel, rate, time)
+            raise system.impossible_rate(phase, channel, rates[channel], time)

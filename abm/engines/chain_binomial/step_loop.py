@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.compiled.interpreter import Code, evaluate
 from abm.engines.chain_binomial.lanes import Lanes
+from abm.engines.chain_binomial.outputs import Outputs, hold_outputs
+from abm.engines.chain_binomial.settings import Settings, keep_up
 from abm.engines.monitor import Monitor, observe_state
 from abm.engines.recorder import Recorder, next_output_time, record
 from abm.engines.state import Counts
-from patchmodel.arrays import Floats, Ints, Mask
+from patchmodel.arrays import Ints
 from patchmodel.compiled.jit import helper, merged
 
 # Why the loop hands back. The last two are for engines that need Python in the middle of a step.
@@ -26,25 +27,23 @@ class Timing(NamedTuple):
     numerator: float
     denominator: float
     end: float
+    step: float
+    last_step: float
 
 
-class Alarm(NamedTuple):
-    """What calls for an intervention: by run, a time, or a condition that it listens for."""
-
-    is_set: bool
-    until: Floats
-    listening: Mask
-    conditions: Code
-    values: Floats
-    met: int  # where the conditions leave how many of them hold
+class Step(NamedTuple):
+    number: int
+    time: float  # at its start
+    length: float
 
 
 class Surroundings(NamedTuple):
     """All that the loop attends to between steps."""
 
     timing: Timing
-    alarm: Alarm
+    settings: Settings
     recorder: Recorder
+    outputs: Outputs
     monitor: Monitor
     counts: Counts
     cancelled: Ints
@@ -62,15 +61,17 @@ def step_loop(
 ) -> tuple[int, int, int]:
     """From this part of step `first` until `stop` steps are done. Returns why it hands back, and the step and part.
 
-    The caller has carried out the interventions that are due before step `first`.
+    The caller has carried out the interventions that are due before step `first`, and releases any held outputs.
     """
     timing, next_output = around.timing, 0.0
     for step in range(first, stop + 1):
         time = timing.end if step == timing.steps else step * timing.numerator / timing.denominator
         if part == 0:
-            if around.alarm.is_set and step > first and _alarm_rings(around.alarm, lanes, time):
+            if around.settings.agenda.marks.size and step > first and not keep_up(around.settings, lanes, time):
                 return INTERVENTION, step, 0
-            if time >= next_output:
+            if time >= next_output and around.outputs.marks.size:
+                next_output = hold_outputs(around.outputs, around.recorder, lanes, time)
+            elif time >= next_output:
                 next_output = _record_lanes(around.recorder, lanes, time)
             if around.monitor.is_on and not _any_running(around.monitor, around.counts, lanes, time):
                 return ALL_STOPPED, step, 0
@@ -78,25 +79,11 @@ def step_loop(
                 return ALL_STOPPED, step, 0
             if step == stop:
                 break
-        why, part = take_step(model, lanes, time, part)
+        length = timing.last_step if step == timing.steps - 1 else timing.step
+        why, part = take_step(model, lanes, Step(step, time, length), part)
         if why != DONE:
             return why, step, part
     return DONE, stop, 0
-
-
-@helper
-def _alarm_rings(alarm: Alarm, lanes: Lanes, time: float) -> bool:
-    listening = False
-    for lane in range(lanes.run.size):
-        if lanes.running[lane] and time >= alarm.until[lanes.run[lane]]:
-            return True
-        listening |= lanes.running[lane] and alarm.listening[lanes.run[lane]]
-    if listening:
-        evaluate(alarm.conditions, alarm.values, lanes.people, time)
-        for lane in range(lanes.run.size):
-            if lanes.running[lane] and alarm.values[alarm.met, lane] > 0:
-                return True
-    return False
 
 
 @helper
@@ -118,7 +105,7 @@ def _any_running(monitor: Monitor, counts: Counts, lanes: Lanes, time: float) ->
         run, people = lanes.run[lane], lanes.people[:, lane]
         if lanes.running[lane] and not observe_state(monitor, run, people, time):
             lanes.running[lane], counts.time[run] = False, time
-            for state in range(people.size - 1):
+            for state in range(monitor.home.size - 1):
                 counts.people[run, state], people[state] = people[state], 0
         any_running |= lanes.running[lane]
     return any_running

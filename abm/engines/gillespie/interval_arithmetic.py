@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.compiled.interpreter import apply
+from abm.compiled.operations import apply
 from patchmodel.compiled.jit import helper, inlined
 from patchmodel.expressions.operations import Op
 

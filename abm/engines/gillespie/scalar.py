@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.compiled.memory import signed
+from abm.compiled.references import by_reference
 from abm.engines.gillespie.conditions import Wiring, alarm_rings
 from abm.engines.gillespie.faults import DONE, ENDLESS, IMPOSSIBLE, MOST_EVENTS
 from abm.engines.gillespie.layout import Layout
@@ -18,9 +20,10 @@ from abm.engines.gillespie.values import Enclosure
 from abm.engines.monitor import Monitor, observe_event, observe_state
 from abm.engines.recorder import Recorder, next_output_time, record
 from abm.engines.state import Counts
-from abm.samplers.generator import Words, uniform
+from abm.samplers.generator import uniform
+from abm.streams import Streams
 from patchmodel.arrays import Ints
-from patchmodel.compiled.jit import inlined, merged
+from patchmodel.compiled.jit import helper, inlined
 from patchmodel.interventions.timeline import ScheduleState
 
 _CHECK_EVERY = 2**16
@@ -39,7 +42,6 @@ def scalar_events(
     model: Model,
     work: Workspace,
     runs: Ints,
-    streams: Words,
     counts: Counts,
     schedule: ScheduleState,
     until: float,
@@ -49,13 +51,15 @@ def scalar_events(
 ) -> tuple[int, int, float]:
     """Take each run to `until`, to its next intervention, or to where the rule stops it.
 
-    `streams` has a lane for each of the runs. Returns the first fault, its run and time.
+    Returns the first fault, its run and time.
     """
-    for lane in range(runs.size):
-        run = runs[lane]
-        if lane > 0 or not work.progress[0].is_current:
+    model, work, counts = by_reference(model), by_reference(work), by_reference(counts)
+    recorder, monitor = by_reference(recorder), by_reference(monitor)
+    for k in range(runs.size):
+        run = runs[k]
+        if k > 0 or not work.progress[0].is_current:
             _load(model, work, run, counts, schedule)
-        fault, time = _events(model, work, run, streams, lane, counts, schedule, until, recorder, monitor, cancelled)
+        fault, time = _events(model, work, run, counts, schedule, until, recorder, monitor, cancelled)
         for state in range(work.people.size - 1):
             counts.people[run, state] = work.people[state]
         if fault != DONE:
@@ -77,13 +81,11 @@ def _load(model: Model, work: Workspace, run: int, counts: Counts, schedule: Sch
     progress.width, progress.stale, progress.events = 1.0, True, 0
 
 
-@merged
+@helper
 def _events(
     model: Model,
     work: Workspace,
     run: int,
-    streams: Words,
-    lane: int,
     counts: Counts,
     schedule: ScheduleState,
     until: float,
@@ -101,6 +103,7 @@ def _events(
     )
     # An output at the time of an intervention waits for it.
     horizon, latest_output = min(due, end), np.nextafter(due, -np.inf)
+    stream = counts.streams[run]
     width, stop, stale = progress.width, progress.stop, progress.stale
     accepted, rejected, events = progress.accepted, progress.rejected, progress.events
     record(recorder, run, time, people, incidence)
@@ -119,7 +122,7 @@ def _events(
                     if width < _NARROWEST:
                         return IMPOSSIBLE, time + 2 * (stop - time)
                 stale, accepted, rejected = False, 0, 0
-            wait = -math.log(1 - uniform(streams, lane)) / firing[1] if firing[1] > 0 else np.inf
+            wait = -math.log(1 - uniform(stream)) / firing[1] if firing[1] > 0 else np.inf
             proposed = min(time + wait, stop)
         time = min(proposed, until)
         if time >= next_output:
@@ -130,17 +133,17 @@ def _events(
         proposed, stale = np.nan, time == stop
         wasteful = 30 + layout.slots.size // 4 + accepted  # the rejections that cost as much as a refresh
         if not stale:
-            k = pick(firing, uniform(streams, lane))
+            k = pick(firing, uniform(stream))
             if layout.groups[k].bounded:
                 exact = exact_propensity(layout, work, k, time)
                 if not 0 <= exact < np.inf:
                     return IMPOSSIBLE, time
-                if uniform(streams, lane) * firing[(firing.size >> 1) + k] >= exact:
+                if uniform(stream) * firing[(firing.size >> 1) + k] >= exact:
                     rejected += 1
                     if rejected > wasteful:
                         width, stale = max(width / 2, _NARROWEST), True
                     continue
-            source, target, slot = _pick_channel(layout, work, layout.groups[k], streams, lane)
+            source, target, slot = _pick_channel(layout, work, layout.groups[k], stream)
             if slot < incidence.size:
                 incidence[slot] += 1
             stale = not move_one(layout, work, people, source, target)
@@ -160,15 +163,15 @@ def _events(
 
 
 @inlined
-def _pick_channel(layout: Layout, work: Workspace, group: np.record, streams: Words, lane: int) -> tuple[int, int, int]:
+def _pick_channel(layout: Layout, work: Workspace, group: np.record, stream: Streams) -> tuple[int, int, int]:
     several = group.stop - group.start > 1
     bundle = layout.bundles[
-        group.start + (pick(work.masses[2 * group.start : 2 * group.stop], uniform(streams, lane)) if several else 0)
+        group.start + (pick(work.masses[2 * group.start : 2 * group.stop], uniform(stream)) if several else 0)
     ]
-    low, high = np.int64(bundle.start), np.int64(bundle.stop) - 1
+    low, high = signed(bundle.start), signed(bundle.stop) - 1
     if low < high:
-        point = uniform(streams, lane) * bundle.weight
+        point = uniform(stream) * bundle.weight
         while low < high:
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if point >= layout.channels[middle].reach else (low, middle)
-    return np.int64(bundle.source), np.int64(layout.channels[low].target), layout.channels[low].slot  # type: ignore[return-value]
+    return signed(bundle.source), signed(layout.channels[low].target), layout.channels[low].slot

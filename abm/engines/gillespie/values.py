@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.interpreter import apply
+from abm.compiled.operations import apply
 from abm.engines.gillespie.dependencies import SUM, Lists
 from abm.engines.gillespie.interval_arithmetic import bounds
 from patchmodel.arrays import Floats

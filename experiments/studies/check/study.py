@@ -18,8 +18,8 @@ from patchmodel.whole_people import whole_people
 
 _LARGEST = 8
 # Seconds on one core of a recent machine.
-_DRAW, _DRAW_SIMD = 12e-9, 4e-9
-_EVENT, _EVENT_SIMD, _AGENT_EVENT = 250e-9, 8e-9, 15e-9
+_DRAW, _AGENT_DRAW = 5e-9, 12e-9
+_EVENT, _EVENT_SIMD, _AGENT_EVENT = 250e-9, 8e-9, 8e-9
 _MESA_STEP, _MESA_PERSON = 100e-6, 150e-9
 
 
@@ -104,9 +104,9 @@ def _costs(scenario: Scenario) -> Costs:
     )
     model = 300 * channels + 200 * system.states
     costs = {
-        "binomial": (steps * channels * (_DRAW_SIMD if system.states <= 1000 else _DRAW), model),
-        "gillespie": (events * (_EVENT_SIMD if channels <= 64 and not system.uses_time else _EVENT), 2 * model),
-        "agents": (steps * channels * _DRAW + events * _AGENT_EVENT, model + 20 * people),
+        "binomial": (steps * channels * _DRAW, model),
+        "gillespie": (events * (_EVENT_SIMD if channels <= 128 else _EVENT), 2 * model),
+        "agents": (steps * channels * _AGENT_DRAW + events * _AGENT_EVENT, model + 20 * people),
         "mesa": (steps * (_MESA_STEP + people * _MESA_PERSON), model + 700 * people),
     }
     usable = [name for name in costs if capabilities(name).infectiousness or not system.infectiousness]

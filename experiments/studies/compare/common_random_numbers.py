@@ -21,7 +21,7 @@ def on_one_clock(a: Scenario, b: Scenario) -> tuple[Scenario, Scenario]:
 def with_common_random_numbers(a: Scenario, b: Scenario) -> tuple[Scenario, Scenario]:
     """Each with the other's interventions too, put off until after the end.
 
-    An engine picks its way of drawing by which rates can change. Now both pick the same, and so a pair of runs is
+    The exact engine orders its channels by which rates can change. Now both have one order, and so a pair of runs is
     one and the same until something differs.
     """
     own = [[block.document() for block in spec_of(scenario).interventions] for scenario in (a, b)]

@@ -8,7 +8,7 @@ from experiments.running.runner import Runner
 from experiments.statistics.confidence_intervals import proportion_estimate
 from experiments.studies.control.findings import Outbreaks
 from experiments.theory.forecast import Forecast
-from ode_reference.dynamics.solution import continuous_states
+from ode_reference.dynamics.solution import states_over_time
 from ode_reference.threshold.branching import survival
 from ode_reference.threshold.disease_free import At, uninfected_state
 from ode_reference.threshold.growth import growth_rate
@@ -43,7 +43,7 @@ class Trial:
         seeded, sizes = system_of(with_system(self._scenario, initial=people)), []
         times = np.linspace(0, max(span, end) if system.uses_time else span, 2001 if system.uses_time else 41)
         with collected_warnings(), np.errstate(all="ignore"):  # the depth of troughs does not matter here
-            for state in continuous_states(seeded, times):
+            for state in states_over_time(seeded, times):
                 sizes.append(state[infected][self._infectious].sum())
                 if len(sizes) > 1 and not 1e-13 < sizes[-1] / people[infected].sum() < 1e7:
                     break

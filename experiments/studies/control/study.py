@@ -53,7 +53,6 @@ class Control(Study[Options, Findings]):
     name, folder_suffix = "control", "-control"
     files = ("control.nc", "controlled.toml", "ranking.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
-    has_folders_without_checkpoints = True
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.options, self.scenario, self._measure = options, options.scenario, None

@@ -42,7 +42,7 @@ def not_stored(results: xr.Dataset, replicate: int) -> ScenarioError:
     if streams == 1:  # 0.1.0 went over to version 2 without changing its number
         release, remedy = f"an early build of {release}", "Repeat the study in that build, which has no replay"
     else:
-        remedy = "Install that release to replay it"
+        remedy = f"Install {release} to replay it"
     return ScenarioError(
         f"it does not hold the trajectory of replicate {replicate:,}, which {release} draws with stream version "
         f"{streams}. This release has stream version {STREAM_VERSION}, so the seed gives other runs here. {remedy}, "

@@ -44,7 +44,6 @@ class Sync(Study[Options, Findings]):
     name, folder_suffix = "sync", "-sync"
     files = ("sync.nc", "spread.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
-    has_folders_without_checkpoints = True
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.options, self.scenario, system = options, options.scenario, system_of(options.scenario)

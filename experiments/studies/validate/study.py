@@ -49,7 +49,6 @@ class Validate(Study[Options, Findings]):
     name, folder_suffix, can_be_replayed = "validate", "-validation", True
     files = ("validation.nc", "gaps.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
-    has_folders_without_checkpoints = True
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.scenario, against = with_first_case(options.scenario, options.first_case), options.against
