@@ -24,6 +24,7 @@ benchmark: .venv/installed .venv/peers
 	$(BIN)/python benchmarks/engines.py .venv/peers/bin/python
 	$(BIN)/python benchmarks/common_random_numbers.py
 	$(BIN)/python benchmarks/events.py
+	$(BIN)/python benchmarks/ode.py
 	$(BIN)/python benchmarks/own_agents.py
 	$(BIN)/python benchmarks/parameters.py
 	$(BIN)/python benchmarks/scale.py

@@ -34,13 +34,13 @@ def seconds_per_event(patches: int, infection: str) -> float:
 
 
 def cost_of_an_intervention() -> None:
-    """It changes nothing, but takes a small model from side-by-side runs to the sum trees."""
+    """It changes next to nothing, but every run has to stop for it."""
     document, seconds = tomllib.loads(patchmodel.load("two-patch").to_toml()), []
-    for interventions in ([], [{"start": 1000, "parameters": {"beta": "beta"}}]):
+    for interventions in ([], [{"start": 1000, "parameters": {"beta": "1.001 * beta"}}]):
         scenario = patchmodel.load(document | {"interventions": interventions})
         run = partial(abm.simulate, scenario, engine="gillespie", replicates=128, seed=1, workers=1)
         seconds.append(min(timeit.repeat(run, number=1, repeat=3)))
-    print(f"two-patch with an intervention takes {seconds[1] / seconds[0]:.0f} x as long")
+    print(f"two-patch with an intervention takes {seconds[1] / seconds[0]:.1f} x as long")
 
 
 def splitting() -> None:

@@ -1,20 +1,18 @@
-"""What it costs to give each replicate parameters of its own: warm, on one core, the best of three rounds."""
+"""What it costs to give each replicate parameters of its own: warm, on one core, the best of alternating rounds."""
 
 import timeit
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import epipatch
 
-ROWS, ONE_BY_ONE = 512, 32
+ROWS, ONE_BY_ONE = 2000, 32
+TOWN = Path(__file__).with_name("scenarios") / "town.toml"
 
 
-def milliseconds_each(work, runs):
-    work()
-    return min(timeit.repeat(work, number=1, repeat=3)) / runs * 1e3
-
-
-def measure(name, engine, varied, **time):
+def measure(name, engine, varied, rounds=15, **time):
     scenario, options = epipatch.load(name, time=time), {"engine": engine, "seed": 1, "workers": 1}
     rng = np.random.default_rng(1)
     table = {parameter: np.mean(scenario.parameters[parameter]) * rng.uniform(0.9, 1.1, ROWS) for parameter in varied}
@@ -24,21 +22,23 @@ def measure(name, engine, varied, **time):
             own = scenario.with_parameters({parameter: values[k] for parameter, values in table.items()})
             epipatch.simulate(own, first=k, **options)
 
-    alike = milliseconds_each(lambda: epipatch.simulate(scenario, replicates=ROWS, **options), ROWS)
-    by_row = milliseconds_each(lambda: epipatch.simulate(scenario, parameters=table, **options), ROWS)
-    alone = milliseconds_each(one_by_one, ONE_BY_ONE)
+    simulate = partial(epipatch.simulate, scenario, **options)
+    works = partial(simulate, replicates=ROWS), partial(simulate, parameters=table), one_by_one
+    seconds = np.min([[timeit.timeit(work, number=1) for work in works] for _ in range(rounds)], axis=0)
+    alike, by_row, alone = 1e3 * seconds / [ROWS, ROWS, ONE_BY_ONE]
     print(
-        f"{name}{' without a step' if time else ''} on {engine}, varying {', '.join(varied)}: {alike:.2g} ms a run "
-        f"with one set; {by_row / alike:.1f} x that with a table; {alone / alike:.0f} x with a call for each set"
+        f"{Path(name).stem}{' without a step' if time else ''} on {engine}, varying {', '.join(varied)}: "
+        f"{alike:.2g} ms a run with one set; {by_row / alike:.2f} x that with a table; "
+        f"{alone / alike:.0f} x with a call for each set"
     )
 
 
 def main():
-    measure("two-patch", "binomial", ["beta"])
+    measure(TOWN, "binomial", ["beta", "gamma"])
     measure("two-patch", "binomial", ["beta", "delta"])
-    measure("two-patch", "gillespie", ["beta", "delta"])
+    measure("two-patch", "gillespie", ["beta", "delta"], rounds=5)
     measure("two-towns", "binomial", ["beta"])
-    measure("two-towns", "binomial", ["beta"], step=None)
+    measure("two-towns", "binomial", ["beta"], rounds=2, step=None)
 
 
 if __name__ == "__main__":
