@@ -58,8 +58,9 @@ def simulate(
     engine, table, first = checked_choice(engine), None, whole("first", first, 0)
     if parameters is not None:
         table = parameter_table(scenario, parameters, own_parameters(engine))
-        warn_of_idle_columns(table, engine, first)
     replicates, seed, workers = checked_options(_replicates(replicates, first, table), seed, workers)
+    if table is not None:
+        warn_of_idle_columns(table, engine, first)
     numbers = range(first, first + replicates)
     shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
     size = replicate_bytes(system, shape[1])
