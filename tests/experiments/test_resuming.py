@@ -42,6 +42,7 @@ main()
 @pytest.fixture(autouse=True)
 def small_chunks_and_no_figures(monkeypatch):
     monkeypatch.setattr("experiments.running.stage._MOST_BULK", -1)
+    monkeypatch.setattr("abm.engines.binomial.engine.ROW", 64)  # or a small study would be a single batch
     monkeypatch.setattr("experiments.reports.provenance.write_report", lambda *arguments: None)
     monkeypatch.setattr("experiments.studies.run.report.write_run_report", lambda *arguments: None)
 
