@@ -1,7 +1,7 @@
 """Runs an ensemble's replicates batch by batch, each with its stream and its row of parameters."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -51,8 +51,7 @@ class Replicates:
         """`resolved` are the parameters of the replicates from some number on."""
         engine, rows, parameters = self.engine, np.arange(numbers.start, numbers.stop), None
         into = self.result and self.result.part(slice(numbers.start - self.first, numbers.stop - self.first))
-        with ExitStack() as stack:
-            warnings = [] if self.table is None else stack.enter_context(collected_warnings())
+        with nullcontext(list[str]()) if self.table is None else collected_warnings() as warnings:
             if self.table is not None:
                 parameters = resolved[1].select(rows - resolved[0]) if resolved else engine.resolve(self.table, rows)
             batch, state = engine.run_with_state(streams(self.seed, numbers), parameters, into)

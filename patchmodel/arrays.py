@@ -1,4 +1,4 @@
-"""Short names for array types."""
+"""Short names for array types, and a few operations that NumPy lacks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,3 +25,10 @@ def lock_arrays(holder: object) -> None:
     for value in vars(holder).values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
+
+
+def added_up(bins: np.ndarray, rows: Floats, count: int) -> Floats:
+    """`bincount` for rows, which is several times as fast as `np.add.at`."""
+    columns = rows.shape[1]
+    places = bins[:, None] * columns + np.arange(columns)
+    return np.bincount(places.ravel(), rows.ravel(), count * columns).astype(float, copy=False).reshape(count, columns)

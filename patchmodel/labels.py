@@ -2,16 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
-from patchmodel.scenario import Scenario, spec_of, system_of
+from patchmodel.scenario import Scenario, spec_of
 
 DIMENSIONS = ("time", "patch", "compartment")
 INCIDENCE_DIMENSIONS = ("time", "patch", "transition")
-
-
-def transitions(scenario: Scenario) -> dict[str, Any]:
-    return {"transition": np.array(system_of(scenario).transitions, str)}
 
 
 def coordinates(scenario: Scenario) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Floats, added_up
 from patchmodel.draining import OrdinaryRates
 from patchmodel.forcing import Forcing, longest_solver_step
 from patchmodel.interventions.expected import Expected
@@ -97,12 +97,12 @@ class _Extremes:
     def _fastest_exits(self, rates: Floats, people: Floats, scale: float) -> Floats:
         """From any state that is occupied."""
         births = self.phase.births
-        exits = _added_up(self.phase.source[births:], rates[births:], self._system.states)
+        exits = added_up(self.phase.source[births:], rates[births:], self._system.states)
         return np.where(scale * 1e-9 < people.T, exits, 0).max(axis=0)
 
     def _present(self, people: Floats) -> Floats:
         system, counts = self._system, np.maximum(people.T, 0)
-        parts = [_added_up(inputs, counts, system.inputs) for inputs in system.inputs_of_states.T]
+        parts = [added_up(inputs, counts, system.inputs) for inputs in system.inputs_of_states.T]
         return np.sum(parts, axis=0) / system.size
 
     def _rates(self, present: Floats, times: Floats) -> Floats:
@@ -112,10 +112,3 @@ class _Extremes:
         with np.errstate(all="ignore"):
             rates = phase.weight[:, None] * values[phase.first] * values[phase.second]
         return np.where((rates > 0) & (rates < np.inf), rates, 0)
-
-
-def _added_up(bins: np.ndarray, rows: Floats, count: int) -> Floats:
-    """`bincount` for rows, which is several times as fast as `np.add.at`."""
-    columns = rows.shape[1]
-    places = bins[:, None] * columns + np.arange(columns)
-    return np.bincount(places.ravel(), rows.ravel(), count * columns).astype(float, copy=False).reshape(count, columns)

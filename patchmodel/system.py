@@ -359,6 +359,16 @@ class System:
         if self.schedule:
             raise ScenarioError(f"{self.name}: {what} cannot honour interventions. {remedy}")
 
+    @property
+    def typical_people(self) -> float:
+        """The number against which tolerances are set."""
+        return float(self.initial.max()) or self.size
+
+    @property
+    def numbers(self) -> int:
+        """How many make up one parameter set in this form."""
+        return self.states + sum(phase.weight.size + phase.program.template.size for phase in self.phases)
+
     @cached_property
     def has_thresholds(self) -> bool:
         """Whether some rate jumps as people pass a threshold."""

@@ -9,13 +9,11 @@ import numpy as np
 from abm.compiled.code import ON_BOTH, ON_TIME, STEADY, Code
 from abm.compiled.memory import load, store, unsigned
 from abm.compiled.operations import apply, apply_common, apply_rare, is_common
-from abm.compiled.vectors import Vector, as_floats, filled, lane_bits, width_of
+from abm.compiled.vectors import WIDTH, Vector, as_floats, filled, lane_bits, width_of
 from patchmodel.arrays import Floats, Ints
 from patchmodel.compiled.jit import helper, inlined
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.program import PEOPLE, TIME
-
-WIDTH = 16
 
 
 @helper

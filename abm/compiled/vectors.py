@@ -15,6 +15,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 Vector = Any  # in annotations
+WIDTH = 16  # the lanes of a whole vector, in every kernel
 
 
 class VectorType(types.Type):

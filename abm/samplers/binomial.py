@@ -4,21 +4,9 @@ import numpy as np
 
 from abm.compiled.aligned import aligned
 from abm.compiled.memory import load, scratch_space, store
-from abm.compiled.vectors import as_floats, convert, filled, lane_bits, lowest_lane, sum_of_lanes, view, where
+from abm.compiled.vectors import WIDTH, as_floats, convert, filled, lane_bits, lowest_lane, sum_of_lanes, view, where
 from abm.samplers.quantile import quantile
-from abm.samplers.screening import (
-    MEAN,
-    ROUNDING,
-    ROW,
-    SCRATCH,
-    UNSURE,
-    WIDTH,
-    P,
-    Words,
-    by_expansion,
-    by_search,
-    when_rare,
-)
+from abm.samplers.screening import MEAN, ROUNDING, ROW, SCRATCH, UNSURE, P, Words, by_expansion, by_search, when_rare
 from abm.samplers.threefry import threefry
 from patchmodel.arrays import Floats, Ints
 from patchmodel.compiled.jit import helper

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.memory import load, store
-from abm.compiled.vectors import Vector, convert, filled, floor, lane_bits, polynomial, sqrt, view, where
+from abm.compiled.vectors import WIDTH, Vector, convert, filled, floor, lane_bits, polynomial, sqrt, view, where
 from abm.samplers.expansion import above_the_mean
 from abm.samplers.logarithm import exp_single, log_single
 from patchmodel.compiled.jit import inlined
@@ -25,7 +25,7 @@ _NORMAL = (
 )
 _LARGEST_MEAN = 2.0**30  # so that a count fits in 32 bits
 _TRACE = 1e-20  # keeps a mass from becoming subnormal, which some processors are very slow at
-WIDTH, ROW = 16, 512  # a vector's draws, and the most that are screened at once
+ROW = 512  # the most draws that are screened at once
 UNSURE = -1
 # Where the rows of the scratch space begin. ROUNDING is what single precision has taken from the mean.
 MEAN, ROUNDING, P, _FIRST, _SECOND = range(0, 5 * ROW, ROW)

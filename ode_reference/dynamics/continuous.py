@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ode_reference.dynamics.compiled_equations import CompiledEquations
-from ode_reference.dynamics.equations import NOBODY, Equations, typical_people
+from ode_reference.dynamics.equations import NOBODY, Equations
 from ode_reference.dynamics.flows import SLACK
 from ode_reference.dynamics.integration import Course, Explosion, integrate
 from ode_reference.dynamics.troughs import loses_traces, warn_of_trough
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, added_up
 from patchmodel.forcing import Forcing, longest_solver_step
 from patchmodel.integrator.layout import Layout
 from patchmodel.integrator.stepper import Rows, Stepper
@@ -32,7 +32,7 @@ class Continuous:
         self, system: System, layout: Layout, times: Floats, columns: Ints | None, by: By | None, tolerance: float
     ) -> None:
         self._expected, self._end = Expected(system), float(times[-1])
-        self._system, self._scale = self._expected.system, typical_people(system)
+        self._system, self._scale = self._expected.system, system.typical_people
         self._times, self._columns, self._by, self._rtol = times, columns, by, tolerance
         spacing = np.diff(times).max() if system.rates_use_t else np.inf
         self._longest = longest_solver_step(spacing, self._end)
@@ -119,11 +119,7 @@ class Continuous:
         stepper.passed += self._counted(course, np.array([since, until]))[0]
 
     def _tallied(self, people: Floats) -> Floats:
-        if self._columns is None:
-            return people
-        rows, outputs = len(people), self._system.outputs
-        places = np.arange(rows)[:, None] * outputs + self._columns
-        return np.bincount(places.ravel(), people.ravel(), rows * outputs).astype(float).reshape(rows, outputs)
+        return people if self._columns is None else added_up(self._columns, people.T, self._system.outputs).T
 
     def _counted(self, course: Course, edges: Floats) -> Floats:
         """Within a step the solution is a polynomial, which Gauss's rule integrates as accurately as it is known."""

@@ -18,11 +18,6 @@ NARROW_RAMP, WIDE_RAMP = 1e-6, 1e-3
 NOBODY = 1e-12  # of a typical population: so few may be exposed to an impossible rate
 
 
-def typical_people(system: System) -> float:
-    """The number against which tolerances are set."""
-    return float(system.initial.max()) or system.size
-
-
 class Equations:
     """Without a `step`, the ODE. With one, `people + step * drift` is the expected next state."""
 
@@ -78,7 +73,7 @@ class Equations:
 
     @cached_property
     def scale(self) -> float:
-        return typical_people(self.system)
+        return self.system.typical_people
 
     def drift(self, time: float, people: Floats, *, stiff: bool = False) -> Floats:
         change = self.disease.change(people, time)

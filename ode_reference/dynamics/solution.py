@@ -102,8 +102,7 @@ def _solve_each(
     from patchmodel.integrator.layout import lay_out
 
     system, times = system_of(table.scenario), table.scenario.times
-    size = system.states + sum(phase.source.size + phase.program.template.size for phase in system.phases)
-    at_once = max(1, _VALUES_AT_ONCE // size)
+    at_once = max(1, _VALUES_AT_ONCE // system.numbers)
     for first in range(0, len(table), at_once):
         rows = np.arange(first, min(first + at_once, len(table)))
         variants = resolve_rows(table, rows, stepped=stepped, whole=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ode_reference.dynamics.equations import NOBODY, Equations, typical_people
+from ode_reference.dynamics.equations import NOBODY, Equations
 from ode_reference.dynamics.flows import SLACK
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
@@ -49,7 +49,7 @@ def stepped_rows(system: System, layout: Layout, clock: Clock, columns: Ints | N
     run, vectors, rates = np.zeros(1, _RUN)[0], layout.vectors(3), np.empty(layout.weights.size)
     for name in ("step", "last_step", "numerator", "denominator", "steps"):
         run[name] = getattr(clock, name)
-    run["nobody"], run["slack"] = typical_people(system) * NOBODY, SLACK / clock.end
+    run["nobody"], run["slack"] = system.typical_people * NOBODY, SLACK / clock.end
     run["is_linear"] = system.rule == "linear"
     room = min(max(1, _VALUES_AT_ONCE // states), times.size)
     tallies = np.empty((room, states if columns is None else system.outputs)), np.empty((room, layout.counters))

@@ -67,7 +67,7 @@ class Stepper:
             slopes=np.zeros((SLOPES, layout.width)),
             weights=np.empty(SLOPES),
             # People may flow through a state that does not change, so the counters' error is watched too.
-            atol=np.full(states + 1 + layout.counters, rtol * (system.initial.max() or system.size)),
+            atol=np.full(states + 1 + layout.counters, rtol * system.typical_people),
             peers=_peers(system, states + 1 + layout.counters),
             sides=np.zeros((3, layout.thresholds.size)),
             infected=system.infected_states.astype(float),

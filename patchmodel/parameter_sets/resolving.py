@@ -63,9 +63,7 @@ def rows_at_once(table: ParameterTable, *, stepped: bool) -> int:
     """How many to resolve ahead of their runs, where that takes little longer than for one. Otherwise 0."""
     if not _only_numbers_differ(table) or (stepped and spec_of(table.scenario).time.step is None):
         return 0
-    system = system_of(table.scenario)
-    numbers = system.states + sum(phase.weight.size + phase.program.template.size for phase in system.phases)
-    return _ROWS_AHEAD if numbers * _ROWS_AHEAD <= _MOST_NUMBERS else 0
+    return _ROWS_AHEAD if system_of(table.scenario).numbers * _ROWS_AHEAD <= _MOST_NUMBERS else 0
 
 
 def _one_by_one(table: ParameterTable, rows: Ints, stepped: bool, whole: bool) -> Iterator[tuple[Family, Ints]]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from abm.compiled.aligned import aligned
 from abm.compiled.memory import load, scratch_space, signed, store
-from abm.compiled.vectors import as_floats, filled, lane_bits, lowest_lane, where
+from abm.compiled.vectors import WIDTH, as_floats, filled, lane_bits, lowest_lane, where
 from abm.engines.chain_binomial.lanes import Lanes
 from abm.engines.chain_binomial.plan import Plan, first_part
 from abm.engines.chain_binomial.probabilities import Probabilities
 from abm.samplers.binomial import draw_words, invert
-from abm.samplers.screening import ROW, WIDTH
+from abm.samplers.screening import ROW
 from patchmodel.arrays import Floats, Ints
 from patchmodel.compiled.jit import helper, inlined
 from patchmodel.limits import PEOPLE

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 from functools import cache, partial
 
+from abm.compiled.vectors import WIDTH
 from abm.engines.binomial.across_replicates import Rows, make_rows
 from abm.engines.binomial.kernel import Model, binomial_steps
 from abm.engines.chain_binomial.block import Block
 from abm.engines.chain_binomial.step_loop import FAULT, INTERVENTION
 from abm.engines.chain_binomial.stepper import Stepper, Workspace
 from abm.engines.interface import Engine, Leg, Simulator
-from abm.samplers.screening import ROW, WIDTH
+from abm.samplers.screening import ROW
 from patchmodel.arrays import Ints
 from patchmodel.compiled.jit import call_kernel
 from patchmodel.parameter_sets.variants import Family, alike

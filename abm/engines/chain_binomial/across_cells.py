@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.memory import append, load, prefetch, scratch_space, signed, store
-from abm.compiled.vectors import Vector, lane_bits
+from abm.compiled.vectors import WIDTH, Vector, lane_bits
 from abm.engines.chain_binomial.lanes import Lanes
 from abm.engines.chain_binomial.plan import Plan, first_part
 from abm.engines.chain_binomial.probabilities import Probabilities
 from abm.samplers.binomial import LABEL, draw_words, invert
-from abm.samplers.screening import ROW, WIDTH
+from abm.samplers.screening import ROW
 from patchmodel.arrays import Floats, Ints
 from patchmodel.compiled.jit import helper, inlined
 from patchmodel.limits import PEOPLE

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.aligned import aligned
+from abm.compiled.vectors import WIDTH
 from abm.engines.state import State
 from abm.samplers.binomial import KEY, OTHER_KEY, blank_words
-from abm.samplers.screening import ROW, WIDTH, Words
+from abm.samplers.screening import ROW, Words
 from patchmodel.arrays import Ints, Mask
 
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from abm.compiled.aligned import aligned
 from abm.compiled.memory import load, store, unsigned
-from abm.compiled.vectors import filled
+from abm.compiled.vectors import WIDTH, filled
 from abm.engines.chain_binomial.lanes import Lanes
 from abm.engines.recorder import Recorder
-from abm.samplers.screening import WIDTH
 from patchmodel.arrays import Ints
 from patchmodel.compiled.jit import helper, inlined
 

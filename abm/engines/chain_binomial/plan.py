@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.code import STEADY, Code, encode, followed
-from abm.compiled.vectors import Vector
-from abm.samplers.screening import WIDTH
+from abm.compiled.vectors import WIDTH, Vector
 from patchmodel.arrays import Ints
 from patchmodel.compiled.jit import inlined
 from patchmodel.system import Phase, System

@@ -6,10 +6,9 @@ import numpy as np
 
 from abm.compiled.interpreter import evaluate
 from abm.compiled.memory import load, signed, store, unsigned
-from abm.compiled.vectors import Vector, filled, lane_bits, where, width_of
+from abm.compiled.vectors import WIDTH, Vector, filled, lane_bits, where, width_of
 from abm.engines.chain_binomial.plan import Plan
 from abm.samplers.logarithm import exp_and_complement
-from abm.samplers.screening import WIDTH
 from patchmodel.arrays import Floats, Ints
 from patchmodel.compiled.jit import helper, inlined
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from abm.compiled.aligned import aligned
 from abm.compiled.code import encode
+from abm.compiled.vectors import WIDTH
 from abm.engines.chain_binomial.across_cells import make_queues
 from abm.engines.chain_binomial.plan import make_plan
 from abm.engines.chain_binomial.probabilities import Probabilities
 from abm.engines.chain_binomial.settings import make_agenda
 from abm.engines.chain_binomial.step_loop import Timing
 from abm.engines.stopping import infected_homes
-from abm.samplers.screening import WIDTH
 from patchmodel.arrays import Floats, Ints
 from patchmodel.parameter_sets.variants import Family
 from patchmodel.scenario import clock_of, system_of

@@ -63,7 +63,7 @@ class Strength:
     def own_parameters(self, factor: float) -> dict[str, CriticalParameter]:
         """The user's parameters that this factor amounts to, if some do exactly."""
         system, rng = system_of(self._template), np.random.default_rng(0)
-        people = (system.initial.max() or system.size) * rng.uniform(0.1, 1, system.states)
+        people = system.typical_people * rng.uniform(0.1, 1, system.states)
 
         def rates(settings: dict[Selector, float]) -> Floats:
             other = system_of(with_values(self._template, settings))

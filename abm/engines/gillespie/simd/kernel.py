@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.compiled.memory import load, unsigned
 from abm.compiled.references import by_reference
-from abm.compiled.vectors import lowest_lane
+from abm.compiled.vectors import WIDTH, lowest_lane
 from abm.engines.gillespie.faults import DONE, ENDLESS, IMPOSSIBLE, MOST_EVENTS
 from abm.engines.gillespie.simd.lanes import (
     IDLE,
@@ -19,20 +19,7 @@ from abm.engines.gillespie.simd.lanes import (
     state_in,
     store_run,
 )
-from abm.engines.gillespie.simd.model import (
-    ALARM,
-    DUE,
-    HIGH,
-    IN_GAP,
-    LAST,
-    NEXT,
-    NOTHING,
-    SPAN,
-    TIME,
-    UNSOUND,
-    WIDTH,
-    Model,
-)
+from abm.engines.gillespie.simd.model import ALARM, DUE, HIGH, IN_GAP, LAST, NEXT, NOTHING, SPAN, TIME, UNSOUND, Model
 from abm.engines.gillespie.simd.next_events import draw_next_events, draw_numbers
 from abm.engines.gillespie.simd.windows import SHORTEST, channel_in_gap, open_window, total_at
 from abm.engines.monitor import Monitor, observe_event, observe_state

@@ -8,7 +8,8 @@ import numpy as np
 from abm.compiled.aligned import aligned
 from abm.compiled.code import ON_PEOPLE, STEADY
 from abm.compiled.memory import unsigned
-from abm.engines.gillespie.simd.model import FIRST_STATE, LAST, LOW, NEXT, NOTHING, SPAN, TIME, WIDTH, Model
+from abm.compiled.vectors import WIDTH
+from abm.engines.gillespie.simd.model import FIRST_STATE, LAST, LOW, NEXT, NOTHING, SPAN, TIME, Model
 from abm.engines.gillespie.simd.rates import work_out
 from abm.engines.gillespie.simd.windows import open_window
 from abm.engines.state import Counts

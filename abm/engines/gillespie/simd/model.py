@@ -13,6 +13,7 @@ import numpy as np
 
 from abm.compiled.code import ON_BOTH, ON_PEOPLE, ON_TIME, STEADY
 from abm.compiled.operations import COMMON
+from abm.compiled.vectors import WIDTH
 from patchmodel.arrays import Floats, Ints
 from patchmodel.expressions import program as offsets
 from patchmodel.expressions.operations import Op
@@ -20,7 +21,6 @@ from patchmodel.expressions.program import Program
 from patchmodel.parameter_sets.variants import Family
 from patchmodel.scenario import system_of
 
-WIDTH = 16
 LOW, HIGH = WIDTH, 2 * WIDTH
 # A run's last event was at LAST and its next is at NEXT. From DUE on it needs attention. SPAN is its window's length.
 # Two rows hold its random numbers. After the states come a spare row for the born and the dead, and then the incidence,

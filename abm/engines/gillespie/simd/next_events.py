@@ -7,21 +7,9 @@ part with its lower bound, and what the upper bounds add comes last, as one *gap
 import numpy as np
 
 from abm.compiled.memory import load, scratch_space, store, unsigned
-from abm.compiled.vectors import Vector, convert, filled, lane_bits, view, where, width_of
+from abm.compiled.vectors import WIDTH, Vector, convert, filled, lane_bits, view, where, width_of
 from abm.engines.gillespie.simd.lanes import LANES, Lanes
-from abm.engines.gillespie.simd.model import (
-    ALARM,
-    DUE,
-    EXPONENTIAL,
-    HIGH,
-    LAST,
-    LOW,
-    NEXT,
-    UNIFORM,
-    UNSOUND,
-    WIDTH,
-    Model,
-)
+from abm.engines.gillespie.simd.model import ALARM, DUE, EXPONENTIAL, HIGH, LAST, LOW, NEXT, UNIFORM, UNSOUND, Model
 from abm.engines.gillespie.simd.rates import follow_people
 from abm.samplers.generator import next_word
 from abm.samplers.logarithm import log
