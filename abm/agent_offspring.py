@@ -67,8 +67,8 @@ class AgentLineages:
         for state in rng.choice(np.flatnonzero(system.infected_states), self.first_cases, p=self._mix):
             people[state] += 1
             if susceptible := self._susceptible.get(system.compartments[system.compartment_of_states[state]]):
-                first = np.argmax(system.compartment_of_states == system.compartments.index(susceptible))
-                source = first + state % len(system.cells)
+                first = system.first_stages[system.compartments.index(susceptible), system.stratum_of_states[state]]
+                source = first * len(system.cells) + state % len(system.cells)
                 people[source] = max(people[source] - 1, 0)
         return people
 

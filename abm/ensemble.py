@@ -47,7 +47,8 @@ def simulate(
     `parameters` is a DataFrame or a dict of arrays. Replicate k uses row k, and is exactly replicate k of the
     scenario with those parameters. The result then has each replicate's `step` too.
 
-    `people` in the result is indexed by replicate, time, patch and compartment. The patch is where
+    `people` in the result is indexed by replicate, time, patch and compartment, and then by each key of the
+    strata. The patch is where
     they are, or with `by="home"` where they live. `incidence` counts each transition since the previous
     output time. `capped` counts the times that a replicate's probabilities
     were scaled back to 1. The attributes hold the seed, engine, step (0 for none,
@@ -62,7 +63,7 @@ def simulate(
     if table is not None:
         warn_of_idle_columns(table, engine, first)
     numbers = range(first, first + replicates)
-    shape = replicates, len(scenario.times), len(system.patches), len(system.compartments)
+    shape = replicates, len(scenario.times), len(system.patches), 1, len(system.strata)
     size = replicate_bytes(system, shape[1])
     require_memory(
         replicates * size,
@@ -76,7 +77,7 @@ def simulate(
         with collected_warnings(warnings):
             runner = engine_for_table(partial(make_engine, engine, by=by), table, first)
     trajectories, steps = runner.blank_trajectories(replicates), np.empty(replicates)
-    people, incidence, capped = Batch.of(trajectories, shape[2], np.empty(replicates, np.int64))
+    people, incidence, capped = Batch.of(trajectories, system, np.empty(replicates, np.int64))
     ensemble = Replicates(runner, table, seed, first, trajectories if runner.in_threads else None)
     batch_bytes = runner.state_bytes if runner.in_threads else size
     unlisted: dict[str, Ints] = {}
@@ -85,17 +86,17 @@ def simulate(
         people[rows], incidence[rows], capped[rows], steps[rows] = *batch, step  # NumPy skips what is in place
         warnings += about_rows
         for row, changes in enumerate(others, rows.start):
-            for transition, output, patch, count in changes or ():
+            for transition, output, patch, stratum, count in changes or ():
                 if transition not in unlisted:
-                    unlisted[transition] = np.zeros(shape[:3], np.int64)
-                unlisted[transition][row, output, patch] += count
+                    unlisted[transition] = np.zeros(shape, np.int64)
+                unlisted[transition][row, output, patch, 0, stratum] += count
         if progress:
             progress(len(done))
     warn_once_of_each_kind(warnings)
     warn_of_capping(capping(capped), replicates, system.name, runner)
     labels = *system.transitions, *sorted(unlisted)
     if unlisted:
-        incidence = np.concatenate([incidence, *[unlisted[label][..., None] for label in sorted(unlisted)]], axis=-1)
+        incidence = np.concatenate([incidence, *[unlisted[label] for label in sorted(unlisted)]], axis=3)
     by_replicate = {"capped": capped} if table is None else {"capped": capped, "step": steps}
     result = labelled(scenario, people, incidence, numbers, labels, **by_replicate)
     result.attrs = {

@@ -14,7 +14,7 @@ from abm.streams import STREAM_VERSION
 from patchmodel import Scenario
 from patchmodel.arrays import Ints
 from patchmodel.memory import require_memory
-from patchmodel.scenario import clock_of, system_of
+from patchmodel.scenario import clock_of, spec_of, system_of
 
 _BYTES_PER_CASE = 250
 SOURCES = "initial", "outside", "local", "imported", "assigned"
@@ -56,6 +56,7 @@ def line_list(
     warn_of_capping(capping(np.array([capped for _, capped in runs])), replicates, system.name, runner)
     table = pd.DataFrame({"replicate": np.repeat(np.arange(replicates), [columns["case"].size for columns, _ in runs])})
     labels = dict.fromkeys(["patch", "home", "infector_patch"], system.patches) | {
+        **{prefix + key: own for key, own in system.strata.labels.items() for prefix in ("", "infector_")},
         "compartment": system.compartments,
         "source": SOURCES if runner.is_users_class else SOURCES[:-1],
     }
@@ -65,6 +66,8 @@ def line_list(
             table[name] = pd.Categorical.from_codes(values, list(labels[name]))
         else:
             table[name] = pd.arrays.IntegerArray(values, values < 0) if name == "infector" else values
+    if calendar := spec_of(scenario).time.calendar:
+        table.insert(table.columns.get_loc("time") + 1, "date", calendar.dates(table["time"].to_numpy()))
     table.attrs = {"engine": runner.name, "seed": seed, "step": runner.step, "stream_version": STREAM_VERSION}
     return table
 
@@ -81,7 +84,7 @@ def _columns(scenario: Scenario, steps: list[Cases]) -> dict[str, np.ndarray]:
         generation[start:stop] = np.where(parents >= 0, generation[parents] + 1, 0)
         latest[person[start:stop]] = np.arange(start, stop)
     known, place = infector >= 0, cells.place[state % len(cells)]
-    is_initial = np.arange(person.size) < sizes[0]
+    is_initial, stratum = np.arange(person.size) < sizes[0], system.stratum_of_states
     source: Ints = np.select([is_initial, by == UNKNOWN, ~known, place[infector] == place], [0, 4, 1, 2], 3)
     return {
         "case": np.arange(person.size),
@@ -90,9 +93,14 @@ def _columns(scenario: Scenario, steps: list[Cases]) -> dict[str, np.ndarray]:
         "patch": place,
         "home": cells.home[state % len(cells)],
         "compartment": system.compartment_of_states[state],
+        **{key: codes[stratum[state]] for key, codes in system.strata.codes.items()},
         "source": source,
         "infector": infector,
         "infector_patch": np.where(known, cells.place[by_state % len(cells)], -1),
+        **{
+            f"infector_{key}": np.where(known, codes[stratum[by_state]], -1)
+            for key, codes in system.strata.codes.items()
+        },
         "generation": generation,
         "generation_interval": np.where(known, time - time[infector], np.nan),
         "offspring": np.bincount(infector[known], minlength=person.size),

@@ -13,6 +13,7 @@ from abm.engines.stopping import StoppingRule
 from abm.streams import streams
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Ints
+from patchmodel.resolve.names import defined_names
 from patchmodel.scenario import retimed, revised, spec_of, system_of, with_system
 from patchmodel.system import OUTSIDE, Phase, System
 
@@ -34,7 +35,8 @@ class Lineages:
         step = scenario.step if stepped else end
         end = step * min(np.ceil(end / step), _MOST_STEPS)
         wider = _with_waiting_rooms(retimed(scenario, end=end, record=end, step=step if stepped else None), size)
-        self._people = np.append(np.rint(uninfected * size), np.zeros(self._infected.size)).astype(np.int64)
+        rooms = np.zeros(system_of(wider).states - system.states)
+        self._people = np.append(np.rint(uninfected * size), rooms).astype(np.int64)
         disease, movement = self._held(system_of(wider), stepped)
         held = with_system(wider, initial=1.0 * self._people, disease=disease, movement=movement)
         self.engine = stopping_engine(engine, held)
@@ -58,7 +60,7 @@ class Lineages:
             if self._moving:
                 people = self._moving.follow(fresh[:, 4:], until_gone, people=people).people
             after = self.engine.follow(fresh[:, :4], until_gone, people=people)
-            offspring = after.people[:, self._states :]
+            offspring = after.people[:, self._states :][:, : self._infected.size]
             total = offspring.sum(axis=1)
             proportions = np.where(total[:, None] > 0, offspring / np.maximum(total, 1)[:, None], self._mix)
             factors *= total / self._cases
@@ -85,12 +87,12 @@ def lineage_generators(seed: int, lineages: range) -> list[np.random.Generator]:
 
 
 def _with_waiting_rooms(scenario: Scenario, size: float) -> Scenario:
-    """One more compartment for each infected stage, after all others."""
+    """More compartments after all others, with a stage for each infected one."""
     spec, system = spec_of(scenario), system_of(scenario)
-    taken = [*spec.parameters, *spec.variables, *spec.sites, *scenario.compartments]
+    taken = defined_names(spec)
     rooms = [
         f"waiting{k}".ljust(max(map(len, taken)) + 1, "_")
-        for k in range(system.infected[system.stage_compartment].sum())
+        for k in range(system.infected[system.stage_compartment].sum() // len(system.strata))
     ]
     disease = spec.document()["disease"] | {"compartments": [*scenario.compartments, *rooms]}
     if "groups" in disease:

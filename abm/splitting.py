@@ -37,7 +37,8 @@ class Splitting:
         self._system, self.engine = system_of(scenario), stopping_engine(engine, scenario)
         if self._system.schedule and self._system.schedule.depends_on_history:
             raise ScenarioError(
-                f"{self._system.name}: reach: splitting cannot honour a move, add, set or when. Use plain runs."
+                f"{self._system.name}: reach: splitting cannot honour a move, add, set or when, transfers or ageing "
+                "events. Use plain runs."
             )
         self._effort, self._seed, self._target = effort, seed, target
         self._start = self.engine.start(streams(seed, range(1)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from patchmodel.errors import ScenarioError
 from patchmodel.schema import Time
 
 _SLACK = 1e-9  # a ratio this near a whole number is that number, written with too few digits
+_MOST_STEPS_FOR_OUTPUTS = 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,33 +49,64 @@ class Clock:
         return np.append(self.recorded[:-1] * self.numerator / self.denominator, self.end)
 
 
-def make_clock(end: float, step: float, record: float) -> Clock:
+def make_clock(end: float, step: float, record: float | list[float]) -> Clock:
     if end / step > limits.STEPS:
         raise ScenarioError(
             f"time.step: {end / step:.3g} steps of {step:g} are more than the limit of {limits.STEPS:.0e}. "
             "Use a longer step or an earlier end."
         )
-    record = max(record, step)
-    if end / record > limits.OUTPUT_TIMES:
+    if isinstance(record, list):
+        wanted = listed_times(record, end)[1:-1]
+        if (between := wanted[between_steps(wanted, step)]).size:
+            raise ScenarioError(
+                f"time.record: the time {between[0]:g} falls between steps of {step:g}. Use a time.step that divides "
+                "every output time, or leave it out."
+            )
+    elif end / (record := max(record, step)) > limits.OUTPUT_TIMES:
         raise ScenarioError(
             f"time.record: {end / record:.3g} output times are more than the limit of "
             f"{limits.OUTPUT_TIMES:,}. Use a longer interval."
         )
+    else:
+        wanted = np.arange(1.0, math.ceil(end / record), dtype=np.float64) * record
     ratio = _fraction(step)
     steps = max(1, math.ceil(_fraction(end) / ratio - Fraction(_SLACK)))
     last_step = float(_fraction(end) - (steps - 1) * ratio)
     if math.isclose(last_step, step, rel_tol=2 * _SLACK):
         last_step = step
-    wanted = np.arange(1, math.ceil(end / record)) * record
     nearest = np.floor(wanted / step + 0.5 + _SLACK).astype(np.int64)
     nearest = nearest[(wanted < end - last_step / 2) & (nearest < steps)]
     recorded = np.unique(np.concatenate([[0, steps], nearest]))
     return Clock(end, step, last_step, steps, recorded, float(ratio.numerator), float(ratio.denominator))
 
 
-def output_interval(time: Time) -> float:
+def outputs_of(time: Time) -> float | list[float]:
     """`record`, by default a round interval that gives 100 to 250 outputs."""
     return time.record or next(round_numbers_below(time.end / 100))
+
+
+def output_interval(time: Time) -> float:
+    """What a step must divide. Of a list of times, it is their greatest common divisor."""
+    if not isinstance(record := outputs_of(time), list):
+        return record
+    times = list(map(_fraction, listed_times(record, time.end)[1:-1].tolist())) or [_fraction(time.end)]
+    common = times[0]
+    for one in times:
+        common /= (one / common).denominator
+        if time.end > common * _MOST_STEPS_FOR_OUTPUTS:
+            raise ScenarioError(
+                f"time.record: no step of a useful length divides all of the times up to {float(one):.15g}. Round "
+                "them to multiples of one step."
+            )
+    return float(common)
+
+
+def listed_times(record: list[float], end: float) -> Floats:
+    """Those up to the end, with 0 and the end."""
+    for earlier, later in pairwise(record):
+        if later <= earlier:
+            raise ScenarioError(f"time.record: {later:g} follows {earlier:g}. Put the times in order, each once.")
+    return np.array([0, *[time for time in record if 0 < time < end * (1 - 1e-12)], end], float)
 
 
 def round_numbers_below(limit: float) -> Iterator[float]:

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, coordinates
-from patchmodel.scenario import Scenario, spec_of
+from patchmodel.labels import DIMENSIONS, INCIDENCE_DIMENSIONS, by_key, coordinates, strata_coordinates, time_attributes
+from patchmodel.scenario import Scenario, system_of
 
 # The last Dataset, without its numbers. Building its indexes takes as long as hundreds of runs of a small model.
 _blank: dict[tuple[object, ...], xr.Dataset] = {}
@@ -18,15 +18,21 @@ def labelled(
     transitions: tuple[str, ...],
     **by_replicate: np.ndarray,
 ) -> xr.Dataset:
-    """If there are replicates, they are every array's first dimension."""
-    arrays, unit = {"people": people, "incidence": incidence, **by_replicate}, spec_of(scenario).time.unit
-    key = replicates, scenario.times.tobytes(), unit, scenario.patches, scenario.compartments, transitions, *arrays
+    """If there are replicates, they are every array's first dimension. The counts' last is the stratum."""
+    strata = system_of(scenario).strata
+    counts = {"people": people, "incidence": incidence}
+    arrays = {name: by_key(scenario, one) for name, one in counts.items()} | by_replicate
+    names = scenario.patches, scenario.compartments, transitions, *strata.labels.items(), *arrays
+    key = replicates, scenario.times.tobytes(), *time_attributes(scenario).values(), *names
     if (blank := _blank.get(key)) is None:
         rows = {} if replicates is None else {"replicate": np.array(replicates)}
-        dimensions = {"people": DIMENSIONS, "incidence": INCIDENCE_DIMENSIONS}
+        dimensions = {"people": (*DIMENSIONS, *strata.keys), "incidence": (*INCIDENCE_DIMENSIONS, *strata.keys)}
         blank = xr.Dataset(
             {name: ((*rows, *dimensions.get(name, ())), np.broadcast_to(0, one.shape)) for name, one in arrays.items()},
-            coords=rows | coordinates(scenario) | {"transition": np.array(transitions, str)},
+            coords=rows
+            | coordinates(scenario)
+            | strata_coordinates(scenario)
+            | {"transition": np.array(transitions, str)},
         )
         _blank.clear()
         _blank[key] = blank

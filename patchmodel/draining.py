@@ -17,6 +17,7 @@ class OrdinaryRates:
         for group in map(list, system.groups):
             population = people[group].sum(axis=0)
             top_up[group] = _TOP_UP * np.where(population > 0, population, population.mean() or system.size)
+        top_up = np.repeat(top_up / len(system.strata), len(system.strata), axis=0)
         self._top_up = top_up.ravel()[system.presence] / np.bincount(system.presence)[system.presence]
 
     def by_channel(self, phase: Phase, people: Floats, time: float) -> Floats:

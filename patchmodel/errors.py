@@ -38,6 +38,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(quoted(name) for name in names[:most]) + rest
 
 
+def joined(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 

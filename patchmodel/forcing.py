@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.caching import Caching
 from patchmodel.expressions.jumps import jump_times
 from patchmodel.expressions.peaks import Peak, TimeCourses
 from patchmodel.system import System
@@ -17,7 +18,7 @@ def longest_solver_step(spacing: float, end: float) -> float:
     return max(spacing, end / _MOST_LOOKS)
 
 
-class Forcing:
+class Forcing(Caching):
     """Between 0 and `end`."""
 
     def __init__(self, system: System, end: float) -> None:

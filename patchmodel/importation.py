@@ -5,7 +5,7 @@ import numpy as np
 from patchmodel.arrays import Floats, Mask
 from patchmodel.expressions.bounds import product_bounds, result_bounds
 from patchmodel.expressions.program import PEOPLE, TIME
-from patchmodel.system import System
+from patchmodel.system import OUTSIDE, System
 
 
 def has_imports(system: System, end: float) -> bool:
@@ -13,15 +13,18 @@ def has_imports(system: System, end: float) -> bool:
 
 
 def open_to_imports(system: System, end: float) -> Mask:
-    """By state: the infected ones that a transition or an intervention can fill from outside, up to `end`."""
+    """By state: the infected ones that a transition, intervention or transfer can fill from outside, up to `end`."""
     infected, is_open = np.append(system.infected_states, False), np.zeros(system.states + 1, bool)  # OUTSIDE is last
     is_open[system.disease.target[fires_without_infection(system, end) & system.new_infections]] = True
     for pulse in system.pulses:
         acts = (pulse.where & (pulse.amount > 0))[pulse.home]
         if pulse.kind in ("add", "set"):
             is_open[pulse.source[acts]] = True
-        elif not infected[pulse.source[0]]:
-            is_open[pulse.target[acts]] = True
+        else:
+            is_open[pulse.target[acts & ~infected[pulse.source]]] = True
+    if transfers := system.transfers:
+        bought = transfers.origin == OUTSIDE
+        is_open[transfers.newcomers[transfers.block[bought]] * len(system.cells) + transfers.destination[bought]] = True
     return (is_open & infected)[:-1]
 
 

@@ -21,10 +21,16 @@ _MEANINGS = {
     "migration": "Moves to a new home, at the network's weight times rate.",
     "commuting": "Trips from which people return.",
     "interventions": "Changes on the way.",
+    "strata": "Groups of people: for each key, such as age, its labels. Several keys multiply.",
+    "contacts": "Contact matrices. Each defines a function of its name, as in meets(I / N).",
+    "ageing": "Moves everyone to the next label, at a rate or every so often.",
+    "series": "Names whose values follow a table over time.",
+    "transfers": "Recorded movements: so many go from one patch to another at a given time.",
+    "Time.start": "The date of time 0. Any time may then be a date.",
     "Time.end": "The last time.",
     "step": "The stepped engines' step. By default one is chosen.",
-    "record": "The time between outputs.",
-    "unit": "A label, such as day.",
+    "record": "The time between outputs, or a list of their times.",
+    "unit": "A label, such as day. With start, it must be a length of time.",
     "rule": "The probability of leaving in a step: rate * step, or 1 - exp(-rate * step).",
     "compartments": "Their names.",
     "infected": "The compartments that carry the infection, latent ones included.",
@@ -95,12 +101,52 @@ _MEANINGS = {
     "times": "The rows' times.",
     "values": "For each parameter, its value at each time.",
     "between": "Whether values are held or interpolated between rows.",
-    "CourseFile.time": "The column of times.",
     "Move.from": "The compartment that they leave.",
     "Move.to": "Leave it out to remove them.",
     "share": "Each person's probability of being chosen.",
-    "number": "This many in each patch, or all if there are fewer.",
+    "Move.number": "This many in each patch, or all if there are fewer.",
+    "in": "Only these strata: for each key, a label or a list of labels.",
+    "into": "The labels that people have afterwards. A birth needs them.",
+    "noise": "Each step multiplies the rate by a gamma variate of mean 1 and variance noise^2 / step.",
+    "by": "The key of [strata]. For values, it may be a list of keys, with patch among them.",
+    "ByStratum.values": "A list with an entry for each label, or a table by label; nested in the order of by.",
+    "ByStratumFile.columns": "For each of by, the column of its labels.",
+    "value": "The column of values.",
+    "regroup": "How other age groups become the scenario's: sum for people, or mean for rates.",
+    "population": "People by age, by which other age groups are weighted.",
+    "label": "The column of ages.",
+    "Contacts.values": "A row for each group: one person's contacts with each group.",
+    "Contacts.transpose": "The columns are the exposed people, and not the rows.",
+    "bands": "The age groups of the matrix's own rows, if it is to be regrouped.",
+    "row": "In a table with a line for each pair: the column of the exposed person's group.",
+    "column": "In a table with a line for each pair: the column of the group that is met.",
+    "Ageing.who": "The compartments that age. By default all whom N counts.",
+    "Ageing.rate": "The rate of passing to the next label.",
+    "Ageing.every": 'The time between events, or with a calendar a text such as "1 year".',
+    "Ageing.start": "The first event. By default one interval after time 0.",
+    "date_format": "How the dates are written, where that cannot be told, such as %d/%m/%Y.",
+    "patch": "The column of patches, if the values differ by patch.",
+    "Series.values": "The value at each time, or a table of such lists by patch name.",
+    "time": "The times: their column, or a list.",
+    "from": "The origins: their column, or a list.",
+    "to": "The destinations: their column, or a list.",
+    "number": "How many move: the column, or a list. By default each row is one.",
+    "outside": "Origins and destinations that are no patches, such as an abattoir.",
+    "enter_as": "The compartment of those who come from outside.",
 }
+
+
+# Keys that validation sees as numbers alone, because it has turned their dates into times.
+_DATED = {"Time": ("end", "record"), "Course": ("times",), "Series": ("times",), "TransferList": ("time",)}
+
+
+def _allow_dates(field: dict[str, Any]) -> None:
+    """Editors take a TOML date for text."""
+    kinds = field.pop("anyOf", None) or [{key: field.pop(key) for key in list(field) if key != "description"}]
+    for kind in kinds:
+        if "items" in kind:
+            kind["items"] = {"anyOf": [kind["items"], {"type": "string"}]}
+    field["anyOf"] = kinds if all("items" in kind for kind in kinds) else [*kinds, {"type": "string"}]
 
 
 class _ForToml(GenerateJsonSchema):
@@ -120,6 +166,8 @@ def json_schema() -> dict[str, Any]:
             field["description"] = _MEANINGS.get(f"{name}.{key}") or _MEANINGS[key]
             if not isinstance(field.get("default"), str | int | float):
                 field.pop("default", None)
+            if key in _DATED.get(name, ()):
+                _allow_dates(field)
             if key.endswith("network"):
                 next(kind for kind in field["anyOf"] if kind.get("type") == "string")["enum"] = list(SHAPES)
     schema["properties"]["format"]["const"] = FORMAT

@@ -10,16 +10,17 @@ from typing import Any
 from patchmodel import limits
 from patchmodel.cautions import first_few, warn
 from patchmodel.doubts.compartments import compartment_doubts
+from patchmodel.doubts.data import data_doubts
 from patchmodel.doubts.expressions import expression_doubts
 from patchmodel.doubts.idle import idle_blocks, idle_parameters
 from patchmodel.doubts.interventions import intervention_doubts
+from patchmodel.doubts.strata import strata_doubts
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.inputs.inlining import self_contained
-from patchmodel.inputs.objects import plain
 from patchmodel.inputs.text import read_text
 from patchmodel.scenario import Scenario, replaced_parameters, system_of
 from patchmodel.schema import FORMAT
-from patchmodel.validation import TOO_MANY_INTERVENTIONS, validate
+from patchmodel.validation import TOO_MANY_INTERVENTIONS
 
 _CATALOG = Path(__file__).parent / "catalog"
 
@@ -61,12 +62,12 @@ def from_document(
     time: Mapping[str, Any] | None = None,
 ) -> Scenario:
     with located(name):
+        if time and isinstance(written := document.get("time"), Mapping):  # first, since dates depend on it
+            document = {**document, "time": {**written, **time}}
         spec, readings = self_contained(document, folder)
-        if parameters or time:
-            changed = spec.document()
-            changed["parameters"] = replaced_parameters(spec, parameters or {})
-            changed["time"] |= plain(time or {})
-            spec = validate(changed)
+        if parameters:
+            spec, more = self_contained(spec.document() | {"parameters": replaced_parameters(spec, parameters)}, Path())
+            readings += more
     scenario = Scenario(spec, name, readings)
     roles, given = system_of(scenario).roles, [(parameter, None) for parameter in parameters or ()]
     kinds = (
@@ -74,6 +75,8 @@ def from_document(
         compartment_doubts(spec, roles),
         idle_blocks(scenario),
         intervention_doubts(scenario),
+        strata_doubts(scenario),
+        data_doubts(spec),
     )
     for found in (*kinds, idle_parameters(scenario, given) if given else ()):
         for doubt in first_few(found):

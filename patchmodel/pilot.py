@@ -20,7 +20,7 @@ _VALUES_AT_ONCE = 2**20
 
 def longest_step(system: System, end: float, record: float) -> float:
     """A rate like doses / S grows without bound as S empties, but its flow does not, and no step need follow it."""
-    forcing, expected, slides = Forcing(system, end), Expected(system), False
+    forcing, expected, slides = Forcing(system, end), Expected(system, warns=False), False
     disease, movement = seen = [_Extremes(expected.system, phase) for phase in system.phases]
     if varying := [extremes for extremes in seen if not extremes.phase.is_constant]:
         longest = longest_solver_step(record, end)

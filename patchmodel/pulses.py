@@ -1,4 +1,4 @@
-"""Interventions that change people at once: vaccination, importation, culling."""
+"""Changes to people that take no time: vaccination, importation, culling, a year's ageing."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -8,14 +8,16 @@ import numpy as np
 from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
 
 OUTSIDE = -1  # the source of a birth, the target of a death
+Kind = Literal["share", "number", "add", "set"]
 
 
 class Passage(NamedTuple):
-    """So many people go from each source to its target. Sources are in order, and only OUTSIDE is repeated."""
+    """So many people go from each source to its target. All leave before any arrive, and only OUTSIDE is repeated."""
 
     source: Ints
     target: Ints
     people: np.ndarray
+    is_transfer: bool = False
 
     def apply_to(self, counts: np.ndarray) -> None:
         leaving, arriving = self.source != OUTSIDE, self.target != OUTSIDE
@@ -25,22 +27,23 @@ class Passage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pulse:
-    """It takes from a patch's residents in one compartment, wherever they are and in whatever stage."""
+    """It takes from a patch's residents in each stratum, wherever they are and in whatever stage."""
 
     entry: str  # its place in the scenario
-    kind: Literal["share", "number", "add", "set"]
-    amount: Floats  # by patch
-    where: Mask  # by patch
-    source: Ints  # the compartment's states, its first stage at home first
+    kind: Kind
+    amount: Floats  # by stratum and patch
+    where: Mask  # likewise
+    source: Ints  # states, in order
     target: Ints
-    home: Ints  # by source
+    home: Ints  # by source: its stratum and patch
+    arrival: Ints  # by stratum and patch: the state of those who are added, if any can be
 
     def __post_init__(self) -> None:
         lock_arrays(self)
 
     def passage(self, counts: np.ndarray, where: Mask, rng: np.random.Generator | None = None) -> Passage:
-        """In those of its patches that `where` has: drawn with `rng`, or else as expected."""
-        where, present = where & self.where, counts[self.source].clip(0)
+        """Only `where` says, which may be by patch alone: drawn with `rng`, or else as expected."""
+        where, present = (self.where.reshape(-1, where.size) & where).ravel(), counts[self.source].clip(0)
         amount = self.amount if rng is None or self.kind == "share" else np.rint(self.amount)
         residents = np.bincount(self.home, present, where.size)
         surplus = {"share": amount * residents, "number": amount, "add": -amount, "set": residents - amount}
@@ -52,9 +55,9 @@ class Pulse:
         else:
             taken = sample(present, self.home, leaving.astype(np.int64), rng)
         return Passage(
-            np.append(np.full(where.size, OUTSIDE), self.source),
-            np.append(self.source[: where.size], self.target),
-            np.append(arriving.astype(taken.dtype), taken),
+            np.append(np.full(self.arrival.size, OUTSIDE), self.source),
+            np.append(self.arrival, self.target),
+            np.append(arriving[: self.arrival.size].astype(taken.dtype), taken),
         )
 
 

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from html import escape
 from numbers import Real
@@ -14,14 +15,16 @@ import numpy as np
 import tomli_w
 
 from patchmodel.arrays import Floats
+from patchmodel.caching import Caching
+from patchmodel.calendars import NEEDS_START, as_date
 from patchmodel.cautions import warn
-from patchmodel.clock import Clock, make_clock, output_interval
+from patchmodel.clock import Clock, listed_times, make_clock, output_interval, outputs_of
 from patchmodel.errors import ScenarioError, counted, listed, located, quoted, suggestion
 from patchmodel.inputs.objects import plain
 from patchmodel.resolve.build import build_system
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import patch_names
-from patchmodel.schema import Spec
+from patchmodel.schema import ByStratum, Spec
 from patchmodel.step_choice import check_step, choose_step, what_steps_miss
 from patchmodel.summary import Table, html_table, tables_of
 from patchmodel.system import System
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 _PLAIN_LIST = re.compile(r'\[\n +((?:[-"\d][^\n]*,\n +)*[-"\d][^\n]*),\n *\]')
 
 
-class Scenario:
+class Scenario(Caching):
     """An immutable model with its parameters and initial state. Get one from `patchmodel.load`."""
 
     def __init__(self, spec: Spec, name: str, readings: Sequence[tuple[str, str]] = ()) -> None:
@@ -45,12 +48,15 @@ class Scenario:
                 self._system = build_system(scope, name)
             except RecursionError:
                 raise ScenarioError("names are defined by other names too many times over. Use fewer.") from None
-            self._parameters = {parameter: scope.plain.by_patch(parameter) for parameter in spec.parameters}
-            time, record = spec.time, output_interval(spec.time)
+            self._parameters = {name: scope.plain.grid(scope.plain.lookup(name)) for name in spec.parameters}
+            time, record = spec.time, outputs_of(spec.time)
             if time.step is not None:
                 check_step(self._system, time.step)
             # A chosen step divides `record`, so the output times are known without choosing it.
-            self._times = make_clock(time.end, time.step or record, record).times
+            if isinstance(record, list) and time.step is None:
+                self._times = listed_times(record, time.end)
+            else:
+                self._times = make_clock(time.end, time.step or output_interval(time), record).times
 
     @property
     def title(self) -> str:
@@ -69,12 +75,29 @@ class Scenario:
         return tuple(self._spec.disease.infected)
 
     @property
-    def parameters(self) -> dict[str, float | Floats]:
-        """Each parameter's value: a number if all patches share it, else an array in their order."""
-        return {
-            name: float(values[0]) if (values == values[0]).all() else values.copy()
-            for name, values in self._parameters.items()
-        }
+    def strata(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each key."""
+        return dict(self._system.strata.labels)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter's value: a number if all patches share it, else an array in their order.
+
+        One that is given by stratum, or differs by stratum, is a DataArray.
+        """
+        return {name: self._value(name, values) for name, values in self._parameters.items()}
+
+    def _value(self, name: str, values: Floats) -> Any:
+        definition = self._spec.parameters[name]
+        given = set(definition.axes) - {"patch"} if isinstance(definition, ByStratum) else set()
+        if not given and (values == values[0]).all():
+            return float(values[0, 0]) if (values == values[0, 0]).all() else values[0].copy()
+        import xarray as xr
+
+        labels = {key: list(labels) for key, labels in (self.strata | {"patch": self.patches}).items()}
+        grid = xr.DataArray(values.reshape(*self._system.strata.shape, -1).copy(), labels, list(labels), name)
+        same = [key for k, key in enumerate(labels) if key not in given and not np.diff(grid.values, axis=k).any()]
+        return grid.isel(dict.fromkeys(same, 0), drop=True).transpose("patch", ..., missing_dims="ignore")
 
     @property
     def times(self) -> Floats:
@@ -84,8 +107,11 @@ class Scenario:
     @cached_property
     def step(self) -> float:
         """The stepped engines' step: as given, or else chosen along a deterministic pilot run."""
-        time = self._spec.time
-        return time.step or choose_step(self._system, time.end, output_interval(time))
+        if (time := self._spec.time).step:
+            return time.step
+        with located(self._system.name):
+            record = output_interval(time)
+        return choose_step(self._system, time.end, record)
 
     @cached_property
     def _step_doubts(self) -> list[str]:
@@ -93,13 +119,16 @@ class Scenario:
 
     @cached_property
     def graph(self) -> "nx.DiGraph":
-        """The patches as a frozen networkx graph, with an edge wherever people migrate or commute to."""
+        """The patches as a frozen networkx graph, with an edge wherever people migrate, commute or are moved to."""
         import networkx as nx
 
         cells, movement = self._system.cells, self._system.movement
         source, target = movement.source % len(cells), movement.target % len(cells)
         outward = source < len(self.patches)
-        edges = np.unique(np.stack([source[outward], cells.place[target[outward]]], axis=1), axis=0)
+        edges = np.stack([source[outward], cells.place[target[outward]]], axis=1)
+        if transfers := self._system.transfers:
+            edges = np.vstack([edges, transfers.links])
+        edges = np.unique(edges, axis=0)
         graph = nx.DiGraph()
         graph.add_nodes_from(self.patches)
         graph.add_edges_from((self.patches[i], self.patches[j]) for i, j in edges.tolist())
@@ -158,6 +187,40 @@ def system_of(scenario: Scenario) -> System:
     return scenario._system
 
 
+def parameter_grid(scenario: Scenario, name: str) -> Floats:
+    """By stratum and patch."""
+    return scenario._parameters[name]
+
+
+def time_given(scenario: Scenario, option: str, value: Any) -> float:
+    """An option that is a time or a date."""
+    with located(option):
+        if day := as_date(plain(value)):
+            if (calendar := scenario._spec.time.calendar) is None:
+                raise ScenarioError(f"found the date {day}, but the scenario has no calendar. {NEEDS_START}.")
+            return calendar.time_of(day)
+        if not isinstance(value, Real):
+            raise ScenarioError(f"found {quoted(value)}, but it must be a number, or a date such as 2020-03-16.")
+    return float(value)
+
+
+def without_dates(scenario: Scenario, option: str, values: Any) -> Any:
+    """Some values of a parameter, with each date among them as a time. Anything else is left as it is."""
+    given = plain(values.to_numpy() if hasattr(values, "iloc") else values)
+    if not isinstance(given, list) or not any(isinstance(value, date | str) for value in given):
+        return values
+    return [time_given(scenario, option, value) if as_date(value) else value for value in given]
+
+
+def initial_entries(scenario: Scenario, people: Floats) -> dict[str, Any]:
+    """For `with_initial`, from people by patch, compartment and stratum."""
+    strata, entries = scenario._system.strata, dict[str, Any]()
+    for name, counts in zip(scenario.compartments, people.transpose(1, 0, 2), strict=True):
+        values = counts.reshape(-1, *strata.shape)
+        entries[name] = {"by": ["patch", *strata.keys], "values": values} if strata else values
+    return entries
+
+
 def readings_of(scenario: Scenario) -> Sequence[tuple[str, str]]:
     """Each table's place, and what was understood of it."""
     return scenario._readings
@@ -169,6 +232,8 @@ def summary_tables(scenario: Scenario) -> list[Table]:
 
 def end_in_words(scenario: Scenario) -> str:
     time = scenario._spec.time
+    if calendar := time.calendar:
+        return f"{calendar.words(time.end)}, which is time {time.end:g} ({time.unit}) from {calendar.words(0)}"
     return f"time {time.end:g} ({time.unit})" if time.unit else f"time {time.end:g}"
 
 
@@ -177,7 +242,7 @@ def clock_of(scenario: Scenario) -> Clock:
     for doubt in scenario._step_doubts:
         warn(f"{scenario._system.name}: {doubt}")
     with located(scenario._system.name):
-        return make_clock(time.end, step, output_interval(time))
+        return make_clock(time.end, step, outputs_of(time))
 
 
 def revised(scenario: Scenario, **sections: Any) -> Scenario:

@@ -1,12 +1,14 @@
 """The scenario format: its keys, and the kinds of value that each takes."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, WrapValidator
 from pydantic_core import PydanticCustomError
 
 from patchmodel import limits
+from patchmodel.calendars import Calendar
+from patchmodel.strata import Strata
 
 FORMAT = 1
 SHAPES = ("chain", "ring", "complete", "star", "lattice")
@@ -27,15 +29,22 @@ def _expecting(description: str) -> Any:
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(ge=1e-100, le=1e100), _expecting("a number above 0, from 1e-100 to 1e100")]
 Expression = Annotated[Number | str, _expecting("a finite number, or an expression in quotes")]
-Parameter = Annotated[
-    Number | str | list[Number | str],
-    _expecting("a finite number, an expression in quotes, or a list with one of these per patch"),
-]
-Initial = Annotated[
-    Number | str | list[Number | str] | dict[str, Number | str],
-    _expecting("a finite number, an expression in quotes, a list with one per patch, or a table by patch name"),
-]
 PatchName = Annotated[str, Field(min_length=1), _expecting('a name in quotes, such as "1"')]
+
+
+def _as_label(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Label = Annotated[
+    str,
+    Field(min_length=1),
+    BeforeValidator(_as_label),
+    WithJsonSchema({"type": ["string", "integer"]}),
+    _expecting('a label such as "0-4"'),
+]
+Labels = Annotated[list[Label], Field(min_length=1)]
+Among = dict[str, Annotated[Label | Labels, _expecting('a label such as "0-4", or a list of labels')]]
 
 
 class Section(BaseModel):
@@ -66,6 +75,96 @@ class TableFile(Section):
     header: bool | None = None
     ignore: list[str] = []
     where: dict[str, Choice] = {}
+
+
+class DatedFile(TableFile):
+    file: str
+    time: Column = "time"
+    date_format: str | None = None
+
+
+def _inline_or_file(inline: type[Section], file: type[TableFile]) -> Any:
+    """Each is validated on its own, so that a misspelt key in it is reported as that."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        return (file if isinstance(value, dict) and "file" in value else inline).model_validate(value)
+
+    return WrapValidator(validate)
+
+
+class PopulationFile(TableFile):
+    file: str
+    label: Column | None = None
+    value: Column | None = None
+
+
+def _population(value: Any, handler: Any) -> Any:
+    if isinstance(value, dict) and "file" in value:
+        return PopulationFile.model_validate(value)
+    return _expecting('people by age, such as { "0-4" = 900, "5+" = 8000 }, or { file = ... }').func(value, handler)
+
+
+Population = Annotated[dict[str, Number] | PopulationFile, WrapValidator(_population)]
+Keys = Annotated[str | Annotated[list[str], Field(min_length=1)], _expecting("a key of [strata], or a list of keys")]
+
+
+class ByStratum(Section):
+    by: Keys
+    values: Annotated[
+        Number | str | list[Any] | dict[str, Any], _expecting("a list with a value for each label, or a table by label")
+    ]
+
+    @property
+    def axes(self) -> list[str]:
+        return [self.by] if isinstance(self.by, str) else self.by
+
+
+class ByStratumFile(TableFile):
+    by: Keys
+    file: str
+    columns: dict[str, Column] = {}
+    value: Column | None = None
+    regroup: Literal["sum", "mean"] | None = None
+    population: Population | None = None
+
+
+def is_by_stratum(value: Any) -> bool:
+    """Rather than by patch, where one may be called "by"."""
+    if not (isinstance(value, dict) and isinstance(value.get("by"), str | list)):
+        return False
+    return "values" in value or "file" in value or any(isinstance(one, list | dict) for one in value.values())
+
+
+def _or_by_stratum(description: str) -> Any:
+    def validate(value: Any, handler: Any) -> Any:
+        if is_by_stratum(value):
+            return (ByStratumFile if "file" in value else ByStratum).model_validate(value)
+        return _expecting(f"{description}, or {{ by = ..., values = [...] }}").func(value, handler)
+
+    return WrapValidator(validate)
+
+
+Parameter = Annotated[
+    Number | str | list[Number | str] | ByStratum | ByStratumFile,
+    _or_by_stratum("a finite number, an expression in quotes, a list with one of these per patch"),
+]
+Initial = Annotated[
+    Number | str | list[Number | str] | dict[str, Number | str] | ByStratum | ByStratumFile,
+    _or_by_stratum("a finite number, an expression in quotes, a list with one per patch, a table by patch name"),
+]
+
+
+class Contacts(TableFile):
+    """Only `by` and `values` are left once it has been read."""
+
+    by: str
+    values: list[list[Number]] | None = None
+    transpose: bool = False
+    bands: Labels | None = None
+    population: Population | None = None
+    row: Column | None = None
+    column: Column | None = None
+    value: Column | None = None
 
 
 class NetworkFile(TableFile):
@@ -111,12 +210,29 @@ def _network(value: Any, handler: Any) -> Any:
 Network = Annotated[str | list[list[Number | str]] | EdgeList | NetworkFile | SpatialNetwork, WrapValidator(_network)]
 
 
+Record = Annotated[
+    Positive | Annotated[list[Annotated[Number, Field(ge=0)]], Field(min_length=1, max_length=limits.OUTPUT_TIMES)],
+    _expecting(f"a number above 0, from 1e-100 to 1e100, or a list of at most {limits.OUTPUT_TIMES:,} times from 0 on"),
+]
+
+
 class Time(Section):
+    start: datetime | date | None = None
     end: Positive
     step: Positive | None = None
-    record: Positive | None = None
+    record: Record | None = None
     unit: str = ""
     rule: Literal["linear", "exponential"] = "linear"
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return None if self.start is None else Calendar.of(self.start, self.unit)
+
+
+def _staying(block: Any) -> Any:
+    """Whoever changes stratum and is given no `to` keeps their compartment, and does not die."""
+    stays = isinstance(block, dict) and block.get("into") and "from" in block and block.get("to") is None
+    return block | {"to": block["from"]} if stays else block
 
 
 class Transition(Section):
@@ -127,6 +243,9 @@ class Transition(Section):
     factor: Expression | None = None
     lands: Literal["home", "source"] = "home"
     stages: Annotated[int, Field(ge=1, le=limits.STAGES), _expecting(f"a whole number from 1 to {limits.STAGES:,}")] = 1
+    among: Among = Field({}, alias="in")
+    into: dict[str, Label] = {}
+    noise: Expression | None = None
 
     @property
     def label(self) -> str:
@@ -151,7 +270,7 @@ class Disease(Section):
     compartments: list[str] = Field(min_length=1)
     infected: list[str]
     groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
-    transitions: list[Transition]
+    transitions: list[Annotated[Transition, BeforeValidator(_staying)]]
     infectiousness: Spread | None = None
     kinds: dict[str, Kind] = {}
 
@@ -184,6 +303,7 @@ class Migration(Section):
     who: list[str] | None = None
     network: Network
     rate: Expression = 1.0
+    among: Among = Field({}, alias="in")
 
 
 class Commuting(Section):
@@ -192,6 +312,37 @@ class Commuting(Section):
     leave: Expression
     back: Expression
     back_network: Network | None = None
+    among: Among = Field({}, alias="in")
+
+
+class Ageing(Section):
+    by: str | None = None
+    who: list[str] | None = None
+    rate: Parameter | None = None
+    every: Expression | None = None
+    start: Expression | None = None
+    share: Parameter | None = None
+
+
+class _Movers(Section):
+    who: list[str] | None = None
+    among: Among = Field({}, alias="in")
+    outside: list[str] = []
+    enter_as: str | None = None
+    into: dict[str, Label] = {}
+
+
+class TransferList(_Movers):
+    time: list[Number]
+    origin: list[str] = Field(alias="from")
+    destination: list[str] = Field(alias="to")
+    number: list[Number] | None = None
+
+
+class TransferFile(DatedFile, _Movers):
+    origin: Column = Field("from", alias="from")
+    destination: Column = Field("to", alias="to")
+    number: Column | None = None
 
 
 Between = Literal["steps", "linear"]
@@ -203,15 +354,23 @@ class Course(Section):
     between: Between = "steps"
 
 
-class CourseFile(TableFile):
-    file: str
-    time: Column = "time"
+class CourseFile(DatedFile):
     columns: dict[str, Column] = {}
     between: Between = "steps"
 
 
-def _course(value: Any, handler: Any) -> Any:
-    return (CourseFile if isinstance(value, dict) and "file" in value else Course).model_validate(value)
+class Series(Section):
+    times: list[Number] = Field(min_length=1)
+    values: Annotated[
+        list[Number] | dict[str, list[Number]], _expecting("a list of numbers, or a table of such lists by patch name")
+    ]
+    between: Between = "steps"
+
+
+class SeriesFile(DatedFile):
+    patch: Column | None = None
+    value: Column | None = None
+    between: Between = "steps"
 
 
 class Move(Section):
@@ -219,6 +378,7 @@ class Move(Section):
     target: str | None = Field(None, alias="to")
     share: Initial | None = None
     number: Initial | None = None
+    into: dict[str, Label] = {}
 
 
 class Intervention(Section):
@@ -233,10 +393,12 @@ class Intervention(Section):
     patches: list[PatchName] | None = Field(default=None, min_length=1)
     parameters: dict[str, Parameter] = {}
     travel: Expression | None = None
-    table: Annotated[Course | CourseFile, WrapValidator(_course)] | None = None
-    move: Move | None = None
+    table: Annotated[Course | CourseFile, _inline_or_file(Course, CourseFile)] | None = None
+    move: Annotated[Move, BeforeValidator(_staying)] | None = None
     add: dict[str, Initial] = {}
     set: dict[str, Initial] = {}
+    among: Among = Field({}, alias="in")
+    into: dict[str, Label] = {}
 
     @property
     def changes_rates(self) -> bool:
@@ -263,3 +425,17 @@ class Spec(Section):
     migration: list[Migration] = []
     commuting: list[Commuting] = []
     interventions: list[Intervention] = []
+    strata: dict[str, Labels] = {}
+    contacts: dict[str, Contacts] = {}
+    ageing: list[Ageing] = []
+    series: dict[str, Annotated[Series | SeriesFile, _inline_or_file(Series, SeriesFile)]] = {}
+    transfers: list[Annotated[TransferList | TransferFile, _inline_or_file(TransferList, TransferFile)]] = []
+
+    @property
+    def stratification(self) -> Strata:
+        return Strata({key: tuple(labels) for key, labels in self.strata.items()})
+
+    @property
+    def rate_blocks(self) -> list[Section]:
+        """Those that have rates."""
+        return [*self.disease.transitions, *self.migration, *self.commuting, *self.ageing]

@@ -7,7 +7,7 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.clock import between_steps, round_step
-from patchmodel.errors import ScenarioError
+from patchmodel.errors import ScenarioError, joined
 from patchmodel.forcing import Forcing
 from patchmodel.pilot import longest_step
 from patchmodel.system import System
@@ -44,10 +44,11 @@ def what_steps_miss(system: System, end: float, step: float) -> Iterator[str]:
             "in steps miss that, or let it last a whole step. Use a shorter step, or leave it out."
         )
     times = _intervention_times(system, end)
-    if (late := times[between_steps(times, step)]).size:
+    if system.schedule and (late := times[between_steps(times, step)]).size:
         yield (
-            f"interventions: the time {late[0]:g} falls between steps of {step:g}. Runs in steps act on "
-            "it when the next step begins, and miss what is over by then. Use a time.step that divides it."
+            f"{joined(system.schedule.holds)}: the time {late[0]:g} falls between steps of {step:g}. Runs in "
+            "steps act on it when the next step begins, and miss what is over by then. Use a time.step that "
+            "divides it."
         )
 
 
@@ -62,5 +63,5 @@ def _intervention_times(system: System, end: float) -> Floats:
     if not system.schedule:
         return np.empty(0)
     switches = system.schedule.switches
-    times = np.append(system.schedule.marks, switches.duration if switches else [])
+    times = np.append(system.schedule.marks[system.schedule.is_abrupt], switches.duration if switches else [])
     return times[(times > 0) & (times < end)]

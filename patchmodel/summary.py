@@ -1,19 +1,21 @@
 """A scenario in words, for notebooks and reports."""
 
 from html import escape
+from typing import Any
 
 import numpy as np
 
-from patchmodel.arrays import Floats
-from patchmodel.errors import counted
-from patchmodel.interventions.summary import intervention_rows
-from patchmodel.schema import EdgeList, Network, SpatialNetwork, Spec, Transition
+from patchmodel.errors import counted, listed
+from patchmodel.interventions.summary import amount_in_words, in_strata, intervention_rows
+from patchmodel.schema import EdgeList, Network, Series, SpatialNetwork, Spec, TransferList, Transition
+from patchmodel.strata import in_words
 
 Table = tuple[tuple[str, ...], list[list[str]]]  # its columns and rows
 
 
-def tables_of(spec: Spec, patches: tuple[str, ...], parameters: dict[str, float | Floats]) -> list[Table]:
+def tables_of(spec: Spec, patches: tuple[str, ...], parameters: dict[str, Any]) -> list[Table]:
     return [
+        (("Strata", "Groups"), [[key, listed(labels, 20)] for key, labels in spec.strata.items()]),
         (("Process", "Rate per person (for births, per patch)"), _process_rows(spec)),
         (("Name", "Value"), _name_rows(spec, parameters)),
         (("Intervention", "When", "Where", "What"), intervention_rows(spec, patches)),
@@ -21,16 +23,41 @@ def tables_of(spec: Spec, patches: tuple[str, ...], parameters: dict[str, float 
 
 
 def _process_rows(spec: Spec) -> list[list[str]]:
-    rows = [[transition.label, _rate(transition)] for transition in spec.disease.transitions]
-    rows += [[f"migration of {_who(block.who)}", _times(block.rate, block.network)] for block in spec.migration]
+    rows = [[_process(transition), _rate(transition) + _noise(transition)] for transition in spec.disease.transitions]
+    for block in spec.migration:
+        rows.append([f"migration of {_who(block.who)}{in_strata(block.among)}", _times(block.rate, block.network)])
     for trip in spec.commuting:
         leave, back = _times(trip.leave, trip.network), _times(trip.back, trip.back_network)
-        rows.append([f"commuting of {_who(trip.who)}", f"leave at {leave}; return at {back}"])
+        rows.append([f"commuting of {_who(trip.who)}{in_strata(trip.among)}", f"leave at {leave}; return at {back}"])
+    for ageing in spec.ageing:
+        share = "all" if ageing.share is None else f"a proportion {amount_in_words(ageing.share)}"
+        pace = amount_in_words(ageing.rate) if ageing.every is None else f"{share} at once, every {_text(ageing.every)}"
+        rows.append([f"ageing of {_who(ageing.who)}", pace])
+    for moves in spec.transfers:
+        assert isinstance(moves, TransferList)
+        rows.append(
+            [f"transfers of {_who(moves.who)}{in_strata(moves.among)}", counted(len(moves.time), "recorded movement")]
+        )
     return rows
 
 
-def _name_rows(spec: Spec, parameters: dict[str, float | Floats]) -> list[list[str]]:
+def _process(transition: Transition) -> str:
+    into = f", into {in_words(transition.into)}" if transition.into else ""
+    return transition.label + into + in_strata(transition.among)
+
+
+def _noise(transition: Transition) -> str:
+    return "" if transition.noise is None else f", with gamma noise of intensity {_text(transition.noise)}"
+
+
+def _name_rows(spec: Spec, parameters: dict[str, Any]) -> list[list[str]]:
     rows = [[name, _values(value)] for name, value in parameters.items()]
+    for name, series in spec.series.items():
+        assert isinstance(series, Series)
+        where = " in each patch" if isinstance(series.values, dict) else ""
+        between = "joined by straight lines" if series.between == "linear" else "each held until the next"
+        rows.append([name, f"a series of {counted(len(series.times), 'value')}{where}, {between}"])
+    rows += [[f"{name}(x)", f"x summed over a matrix of contacts by {one.by}"] for name, one in spec.contacts.items()]
     return rows + [[name, _text(expression)] for name, expression in spec.variables.items()]
 
 
@@ -74,8 +101,8 @@ def _text(expression: float | str) -> str:
     return expression if isinstance(expression, str) else f"{expression:.10g}"
 
 
-def _values(value: float | Floats) -> str:
-    values = np.atleast_1d(value)
-    if values.size <= 8:
-        return ", ".join(f"{entry:.10g}" for entry in values)
-    return f"from {values.min():,.10g} to {values.max():,.10g}, by patch"
+def _values(value: Any) -> str:
+    values, axes = np.atleast_1d(value), " and ".join(getattr(value, "dims", ()))
+    if values.size <= 8 and values.ndim == 1:
+        return ", ".join(f"{entry:.10g}" for entry in values) + (axes and f", by {axes}")
+    return f"from {values.min():,.10g} to {values.max():,.10g}, by {axes or 'patch'}"

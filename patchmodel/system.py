@@ -1,7 +1,7 @@
 """The explicit form of a scenario, which every engine and every analysis reads.
 
-People are counted in *states*: a *stage* in a *cell*. A compartment has one stage, or several if its waiting time is
-Erlang. A cell is a patch's residents at home, or those of them who are away in one place on one kind of trip.
+People are counted in *states*: a *stage* in a *cell*. In each stratum a compartment has one stage, or several if its
+waiting time is Erlang. A cell is a patch's residents at home, or those away in one place on one kind of trip.
 *Channels* (the reactions of a stochastic simulation algorithm) carry people between states.
 """
 
@@ -12,13 +12,16 @@ from typing import Literal
 import numpy as np
 
 from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
+from patchmodel.caching import Caching
 from patchmodel.compartments.roles import Roles
-from patchmodel.errors import ScenarioError, quoted
+from patchmodel.errors import ScenarioError, joined, quoted
 from patchmodel.expressions.program import ONE, PEOPLE, Program
 from patchmodel.expressions.ramps import Ramp, has_thresholds, with_ramps
 from patchmodel.infectiousness import Infectiousness
 from patchmodel.pulses import OUTSIDE, Pulse
 from patchmodel.schedule import Schedule
+from patchmodel.strata import Strata
+from patchmodel.transfers import Transfers
 
 AT_HOME = -1  # the trip of a home cell
 By = Literal["place", "home"]
@@ -40,7 +43,7 @@ class Cells:
 
 
 @dataclass(frozen=True, eq=False)
-class Phase:
+class Phase(Caching):
     """The channels of one phase of a step, sorted by source.
 
     A channel's rate is `weight * values[first] * values[second]`, with the program's values. It is
@@ -54,7 +57,7 @@ class Phase:
     first: Ints
     second: Ints
     entry: Ints  # an index into `entries`
-    block: Ints  # in the infection phase, which of the scenario's transitions
+    block: Ints  # in the infection phase, which of the scenario's transitions; for ageing, one past the last
     entries: tuple[str, ...]  # the places in the scenario that the channels come from
 
     def __post_init__(self) -> None:
@@ -91,13 +94,15 @@ class Phase:
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class System(Caching):
     """State `stage * len(cells) + cell` counts that stage's people in that cell."""
 
     name: str  # the file or catalog entry, for messages
     patches: tuple[str, ...]
     compartments: tuple[str, ...]
+    strata: Strata
     stage_compartment: Ints  # by stage
+    stage_stratum: Ints
     infected: Mask  # by compartment
     cells: Cells
     size: float
@@ -106,6 +111,7 @@ class System:
     movement: Phase
     rule: Literal["linear", "exponential"]
     labels: tuple[str, ...]  # of the scenario's transitions
+    changes_stratum_alone: tuple[bool, ...]  # likewise
     infectiousness: Infectiousness | None
     schedule: Schedule | None
     switched: Floats  # the settings of its switches, which are off except within a deterministic run
@@ -125,7 +131,7 @@ class System:
 
     @property
     def uses_time(self) -> bool:
-        """Whether anything changes with time: a rate with `t` in it, or an intervention."""
+        """Whether anything changes with time: a rate with `t` in it, or the schedule."""
         return self.rates_use_t or self.schedule is not None
 
     @property
@@ -136,6 +142,26 @@ class System:
     def pulses(self) -> list[Pulse]:
         """Every change to people that an intervention can make."""
         return self.schedule.every_pulse if self.schedule else []
+
+    @property
+    def transfers(self) -> Transfers | None:
+        return self.schedule.transfers if self.schedule else None
+
+    @cached_property
+    def shortfall(self) -> str:
+        """The warning for any run in which a transfer finds too few. It is the same for all, so it is given once."""
+        assert self.transfers
+        rows, remedy = range(self.transfers.time.size), "Check the initial numbers, and who."
+        if (row := self.transfers.move_in_proportion(self.initial.copy(), rows)) is None:
+            return f"{self.name}: transfers: in some runs there are fewer than a row asks for, so all of them move."
+        return (
+            f"{self.name}: {self.transfers.describe(row)}, but by the initial numbers and the transfers alone there "
+            f"are fewer. Wherever a row finds too few, all of them move. {remedy}"
+        )
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.disease.program.noise.size)
 
     @property
     def programs(self) -> list[Program]:
@@ -175,6 +201,24 @@ class System:
         return np.repeat(self.stage_compartment, len(self.cells))
 
     @cached_property
+    def stratum_of_states(self) -> Ints:
+        return np.repeat(self.stage_stratum, len(self.cells))
+
+    @cached_property
+    def stage_class(self) -> Ints:
+        """By stage: its *class*, which is a compartment in one stratum."""
+        return self.stage_compartment * len(self.strata) + self.stage_stratum
+
+    @property
+    def classes(self) -> int:
+        return len(self.compartments) * len(self.strata)
+
+    @cached_property
+    def first_stages(self) -> Ints:
+        """By compartment and stratum."""
+        return np.searchsorted(self.stage_class, np.arange(self.classes)).reshape(len(self.compartments), -1)
+
+    @cached_property
     def group_of_states(self) -> Ints:
         groups = {compartment: k for k, members in enumerate(self.groups) for compartment in members}
         return np.repeat([groups[compartment] for compartment in self.stage_compartment.tolist()], len(self.cells))
@@ -192,25 +236,26 @@ class System:
 
     @cached_property
     def presence(self) -> Ints:
-        """For each state, `compartment * len(patches) + place`: which of a program's inputs it adds to."""
-        return (self.stage_compartment[:, None] * len(self.patches) + self.cells.place).ravel()
+        """For each state, `class * len(patches) + place`: which of a program's inputs it adds to."""
+        return (self.stage_class[:, None] * len(self.patches) + self.cells.place).ravel()
 
     @cached_property
     def inputs_of_states(self) -> Ints:
         """By state: that input, and then its input by home if residents are counted."""
         if not self.counts_residents:
             return self.presence[:, None]
-        by_home = (len(self.compartments) + self.stage_compartment[:, None]) * len(self.patches) + self.cells.home
+        by_home = (self.classes + self.stage_class[:, None]) * len(self.patches) + self.cells.home
         return np.column_stack([self.presence, by_home.ravel()])
 
     @cached_property
     def counts_read(self) -> Mask:
         """By place or home, and by compartment: whether some rate or condition depends on that count."""
-        read = np.zeros(self.inputs // len(self.patches), bool)
+        each = len(self.strata) * len(self.patches)
+        read = np.zeros(self.inputs // each, bool)
         operands = [o.start for program in self.programs for line in program.instructions for o in line.operands]
         for offsets in [np.array(operands, int), *[o for phase in self.phases for o in (phase.first, phase.second)]]:
             inputs = offsets - PEOPLE
-            read[inputs[(inputs >= 0) & (inputs < self.inputs)] // len(self.patches)] = True
+            read[inputs[(inputs >= 0) & (inputs < self.inputs)] // each] = True
         return read.reshape(-1, len(self.compartments))
 
     @property
@@ -219,8 +264,13 @@ class System:
 
     @property
     def outputs(self) -> int:
-        """How many counts there are by patch and compartment."""
-        return len(self.compartments) * len(self.patches)
+        """How many counts there are by patch, compartment and stratum."""
+        return self.classes * len(self.patches)
+
+    @property
+    def counters(self) -> int:
+        """How many there are by patch, transition and stratum."""
+        return len(self.patches) * len(self.transitions) * len(self.strata)
 
     @property
     def inputs(self) -> int:
@@ -231,7 +281,8 @@ class System:
         cells = (
             np.array_equal(getattr(self.cells, key), getattr(other.cells, key)) for key in ("home", "place", "trip")
         )
-        return all(cells) and self.states == other.states and self.settings(0).size == other.settings(0).size
+        sizes = [(one.states, one.strata, one.settings(0).size) for one in (self, other)]
+        return all(cells) and sizes[0] == sizes[1]
 
     def present(self, people: Floats) -> Floats:
         """A program's inputs. `people` may have a column for each of many populations."""
@@ -245,7 +296,7 @@ class System:
         return np.bincount(self.presence, people, self.inputs) / self.size
 
     def mean_infectiousness(self, people: Floats, sums: Floats) -> Floats:
-        """By compartment and patch, from the people and the sum of their infectiousness by state."""
+        """By compartment, and by stratum and patch, from the people and the sum of their infectiousness by state."""
         present, sums = (self.present(amounts)[: self.outputs] for amounts in (people, sums))
         return (sums / np.where(present > 0, present, 1)).reshape(len(self.compartments), -1)
 
@@ -259,9 +310,10 @@ class System:
         time: float,
         infectiousness: Floats | None = None,
         settings: Floats | None = None,
+        noise: Floats | None = None,
     ) -> Floats:
         settings = self.settings(time) if settings is None and self.schedule else settings
-        return phase.program.run(self.present(people), time, infectiousness, settings)
+        return phase.program.run(self.present(people), time, infectiousness, settings, noise)
 
     def rates(
         self,
@@ -270,11 +322,12 @@ class System:
         time: float,
         infectiousness: Floats | None = None,
         settings: Floats | None = None,
+        noise: Floats | None = None,
     ) -> Floats:
         """Each channel's rate. An impossible rate is refused if anyone is exposed to it, else it is 0."""
         if phase.is_constant:
             return phase.weight
-        rates = phase.rates(self.values(phase, people, time, infectiousness, settings))
+        rates = phase.rates(self.values(phase, people, time, infectiousness, settings, noise))
         if not (rates.min() >= 0 and rates.max() < np.inf):
             impossible = ~(np.isfinite(rates) & (rates >= 0))
             if (faulty := impossible & (exposed(phase, people) > 0)).any():
@@ -308,9 +361,11 @@ class System:
     def describe(self, state: int | np.integer) -> str:
         stage, cell = divmod(int(state), len(self.cells))
         compartment = self.stage_compartment[stage]
-        text, stages = self.compartments[compartment], np.flatnonzero(self.stage_compartment == compartment)
+        text, stages = self.compartments[compartment], np.flatnonzero(self.stage_class == self.stage_class[stage])
         if stages.size > 1:
             text += f" (stage {stage - stages[0] + 1})"
+        if self.strata:
+            text += f" ({self.strata.name(self.stage_stratum[stage])})"
         text += f" in patch {quoted(self.patches[self.cells.place[cell]])}"
         if self.cells.trip[cell] != AT_HOME:
             text += f" (visiting from {quoted(self.patches[self.cells.home[cell]])})"
@@ -322,32 +377,35 @@ class System:
         return self.cells.place if by == "place" else self.cells.home
 
     def columns(self, by: By) -> Ints:
-        """For each state, its place among the counts by patch and compartment."""
-        return (self.patch_of_cells(by) * len(self.compartments) + self.stage_compartment[:, None]).ravel()
+        """For each state, its place among the counts by patch, compartment and stratum."""
+        return (self.patch_of_cells(by) * self.classes + self.stage_class[:, None]).ravel()
 
     def slots(self, by: By) -> Ints:
-        """For each of the disease's channels, its place among the counts by patch and transition.
+        """For each of the disease's channels, its place among the counts by patch, transition and stratum.
 
-        That is the patch that the person is in afterwards. From one stage to the next it is one past the last.
+        Those are the person's afterwards. From one stage to the next, and for ageing, it is one past the last.
         """
-        source, target, compartment = (
-            self.disease.source,
-            self.disease.target,
-            np.append(self.compartment_of_states, -1),
-        )
-        patch = self.patch_of_cells(by)[np.where(target == OUTSIDE, source, target) % len(self.cells)]
-        kind = np.array([self.transitions.index(label) for label in self.labels], int)[self.disease.block]
-        spare = len(self.patches) * len(self.transitions)
-        return np.where(compartment[source] == compartment[target], spare, patch * len(self.transitions) + kind)
+        source, target, block = self.disease.source, self.disease.target, self.disease.block
+        compartment, after = np.append(self.compartment_of_states, -1), np.where(target == OUTSIDE, source, target)
+        kind = np.array([*map(self.transitions.index, self.labels), 0], int)[block]
+        slot = self.patch_of_cells(by)[after % len(self.cells)] * len(self.transitions) + kind
+        is_counted = (compartment[source] != compartment[target]) | np.array([*self.changes_stratum_alone, False])[
+            block
+        ]
+        return np.where(is_counted, slot * len(self.strata) + self.stratum_of_states[after], self.counters)
 
     def tally(self, people: Floats, by: By = "place") -> Floats:
         """People by patch and compartment."""
-        return np.bincount(self.columns(by), people, self.outputs).astype(float).reshape(len(self.patches), -1)
+        return self.tally_by_stratum(people, by).sum(axis=2)
+
+    def tally_by_stratum(self, people: Floats, by: By = "place") -> Floats:
+        """People by patch, compartment and stratum."""
+        counts = np.bincount(self.columns(by), people, self.outputs).astype(float)
+        return counts.reshape(len(self.patches), len(self.compartments), -1)
 
     def incidence(self, passed: Floats, by: By) -> Floats:
-        """By patch and transition, from the people who passed along each of the disease's channels."""
-        shape = len(self.patches), len(self.transitions)
-        return np.bincount(self.slots(by), passed, shape[0] * shape[1] + 1)[:-1].astype(float).reshape(shape)
+        """By slot, from the people who passed along each of the disease's channels."""
+        return np.bincount(self.slots(by), passed, self.counters + 1)[:-1].astype(float)
 
     def refuse_infectiousness(self, what: str, remedy: str) -> None:
         if self.infectiousness:
@@ -355,9 +413,13 @@ class System:
                 f"{self.name}: {what} cannot honour disease.infectiousness, as it only counts people. {remedy}"
             )
 
-    def refuse_interventions(self, what: str, remedy: str = "Remove them for this study.") -> None:
+    def refuse_schedule(self, what: str, remedy: str = "Remove them for this study.") -> None:
         if self.schedule:
-            raise ScenarioError(f"{self.name}: {what} cannot honour interventions. {remedy}")
+            raise ScenarioError(f"{self.name}: {what} cannot honour {joined(self.schedule.holds)}. {remedy}")
+
+    def refuse_noise(self, what: str, remedy: str) -> None:
+        if self.has_noise:
+            raise ScenarioError(f"{self.name}: {what} cannot honour noise, which is drawn once a step. {remedy}")
 
     @property
     def typical_people(self) -> float:

@@ -28,6 +28,12 @@ def whole_people(system: System) -> Ints:
                 f"{system.name}: {pulse.entry}: {broken[0]:.12g} people are not whole, as a stochastic model needs "
                 "them to be. Round them with floor(...), or use a share."
             )
+    if system.transfers and (broken := np.flatnonzero(is_fractional(system.transfers.number))).size:
+        raise ScenarioError(
+            f"{system.name}: transfers[{system.transfers.block[broken[0]] + 1}]: "
+            f"{system.transfers.number[broken[0]]:.12g} individuals are not whole, as a stochastic model needs them to "
+            "be. Round the numbers, and use a whole size."
+        )
     return np.rint(system.initial).astype(np.int64)
 
 

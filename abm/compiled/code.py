@@ -24,8 +24,8 @@ class Code(NamedTuple):
     row_start: Ints  # all the matrices, stacked, as compressed sparse rows
     column: Ints
     entry: Floats
-    seen: Ints  # a row for each count that the program's users read: whether it is by home, and its compartment
-    first_stage: Ints  # by compartment
+    seen: Ints  # a row for each count that the program's users read: whether it is by home, and its class
+    first_stage: Ints  # by class
     place: np.ndarray  # two rows, by cell: where its people are, and where they live
     patches: int
     size: float
@@ -35,6 +35,7 @@ def followed(program: Program, system: System) -> Ints:
     """By value."""
     follows = np.zeros(program.template.size, np.int64)
     follows[TIME], follows[PEOPLE : PEOPLE + system.inputs] = ON_TIME, ON_PEOPLE
+    follows[program.noise[0]] = ON_TIME
     for slot in program.infectiousness.values():
         follows[slot] = ON_PEOPLE
     for _, result, operands, _ in program.instructions:
@@ -58,15 +59,16 @@ def encode(program: Program, system: System, *read: Ints) -> Code:
     instructions, is_read = np.array(rows, INSTRUCTION), np.zeros(follows.size, bool)
     for offsets in [*read, np.array([one.start for line in program.instructions for one in line.operands], int)]:
         is_read[offsets] = True
-    counts = is_read[PEOPLE : PEOPLE + system.inputs].reshape(-1, len(system.compartments), len(system.patches))
+    counts = is_read[PEOPLE : PEOPLE + system.inputs].reshape(-1, len(system.strata) * len(system.patches))
+    counts = counts.any(axis=1).repeat(len(system.strata)).reshape(-1, system.classes)
     return Code(
         instructions,
         np.searchsorted(follows[instructions["result"]], np.arange(ON_BOTH + 2)),
         np.array(row_start, np.int64),
-        np.concatenate(column),
+        np.concatenate(column).astype(np.int64),
         np.concatenate(entry),
-        np.ascontiguousarray(np.argwhere(counts.any(axis=2))),
-        np.searchsorted(system.stage_compartment, np.arange(len(system.compartments) + 1)),
+        np.ascontiguousarray(np.argwhere(counts)),
+        np.append(system.first_stages, system.stage_class.size),
         np.stack([system.cells.place, system.cells.home]).astype(np.uint32),
         len(system.patches),
         system.size,

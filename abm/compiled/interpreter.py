@@ -38,9 +38,9 @@ def count_people(code: Code, values: Floats, people: Ints | Floats, lanes: int) 
 def _count(code: Code, values: Floats, people: Ints | Floats, lanes: int, like: Vector) -> None:
     row, cells = values.shape[1] if width_of(like) > 1 else 1, code.place.shape[1]
     for k in range(len(code.seen)):
-        by_home, compartment = code.seen[k, 0], code.seen[k, 1]
-        first = PEOPLE + (by_home * (code.first_stage.size - 1) + compartment) * code.patches
-        home, stop = code.first_stage[compartment] * cells, code.first_stage[compartment + 1] * cells
+        by_home, class_ = code.seen[k, 0], code.seen[k, 1]
+        first = PEOPLE + (by_home * (code.first_stage.size - 1) + class_) * code.patches
+        home, stop = code.first_stage[class_] * cells, code.first_stage[class_ + 1] * cells
         for patch in range(code.patches):
             for lane in range(0, lanes if width_of(like) > 1 else 1, width_of(like)):
                 store(values, (first + patch) * row + lane, as_floats(load(people, (home + patch) * row + lane, like)))

@@ -61,6 +61,8 @@ class Engine(ABC):
         self._by: By = by
         if not can.infectiousness:
             self.system.refuse_infectiousness(f"the {name} engine", "Use the engine agents or mesa.")
+        if not can.stepped:
+            self.system.refuse_noise(f"the {name} engine", "Use the engine binomial, agents or mesa.")
         self._family = Family.of_one(scenario)
         self._simulator = self._make_simulator(self._family)
         self._recent = self._family, self._simulator
@@ -68,7 +70,7 @@ class Engine(ABC):
         self.initial: Ints = self._family.initial[0]
         self.step = scenario.step if can.stepped else 0.0
         self.lanes, self.in_threads = self._simulator.lanes, can.compiled
-        self.state_bytes = 8 * (self.system.states + (3 + len(self.system.transitions)) * len(self.system.patches) + 24)
+        self.state_bytes = 8 * (self.system.states + self.system.counters + 3 * len(self.system.patches) + 24)
 
     @abstractmethod
     def _make_simulator(self, family: Family) -> Simulator: ...
@@ -176,7 +178,7 @@ class Engine(ABC):
         """`into` are blank trajectories to fill in."""
         state, trajectories = self.start(streams, parameters=parameters), into or self.blank_trajectories(len(streams))
         self.advance(state, trajectories=trajectories, is_last=True)
-        return Batch.of(trajectories, len(self.system.patches), state.capped), state
+        return Batch.of(trajectories, self.system, state.capped), state
 
     def cases(self, stream: Streams) -> tuple[list[Cases], int]:
         """Those of the run that `run` gives for this one stream, and how often its probabilities were capped."""

@@ -12,7 +12,7 @@ from patchmodel.compiled.jit import inlined
 
 class Recorder(NamedTuple):
     times: Floats  # none if nothing is recorded
-    column: Ints  # by state: its place among the counts by patch and compartment
+    column: Ints  # by state: its place among the counts by patch, compartment and stratum
     trajectories: Trajectories
 
 

@@ -33,6 +33,7 @@ class Unlisted(NamedTuple):
     transition: str
     output: int  # the output time by which they happened; -1 if none was being recorded
     patch: int
+    stratum: int
     people: int
 
 
@@ -43,7 +44,7 @@ class State:
     people: Ints  # by state of the run's own scenario; any further columns stay 0
     time: Floats
     streams: Streams  # as they stand
-    incidence: Ints  # since the start, by patch and transition
+    incidence: Ints  # since the start, by patch, transition and stratum
     unlisted: np.ndarray  # a tuple of Unlisted, or None
     further_cases: Ints  # by population of hosts: those that a user's class has made beside the scenario's infections
     capped: Ints  # how often probabilities were scaled back to 1
@@ -70,7 +71,7 @@ class State:
             people=np.array(people, np.int64, order="C"),
             time=time,
             streams=np.array(streams, order="C"),
-            incidence=np.zeros((runs, len(system.patches) * len(system.transitions)), np.int64),
+            incidence=np.zeros((runs, system.counters), np.int64),
             unlisted=np.full(runs, None),
             further_cases=np.zeros((runs, len(system.roles.populations)), np.int64),
             capped=np.zeros(runs, np.int64),

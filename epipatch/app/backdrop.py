@@ -3,7 +3,7 @@
 import threading
 import time
 from concurrent.futures import wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,10 @@ from abm.engines.registry import default_engine, make_engine
 from abm.engines.trajectories import replicate_bytes
 from abm.scheduling import run_batches
 from experiments.statistics.quantiles import QUANTILES
-from ode_reference.dynamics.solution import people_over_time
+from experiments.theory.attack_rates import Attack
+from ode_reference.dynamics.solution import solve
 from patchmodel import Scenario
+from patchmodel.arrays import Floats, Ints
 from patchmodel.cautions import collected_warnings
 from patchmodel.compiled.notice import relayed
 from patchmodel.labels import coordinates
@@ -26,11 +28,18 @@ _PATIENCE = 20  # seconds for work that is no longer wanted; the first may inclu
 _IDLE_SECONDS = 600
 
 
+class ByLabel(NamedTuple):
+    ode: xr.DataArray  # the attack rate
+    runs: xr.DataArray  # the same, by statistic
+    prevalence: Floats  # the ODE's, by time
+
+
 class Backdrop(NamedTuple):
     scenario: Scenario
     ode: xr.DataArray  # time, compartment
     statistics: xr.DataArray  # statistic, time, compartment
     runs: int
+    strata: dict[str, ByLabel]  # by key
     model_class: ModelClass | None = None
 
 
@@ -50,8 +59,8 @@ class Painter:
                 self.close()
                 return None
         try:
-            ode, statistics, runs = future.result()
-            return Backdrop(scenario, ode, statistics, runs, model_class)
+            ode, statistics, runs, strata = future.result()
+            return Backdrop(scenario, ode, statistics, runs, strata, model_class)
         except RuntimeError:  # the process was killed, by us or for its memory
             self.close()
             return None
@@ -62,20 +71,43 @@ class Painter:
             process.shutdown(wait=False, kill_workers=True)
 
 
-def _work_out(scenario: Scenario, model_class: ModelClass | None) -> tuple[xr.DataArray, xr.DataArray, int]:
-    system, totals = system_of(scenario), []
+def _work_out(
+    scenario: Scenario, model_class: ModelClass | None
+) -> tuple[xr.DataArray, xr.DataArray, int, dict[str, ByLabel]]:
+    system, totals, cases = system_of(scenario), [], []
+    attack = Attack(system)
     with collected_warnings():  # `epipatch run` gives them
-        ode, engine = (
-            people_over_time(scenario).sum("patch"),
-            make_engine(model_class or default_engine(system), scenario),
-        )
+        solved, engine = solve(scenario).sum("patch"), make_engine(model_class or default_engine(system), scenario)
         size, began = replicate_bytes(system, scenario.times.size), None
         for done, batch in run_batches(engine, engine.run, 0, range(_RUNS), 1, size):
             totals.append(batch.people.sum(axis=2))
+            initial, incidence = batch.people_by_stratum[:, 0], batch.incidence_by_stratum.sum(axis=1)
+            cases.append(attack.final_sizes(initial, incidence).sum(axis=1))
             began = began or time.monotonic()
             if done.stop >= _FEWEST_RUNS and time.monotonic() > began + _SECONDS:
                 break
     runs, labels = np.concatenate(totals), coordinates(scenario)
+    statistics = _statistics(runs, {"time": labels["time"], "compartment": labels["compartment"]})
+    keys = list(scenario.strata)
+    strata = {key: _by_label(attack, solved, np.concatenate(cases), key) for key in keys if scenario.infected}
+    return solved["people"].sum(keys), statistics, len(runs), strata
+
+
+def _by_label(attack: Attack, solved: xr.Dataset, cases: Ints, key: str) -> ByLabel:
+    """`cases` is by run and stratum."""
+    people, incidence = (
+        solved[name].values.reshape(*solved[name].shape[:2], attack.people.size) for name in ("people", "incidence")
+    )
+    ode, labels = attack.by_key(people, incidence.sum(axis=0)), {key: solved[key].values}
+    whole = attack.by_label(attack.people, key)
+    whole = np.where(whole > 0, whole, np.nan)
+    return ByLabel(
+        xr.DataArray(ode[f"cases_by_{key}"] / whole, labels, [key]),
+        _statistics(attack.by_label(cases, key), labels) / whole,
+        ode[f"infected_by_{key}"] / whole,
+    )
+
+
+def _statistics(runs: np.ndarray, labels: dict[str, Any]) -> xr.DataArray:
     values = [runs.mean(axis=0), *np.quantile(runs, list(QUANTILES.values()), axis=0)]
-    coords = {"statistic": ["mean", *QUANTILES], "time": labels["time"], "compartment": labels["compartment"]}
-    return ode, xr.DataArray(values, coords, list(coords)), len(runs)
+    return xr.DataArray(values, {"statistic": ["mean", *QUANTILES], **labels}, ["statistic", *labels])

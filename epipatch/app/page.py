@@ -13,13 +13,14 @@ from epipatch.app.hooks import use_player, use_work
 from epipatch.app.live import MOST_AGENTS, Live
 from epipatch.app.pictures import CoursePicture, MapPicture
 from epipatch.app.sliders import sliders_of
+from epipatch.app.strata import strata_picture
 from epipatch.app.theory import Theory, work_out
 from experiments.frame.arguments import value_of
 from experiments.reports.provenance import outline, title_of
 from experiments.reports.style import COLOURS
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
-from patchmodel.scenario import system_of
+from patchmodel.scenario import spec_of, system_of
 from patchmodel.whole_people import size_for_whole_people
 
 _SETTLING_SECONDS = 0.3  # before the pictures follow a slider, so that drawing does not hold up the numbers
@@ -154,13 +155,21 @@ def Run(live: Live, backdrop: Backdrop | None, steps: int) -> None:
     totals = ", ".join(
         f"{name} {count:,.0f}" for name, count in zip(live.scenario.compartments, live.totals[-1], strict=True)
     )
+    calendar = spec_of(live.scenario).time.calendar
+    now = f"Time {live.times[-1]:g}" + (f" ({calendar.words(live.times[-1])})" if calendar else "")
+    by_stratum = solara.use_memo(
+        lambda: strata_picture(backdrop) if backdrop and backdrop.strata else None,
+        [live.scenario, live.model_class, backdrop is None],
+    )
     kind = "Mesa agents" if live.engine == "mesa" else f"Over {MOST_AGENTS:,} people, so this run is on {live.engine}"
     kind = f"The agents of {live.model_class.name}" if live.model_class else kind
     with solara.Column(gap="2px"):
-        solara.Text(f"Time {live.times[-1]:g}: {totals}", classes=["clock"], style={"font-size": "1.1em"})
+        solara.Text(f"{now}: {totals}", classes=["clock"], style={"font-size": "1.1em"})
         with solara.Columns([1, 1], gutters=False):
             for picture in (left, right):
                 solara.Image(picture, width="100%", classes=["picture"])
+        if by_stratum:
+            solara.Image(by_stratum, width="100%", classes=["strata"])
         band = f"The band is of {backdrop.runs} runs." if backdrop else "The ODE and the band are on their way."
         solara.Text(
             f"{outline(live.scenario)}. {kind}, with seed {live.seed}. {band}",

@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -13,16 +14,18 @@ from epipatch.app.theory import one_at_a_time
 from experiments.reports.patch_map import PatchMap
 from experiments.reports.style import (
     THEORY,
+    axis_label,
     band,
     house_style,
     legend_above,
     literal,
     people_ticks,
     status_colours,
-    time_label,
 )
+from experiments.reports.time_axis import mark_interventions, show_dates
 from patchmodel import Scenario
-from patchmodel.scenario import spec_of, system_of
+from patchmodel.labels import marked_time_coordinates
+from patchmodel.scenario import system_of
 
 _MOST_PANELS = 6
 
@@ -41,7 +44,7 @@ class MapPicture:
                 self._map.show_people(*live.people)
             else:
                 self._map.show_proportions(live.counts)
-            return _png(self._figure)
+            return png_of(self._figure)
 
 
 class CoursePicture:
@@ -50,6 +53,7 @@ class CoursePicture:
     def __init__(self, scenario: Scenario, backdrop: Backdrop | None) -> None:
         names, colours = scenario.compartments, status_colours(scenario.compartments, scenario.infected)
         shown = np.sort(np.argsort(~system_of(scenario).infected, kind="stable")[:_MOST_PANELS]).tolist()
+        time = xr.Dataset(coords=marked_time_coordinates(scenario, scenario.times))["time"]
         with one_at_a_time, house_style():
             self._figure, self._lines = _blank(), {}
             axes = self._figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
@@ -64,7 +68,9 @@ class CoursePicture:
                 ax.set(ylabel=literal(names[k], 12), xlim=(0, scenario.times[-1]))
                 ax.yaxis.set_major_formatter(people_ticks())
                 ax.locator_params("y", nbins=3)
-            axes[-1].set_xlabel(time_label(spec_of(scenario).time.unit))
+                show_dates(ax, time)
+                mark_interventions(ax, time, named=ax is axes[0])
+            axes[-1].set_xlabel(axis_label(time))
             self._figure.align_ylabels()
             legend = {"This run": Line2D([], [], color="0.3"), "ODE": Line2D([], [], **THEORY)}
             runs = {f"50% and 95% of {backdrop.runs} runs": Patch(color="0.8")} if backdrop else {}
@@ -77,14 +83,14 @@ class CoursePicture:
             for k, (ax, line, top) in self._lines.items():
                 line.set_data(times, totals[:, k])
                 ax.set_ylim(0, max(top, 1.05 * totals[:, k].max()))
-            return _png(self._figure)
+            return png_of(self._figure)
 
 
 def _blank() -> Figure:
     return Figure(figsize=(4.6, 4.4), dpi=140, layout="constrained")
 
 
-def _png(figure: Figure) -> bytes:
+def png_of(figure: Figure) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=figure.dpi, pil_kwargs={"compress_level": 1})
     figure.set_layout_engine(None)  # laying out is the slow part, and once is enough

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 from abm.engines.mesa.model_class import ModelClass
 from patchmodel import Scenario
 from patchmodel.editing.selectors import times
-from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_intervention
+from patchmodel.expressions.uses import names_behind, names_used, sources_of, sources_of_events
+from patchmodel.inputs.objects import is_data_array, plain
 from patchmodel.scenario import spec_of
+from patchmodel.schema import ByStratum
 
 POSITIONS, START = 200, 50  # so it reaches from 0 to 4 times the value
 _MOST_SLIDERS, _LONGEST_LIST = 40, 8
@@ -19,7 +21,7 @@ _MOST_SLIDERS, _LONGEST_LIST = 40, 8
 
 class Slider(NamedTuple):
     name: str
-    value: Any  # a number, or a list with one per patch
+    value: Any  # a number, a list with one per patch, or a ByStratum
     is_whole: bool = False
     most: float = math.inf  # of a whole one
 
@@ -29,7 +31,7 @@ class Slider(NamedTuple):
 
     @property
     def can_be_typed(self) -> bool:
-        return not isinstance(self.value, list) or len(self.value) <= _LONGEST_LIST
+        return isinstance(self.value, float) or (isinstance(self.value, list) and len(self.value) <= _LONGEST_LIST)
 
     def at(self, position: int) -> Any:
         """One that is 0 in the file reaches from 0 to 1."""
@@ -44,17 +46,18 @@ class Slider(NamedTuple):
         return round(min(max(START * value / self.value if self.value else POSITIONS * value, 0), POSITIONS))
 
     def text(self, position: int) -> str:
-        return _as_typed(self.at(position)) if self.can_be_typed else f"{position / START:g} times each patch's"
+        whose = "patch's" if isinstance(self.value, list) else "group's"
+        return _as_typed(self.at(position)) if self.can_be_typed else f"{position / START:g} times each {whose}"
 
 
 def sliders_of(scenario: Scenario, model_class: ModelClass | None = None) -> list[Slider]:
     spec = spec_of(scenario)
-    blocks = [*spec.disease.transitions, *spec.migration, *spec.commuting]
     spread = spec.disease.infectiousness and spec.disease.infectiousness.dispersion
-    rest = [spec.initial, spread, *map(sources_of_intervention, spec.interventions)]
-    used = names_behind(spec, [*map(sources_of, blocks), *rest])
+    rest = [spec.initial, spread, *sources_of_events(spec)]
+    used = names_behind(spec, [*map(sources_of, spec.rate_blocks), *rest])
     values = {
-        name: value if isinstance(value, float) else value.tolist() for name, value in scenario.parameters.items()
+        name: spec.parameters[name] if is_data_array(value) else plain(value)
+        for name, value in scenario.parameters.items()
     }
     free = [name for name, text in spec.parameters.items() if not set(names_used(text)) & spec.parameters.keys()]
     of_class, read = (model_class.parameters, model_class.names_read) if model_class else ({}, set())
@@ -70,6 +73,8 @@ def sliders_of(scenario: Scenario, model_class: ModelClass | None = None) -> lis
 
 
 def _rounded(value: Any) -> Any:
+    if isinstance(value, ByStratum):
+        return value
     return list(map(_rounded, value)) if isinstance(value, list) else float(f"{value:.10g}")
 
 

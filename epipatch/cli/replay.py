@@ -44,7 +44,7 @@ def replay(
         for file in files:
             counts = run[file.removesuffix(".csv")].drop_vars("replicate")
             write_csv(counts.to_dataframe().reset_index(), folder / file)
-    totals = run["people"].sum("patch").to_pandas()
+    totals = run["people"].sum(["patch", *run["people"].dims[3:]]).to_pandas()
     if json:
         show_json(run.attrs | {"replicate": replicate, "at_end": totals.iloc[-1].to_dict(), "out": str(out)})
         return

@@ -1,10 +1,12 @@
 """From the text of a command-line option to its value."""
 
 import tomllib
+from datetime import date
 from typing import Any
 
 import numpy as np
 
+from patchmodel.calendars import ISO_DATE
 from patchmodel.errors import ScenarioError, quoted
 
 
@@ -27,7 +29,7 @@ def pairs(option: str, entries: list[str], example: str) -> dict[str, str]:
     return found
 
 
-def ranges(option: str, entries: list[str] | None, points: int) -> dict[str, list[float]] | None:
+def ranges(option: str, entries: list[str] | None, points: int) -> dict[str, list[Any]] | None:
     return (
         {name: _range(option, text, points) for name, text in pairs(option, entries, "beta=0:1").items()}
         if entries
@@ -35,8 +37,11 @@ def ranges(option: str, entries: list[str] | None, points: int) -> dict[str, lis
     )
 
 
-def _range(option: str, text: str, points: int) -> list[float]:
+def _range(option: str, text: str, points: int) -> list[Any]:
+    """Dates are left for the study, which knows the calendar."""
     try:
+        if dates := _dates(text, points):
+            return dates
         if ":" not in text:
             return [float(word) for word in text.strip("[]").split(",")]
         low, high, *count = text.removesuffix(":log").split(":")
@@ -51,6 +56,18 @@ def _range(option: str, text: str, points: int) -> list[float]:
         f"{option}: {quoted(text)} is not a range. Write LOW:HIGH, LOW:HIGH:POINTS, either with :log if both ends "
         "are above 0, or a list such as 0.1,0.2,0.5."
     )
+
+
+def _dates(text: str, points: int) -> list[date]:
+    """Of a range, whole days."""
+    if not ISO_DATE.match(text.lstrip("[")):
+        return []
+    if ":" not in text:
+        return [date.fromisoformat(word.strip()) for word in text.strip("[]").split(",")]
+    low, high, *count = text.split(":")
+    [points] = map(int, count or [str(points)])
+    days = np.linspace(*[date.fromisoformat(end).toordinal() for end in (low, high)], min(points, 100_000))  # type: ignore[call-overload]
+    return list(map(date.fromordinal, dict.fromkeys(np.rint(days).astype(int).tolist())))
 
 
 def value_of(text: str) -> Any:

@@ -66,7 +66,7 @@ def threshold_option(least: int, default: str = "; by default chosen") -> Option
 
 def first_case_option(stored: bool = False) -> Option:
     """Most studies store the scenario with its first case in it."""
-    help = "Start from one case here, instead of the scenario's."
+    help = "Start from one case here, instead of the scenario's. With strata, add them, as in Ash:age=0-4."
     return Option(help, "PATCH[:COMPARTMENT]", stored=stored, takes=str)
 
 

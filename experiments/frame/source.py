@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import patchmodel
 from experiments.frame.arguments import pairs, value_of
 from patchmodel import Scenario
+from patchmodel.calendars import as_date
 from patchmodel.editing.selectors import selector_named, warn_of_idle, with_values
 from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.scenario import time_given
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,6 +98,7 @@ def _with_selected(
     for name in filter(_is_selector, settings):
         with located(name):
             selector, value = selector_named(scenario, name), value_of(settings[name])
+            value = time_given(scenario, "its value", value) if as_date(value) and not selector.relative else value
             if not isinstance(value, float):
                 raise ScenarioError(f"{quoted(settings[name])} is not a number. Give one, or set the whole parameter.")
         if selector.parameter not in replaced:

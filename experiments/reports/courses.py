@@ -5,10 +5,12 @@ from itertools import cycle
 import xarray as xr
 from matplotlib.axes import Axes
 
-from experiments.reports.style import COLOURS, THEORY, Legend, band, people_ticks, time_label
+from experiments.reports.style import COLOURS, THEORY, Legend, band, label_time, people_ticks
 
 
 def in_patch(people: xr.DataArray, patch: str | None) -> xr.DataArray:
+    """And over all strata, whose dimensions follow the compartment."""
+    people = people.sum(people.dims[people.dims.index("compartment") + 1 :])
     return people.sum("patch") if patch is None else people.sel(patch=patch)
 
 
@@ -30,6 +32,7 @@ def draw_courses(ax: Axes, runs: xr.DataArray | None, ode: xr.DataArray | None, 
                 legend[name] = line
     if ode is not None and (runs is not None or len(names) == 1):
         legend["ODE"] = line
-    ax.set(xlabel=time_label(either["time"].attrs.get("unit", "")), ylabel="Number")
+    ax.set_ylabel("Number")
+    label_time(ax, either["time"])
     ax.yaxis.set_major_formatter(people_ticks())
     return legend

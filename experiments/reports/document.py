@@ -89,8 +89,8 @@ def sentence(reason: str) -> str:
     return f"{text}." if is_key else f"{text[0].upper()}{text[1:]}."
 
 
-def folded(rows: int, file: str) -> str:
+def folded(rows: int, file: str, open_rows: int = OPEN_ROWS) -> str:
     """For `Table.folded`: a long table is folded, and a very long one is cut."""
-    if rows <= OPEN_ROWS:
+    if rows <= open_rows:
         return ""
     return "The table" if rows <= MOST_ROWS else f"The first {MOST_ROWS} rows; {file} has all"

@@ -51,7 +51,9 @@ def _centres(scenario: Scenario, edges: Ints) -> Floats:
     import networkx as nx
 
     count = len(scenario.patches)
-    by_patch = {name: np.broadcast_to(value, count) for name, value in scenario.parameters.items()}
+    by_patch = {
+        name: np.broadcast_to(value, count) for name, value in scenario.parameters.items() if not hasattr(value, "dims")
+    }
     places = find_coordinates(by_patch, by_patch.__getitem__)
     if places and np.ptp(places.across) + np.ptp(places.up) > 0:
         squeeze = max(np.cos(np.radians(np.median(places.up))), 0.1) if places.on_earth else 1

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
+from experiments.reports.time_axis import mark_interventions, show_dates
 from patchmodel.cautions import library_warning_ignored
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -84,11 +85,28 @@ def legend_above(figure: Figure, entries: dict[str, Any], columns: int = 4) -> N
 
 def over_time(figure: Figure, results: xr.Dataset, quantity: str, legend: Legend) -> Figure:
     """Labels panels that all have time across and one quantity up."""
-    figure.supxlabel(time_label(results["time"].attrs["unit"]))
+    time = results["time"]
+    figure.supxlabel(axis_label(time))
+    for k, ax in enumerate(figure.axes):
+        show_dates(ax, time)
+        if line := mark_interventions(ax, time, named=k == 0):
+            legend = legend | {"Intervention": line}
     if quantity:
         figure.supylabel(quantity)
-    legend_above(figure, legend, columns=5 if sum(map(len, legend)) < 80 else 4)
+    if legend:
+        legend_above(figure, legend, columns=5 if sum(map(len, legend)) < 80 else 4)
     return figure
+
+
+def label_time(ax: Axes, time: xr.DataArray) -> None:
+    """Likewise one pair of axes, once its curves are drawn."""
+    ax.set_xlabel(axis_label(time))
+    show_dates(ax, time)
+    mark_interventions(ax, time, named=True)
+
+
+def axis_label(time: xr.DataArray) -> str:
+    return "Date" if "start" in time.attrs else time_label(time.attrs.get("unit", ""))
 
 
 def literal(text: str, longest: int = 60) -> str:

@@ -16,6 +16,7 @@ from experiments.running.accumulator import ROWS
 from experiments.running.chunks import Arrays
 from experiments.running.outcome_names import group_outcomes
 from experiments.running.runner import Runner
+from experiments.theory.attack_rates import Attack
 from patchmodel import Scenario
 from patchmodel.arrays import Ints
 from patchmodel.errors import located
@@ -42,6 +43,8 @@ class OutcomeRuns:
     ) -> None:
         self._engines, self._imports, self._table, self._by_group = engines, np.array(imports), table, by_group
         self.lanes, self.in_threads = engines[0].lanes, all(engine.in_threads for engine in engines)
+        is_shared = all(engine.system.strata == engines[0].system.strata for engine in engines)
+        self._strata = engines[0].system.strata.labels if is_shared else {}
         self.code_token = "".join(engine.code_token for engine in engines)
 
     def outcomes(self, runner: Runner) -> xr.Dataset:
@@ -53,10 +56,15 @@ class OutcomeRuns:
             work = partial(self._run, runner.seed, range(start, stop))
             stage = runner.stage(f"runs-{start}-{stop}", self, work, engine.state_bytes, advance)
             parts.append(stage.whole(range(count * (stop - start)), ROWS))
-        tables = {name: np.hstack([part[name].reshape(count, -1) for part in parts]) for name in parts[0]}
+        tables = {
+            name: np.hstack([part[name].reshape(count, -1, *first.shape[1:]) for part in parts])
+            for name, first in parts[0].items()
+        }
         warn_of_capping(capping(tables.pop("capped")), count * replicates, engine.system.name, engine)
-        variables = {name: (("variant", "replicate"), table) for name, table in tables.items()}
-        return xr.Dataset(variables, {"replicate": np.arange(replicates)})
+        keys = {f"cases_by_{key}": [key] for key in self._strata}
+        variables = {name: (("variant", "replicate", *keys.get(name, ())), table) for name, table in tables.items()}
+        labels = {key: list(labels) for key, labels in self._strata.items()}
+        return xr.Dataset(variables, {"replicate": np.arange(replicates), **labels})
 
     def cancel(self) -> None:
         for engine in self._engines:
@@ -85,6 +93,7 @@ class OutcomeRuns:
         arrival = np.nan_to_num(outcomes.arrival, nan=np.inf)
         return {
             **{name: sizes[:, k] for name, k in groups.items()},
+            **(cases_by_key(state) if self._strata else {}),
             "died_out": outcomes.infected == 0,
             "final_size": sizes.sum(axis=1),
             "peak": outcomes.peak,
@@ -109,6 +118,23 @@ def cases_by_group(state: State) -> Ints:
     return cases
 
 
+def cases_by_key(state: State) -> Arrays:
+    """By run and label, for each key of the strata."""
+    system = system_of(state.parameters.families[0].scenario)
+    attack, strata = Attack(system), len(system.strata)
+    initial = np.empty((len(state), len(system.compartments), strata), np.int64)
+    for family, runs in state.parameters.by_family(np.arange(len(state))):
+        members, member = np.unique(state.parameters.member[runs], return_inverse=True)
+        tally = system_of(family.scenario).tally_by_stratum
+        initial[runs] = np.array([tally(1.0 * family.initial[k]).sum(axis=0) for k in members])[member]
+    cases = attack.final_sizes(
+        initial, state.incidence.reshape(len(state), len(system.patches), -1, strata).sum(axis=1)
+    )
+    return {f"cases_by_{key}": attack.by_label(cases, key) for key in system.strata.keys}
+
+
 def require_room(scenario: Scenario, runs: int) -> None:
     what = f"{system_of(scenario).name}: the outcomes of {runs:,} runs"
-    require_memory(runs * _BYTES_PER_RUN, what, "Ask for fewer replicates.")
+    require_memory(
+        runs * (_BYTES_PER_RUN + 24 * sum(system_of(scenario).strata.shape)), what, "Ask for fewer replicates."
+    )

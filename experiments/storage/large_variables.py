@@ -15,11 +15,12 @@ from xarray.core import indexing
 from patchmodel import ScenarioError
 
 _LOADED_BYTES = 100_000_000
+_DATES = xr.coders.CFDatetimeCoder(time_unit="s")  # nanoseconds reach back only to 1678
 
 
 def read_netcdf(path: Path) -> tuple[xr.Dataset, Callable[[], None] | None]:
     """The result, and what closes its file if that has to stay open."""
-    with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf") as stored:
+    with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf", decode_times=_DATES) as stored:
         large = [name for name in ("people", "incidence") if name in stored and stored[name].nbytes > _LOADED_BYTES]
         results = stored.drop_vars(large).compute()
         if not large:

@@ -14,7 +14,8 @@ from abm.streams import STREAM_VERSION
 from experiments.storage.large_variables import read_netcdf
 from experiments.storage.result import as_result
 from patchmodel import Scenario, ScenarioError
-from patchmodel.clock import output_interval
+from patchmodel.clock import outputs_of
+from patchmodel.labels import marked_time_coordinates
 from patchmodel.loading import from_document, parse_toml
 from patchmodel.scenario import retimed, spec_of
 
@@ -25,6 +26,8 @@ _LIBRARIES = ("epipatch", "mesa", "numba", "numpy", "scipy")
 def with_record(results: xr.Dataset, scenario: Scenario, study: str, findings: Mapping[str, Any]) -> xr.Dataset:
     """Add the scenario, the versions and the findings, which are what `--json` prints."""
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    if "time" in results.coords:
+        results = results.assign_coords(marked_time_coordinates(scenario, results["time"].values))
     return results.assign(scenario=pinned(scenario).to_toml()).assign_attrs(
         format=FORMAT,
         study=study,
@@ -43,7 +46,7 @@ def pinned(scenario: Scenario) -> Scenario:
         step: float | None = scenario.step
     except ScenarioError:  # none can be chosen, so the study has used none
         step = None
-    return retimed(scenario, step=step, record=output_interval(time))
+    return retimed(scenario, step=step, record=outputs_of(time))
 
 
 def findings_of(results: xr.Dataset) -> Any:

@@ -35,8 +35,8 @@ class Forecast:
         except Explosion:
             self.explodes = True
         self._times, self._infected, self._safety, self._events = np.array(rows).T
-        self._has_traits = system.infectiousness is not None
-        self._has_pulses = bool(system.schedule and system.schedule.every_pulse)
+        self._has_traits, self._has_noise = system.infectiousness is not None, system.has_noise
+        self._has_pulses = bool(system.pulses or system.transfers)
         self._first, self._peak = round(self._infected[0]), int(self._infected.argmax())
 
     @property
@@ -77,9 +77,11 @@ class Forecast:
         )
 
     def engine(self, stop_at: int | None) -> str:
-        """The exact one, unless a run has too many events or its people differ."""
+        """The exact one, unless a run has too many events, its people differ, or its rates are noisy."""
         if self._has_traits:
             return "agents"
+        if self._has_noise:
+            return "binomial"
         beyond = np.flatnonzero(self._infected >= (stop_at or math.inf))
         until = beyond[0] + 1 if beyond.size else None
         return "gillespie" if np.trapezoid(self._events[:until], self._times[:until]) <= _MOST_EVENTS else "binomial"

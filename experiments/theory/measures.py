@@ -1,7 +1,7 @@
 """Measures in users' terms, as a scenario with one more parameter: the factor on whatever they change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,29 @@ import numpy as np
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Ints, Mask
 from patchmodel.editing.links import network_part
-from patchmodel.editing.selectors import Selector, selector_named, times, unused_name, without_step
+from patchmodel.editing.selectors import (
+    Selector,
+    changed_in,
+    part_named,
+    selector_named,
+    times,
+    unused_name,
+    without_step,
+)
 from patchmodel.errors import listed, located, quoted, suggestion
 from patchmodel.expressions.infectors import added, parts_of
 from patchmodel.expressions.tree import render
-from patchmodel.resolve.names import compartment_indices, patch_index
-from patchmodel.scenario import revised, spec_of, system_of
-from patchmodel.schema import Commuting, Migration
+from patchmodel.resolve.by_stratum import PATCH
+from patchmodel.resolve.names import compartment_indices
+from patchmodel.scenario import parameter_grid, revised, spec_of, system_of
+from patchmodel.schema import ByStratum, Commuting, Migration
 
 TRAVEL = {"travel": "to and from", "travel-out": "out of", "travel-in": "into"}
 
 
 @dataclass(frozen=True)
 class Measure:
-    """`patches` and `who` are empty for all."""
+    """`patches` and `who` are empty for all. Among the patches may be groups, such as "age=0-4"."""
 
     kinds: Sequence[str]
     patches: Sequence[str] = ()
@@ -31,6 +40,8 @@ class Measure:
     def __str__(self) -> str:
         who, words = ", ".join(self.who), []
         places = f"{'patches' if len(self.patches) > 1 else 'patch'} {listed(self.patches)}"
+        if any("=" in name for name in self.patches):
+            places = listed(self.patches)
         for kind in self.kinds:
             if kind in TRAVEL:
                 what = f"travel of {who}" if who else "travel"
@@ -40,6 +51,10 @@ class Measure:
                 what = kind.rstrip("*")
             words.append(f"{what} {TRAVEL.get(kind, 'in')} {places}" if self.patches else what)
         return " and ".join(words)
+
+    def in_patch(self, patch: str, scenario: Scenario) -> "Measure":
+        """On the same groups."""
+        return replace(self, patches=[patch, *[name for name in self.patches if name not in scenario.patches]])
 
     def applied(self, scenario: Scenario) -> tuple[Scenario, Selector]:
         """The scenario with the factor at 1, and the factor."""
@@ -63,22 +78,32 @@ class _Editor:
         self.document, self.factor = self._spec.document(), unused_name(scenario, "control")
         self._parameters = self.document["parameters"] = {self.factor: 1.0} | self.document.get("parameters", {})
         with located("in"):
-            positions = {name: k for k, name in enumerate(scenario.patches)}
-            chosen = [patch_index(name, positions) for name in measure.patches or scenario.patches]
+            parts: dict[str, list[int]] = {}
+            for name in measure.patches:
+                for key, positions in part_named(scenario, name).items():
+                    parts.setdefault(key, []).extend(positions)
+        chosen = parts.pop(PATCH, list(range(len(scenario.patches))))
+        self._factor = self.factor  # as it stands in rates
+        if parts:
+            self._factor = unused_name(scenario, "control_in_group")
+            self._parameters[self._factor] = changed_in(scenario, 1.0, parts, self.factor, relative=False)
         with located("who"):
             compartment_indices(measure.who, self._spec.disease)
         self._named = set(measure.who)
-        self._here, self._who = np.isin(np.arange(len(positions)), chosen), set(measure.who or scenario.compartments)
+        self._here, self._who = (
+            np.isin(np.arange(len(scenario.patches)), chosen),
+            set(measure.who or scenario.compartments),
+        )
 
     def transmission(self) -> None:
         """A transition's `rate` is evaluated where the infectious people are, also across a network.
 
-        Imports stay, and so does the shedding of a free pathogen.
+        A group is that of the exposed. Imports stay, and so does the shedding of a free pathogen.
         """
-        factor, infected, cases = self.factor, self.scenario.infected, system_of(self.scenario).case_compartments
+        factor, infected, cases = self._factor, self.scenario.infected, system_of(self.scenario).case_compartments
         if not self._here.all():
             factor = unused_name(self.scenario, "control_here")
-            self._parameters[factor] = [self.factor if here else 1 for here in self._here]
+            self._parameters[factor] = [self._factor if here else 1 for here in self._here]
         infectors, at_risk, changed = self._named & set(infected), self._named - set(infected), False
         for transition in self.document["disease"]["transitions"]:
             source = transition.get("from")
@@ -104,7 +129,7 @@ class _Editor:
                 return [written]
             rest = [written | {"who": others}] if others else []
             free = written | {"who": ours} if others else written
-            held = free | {rate: times(getattr(block, rate), self.factor)}
+            held = free | {rate: times(getattr(block, rate), self._factor)}
             if self._here.all():
                 return [held, *rest]
             inside = network_part(self.scenario, block.network, affected)
@@ -123,15 +148,14 @@ class _Editor:
             known = ["transmission", *TRAVEL, *self._spec.parameters]
             raise ScenarioError(f"{quoted(name)} is neither a measure nor a parameter. {suggestion(name, known)}")
         selector = selector_named(self.scenario, name)
-        here = (
-            self._here if selector.patch is None else self._here & (np.array(self.scenario.patches) == selector.patch)
-        )
-        if not (self.scenario.parameters[selector.parameter] * here).any():
+        part = {} if selector.patch is None else part_named(self.scenario, selector.patch)
+        here = self._here & np.isin(np.arange(self._here.size), part.pop(PATCH, range(self._here.size)))
+        if not (parameter_grid(self.scenario, selector.parameter) * here).any():
             raise ScenarioError(
                 f"{selector.parameter} is 0, which no factor changes. Give it a value with --set, or find the one that "
                 f"is needed with `epipatch analyze --critical {selector.parameter}`."
             )
         old = self._parameters[selector.parameter]
-        entries = old if isinstance(old, list) else [old] * here.size
-        by_patch = [times(entry, self.factor) if chosen else entry for entry, chosen in zip(entries, here, strict=True)]
-        self._parameters[selector.parameter] = times(old, self.factor) if here.all() else by_patch
+        old = ByStratum(**old) if isinstance(old, dict) else old
+        part |= {} if here.all() else {PATCH: np.flatnonzero(here).tolist()}
+        self._parameters[selector.parameter] = changed_in(self.scenario, old, part, self._factor, relative=True)

@@ -65,7 +65,7 @@ def warn_of_unseen_immunity(scenario: Scenario, varied: Iterable[Selector], reme
     susceptible = {population[0] for population in system.roles.populations}
     immune = set(system.roles.of_kind("host")).difference(susceptible, scenario.infected)
     shaping = names_behind(spec, [entry for name, entry in spec.initial.items() if name in immune])
-    rates = names_behind(spec, list(map(sources_of, [*spec.disease.transitions, *spec.migration, *spec.commuting])))
+    rates = names_behind(spec, list(map(sources_of, spec.rate_blocks)))
     if names := sorted({selector.parameter for selector in varied} & shaping - rates):
         caution(
             scenario,

@@ -17,8 +17,19 @@ class NoFastLimit(ScenarioError):
 
 def occupancy(system: System, compartment: str) -> Floats:
     """The proportion of the compartment's people in each patch."""
+    stages = system.first_stages[system.compartments.index(compartment)]
+    first, *others = (_occupancy(system, compartment, stage) for stage in stages.tolist())
+    if not all(np.allclose(first, other, rtol=1e-12, atol=0) for other in others):
+        raise ScenarioError(
+            f"{system.name}: the fast-migration limit is not worked out where strata travel to different places. "
+            "Use the full model."
+        )
+    return first
+
+
+def _occupancy(system: System, compartment: str, stage: int) -> Floats:
     movement, cells = system.movement, len(system.cells)
-    mine = movement.source // cells == np.searchsorted(system.stage_compartment, system.compartments.index(compartment))
+    mine = movement.source // cells == stage
     if movement.varies[mine].any():
         entry = movement.entries[movement.entry[mine & movement.varies][0]]
         raise NoFastLimit(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ode_reference.aggregation.occupancy import occupancy
+from ode_reference.aggregation.occupancy import NoFastLimit, occupancy
 from ode_reference.aggregation.sites import SiteWriter
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
@@ -20,7 +20,7 @@ from patchmodel.expressions.tree import Apply, Node, render
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
 from patchmodel.scenario import revised, spec_of, system_of
-from patchmodel.schema import Transition
+from patchmodel.schema import Ageing, Transition
 
 
 def aggregate(scenario: Scenario) -> Scenario:
@@ -51,12 +51,15 @@ def _one_patch(scenario: Scenario, proportions: Callable[[str], Floats], what: s
     spec, system = spec_of(scenario), system_of(scenario)
     if len(system.patches) == 1:
         return scenario
-    system.refuse_interventions(f"the model with {'infinitely fast migration' if what == 'aggregated' else what}")
+    system.refuse_schedule(f"the model with {'infinitely fast migration' if what == 'aggregated' else what}")
+    system.refuse_noise(f"the model with one patch ({what})", "Each patch has its own, so use the full model.")
     writer = SiteWriter(scenario, proportions)
     transitions = [
         _averaged(transition, writer, Scope(spec, system.patches)) for transition in spec.disease.transitions
     ]
-    totals = system.tally(system.initial).sum(axis=0) / spec.size
+    ageing = [_averaged_ageing(block, scenario) for block in spec.ageing]
+    totals = system.tally_by_stratum(system.initial).sum(axis=0).reshape(-1, *system.strata.shape) / spec.size
+    by = list(system.strata.keys)
     disease = spec.document()["disease"] | {"transitions": transitions}
     if infectiousness := system.infectiousness:
         disease["infectiousness"] = infectiousness._asdict()
@@ -68,7 +71,11 @@ def _one_patch(scenario: Scenario, proportions: Callable[[str], Floats], what: s
         variables=writer.variables,
         sites=writer.sites,
         disease=disease,
-        initial=dict(zip(system.compartments, totals, strict=True)),
+        initial={
+            name: {"by": by, "values": people} if by else people
+            for name, people in zip(system.compartments, totals, strict=True)
+        },
+        ageing=ageing,
         migration=[],
         commuting=[],
     )
@@ -98,8 +105,19 @@ def _averaged(transition: Transition, writer: SiteWriter, scope: Scope) -> dict[
                     )
                 )
         averaged = reduce(lambda some, others: Apply(Op.ADD, (some, others)), terms) if terms else 0.0
-    ends = {"from": source, "to": transition.target}
+    ends = {"from": source, "to": transition.target, "in": transition.among, "into": transition.into}
     return {key: name for key, name in ends.items() if name} | {"rate": render(averaged), "stages": transition.stages}
+
+
+def _averaged_ageing(block: Ageing, scenario: Scenario) -> dict[str, Any]:
+    scope = Scope(spec_of(scenario), scenario.patches)
+    term = scope.term(block.rate) if isinstance(block.rate, str) else scope.fixed(block.rate)
+    if term.value is None or np.ptp(rates := scope.grid(term), axis=1).any():
+        raise NoFastLimit(
+            f"{system_of(scenario).name}: there is no one-patch model, as ageing differs by patch or time."
+        )
+    by_stratum = {"by": list(scope.strata.keys), "values": rates[:, 0].reshape(scope.strata.shape)}
+    return block.document() | {"rate": by_stratum}
 
 
 def _product(*factors: Node) -> Node:

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Ints
 from patchmodel.expressions.operations import Op
-from patchmodel.expressions.parsing import parse
+from patchmodel.expressions.parsing import combined, parse
 from patchmodel.expressions.tree import Apply, Node, names_in, render
 from patchmodel.expressions.uses import names_behind, sources_of
 from patchmodel.resolve.names import defined_names
-from patchmodel.scenario import spec_of
+from patchmodel.scenario import parameter_grid, spec_of, system_of
 from patchmodel.schema import Spec
 
 
@@ -20,13 +21,13 @@ class SiteWriter:
     """Collects the parameters, variables and sites that the restated expressions need."""
 
     def __init__(self, scenario: Scenario, proportions: Callable[[str], Floats]) -> None:
-        self._spec, self._values, self._proportions = spec_of(scenario), scenario.parameters, proportions
+        self._scenario, self._spec, self._proportions = scenario, spec_of(scenario), proportions
         self._patches = np.arange(len(scenario.patches))
         self._taken = set(defined_names(self._spec))
         self._restated: dict[tuple[str, bytes], Node] = {}
         self._fixed = _names_worked_out(self._spec)
         self._varying: set[str] = set()
-        self.parameters: dict[str, float | str] = {}
+        self.parameters: dict[str, Any] = {}
         self.variables: dict[str, str] = {}
         self.sites: dict[str, Floats] = {}
 
@@ -71,20 +72,40 @@ class SiteWriter:
         return self._parameter_at(name, patches) if name in spec.parameters else name
 
     def _parameter_at(self, name: str, patches: Ints) -> Node:
-        definition, value = self._spec.parameters[name], self._values[name]
-        if name in self._fixed and isinstance(value, float):
-            return value
+        definition, grid = self._spec.parameters[name], parameter_grid(self._scenario, name)
+        value, is_expression = grid[0], isinstance(definition, str) and name not in self._fixed
+        if not (grid == value).all() and not is_expression:
+            return self._by_stratum(name, grid, patches)
+        is_uniform = bool((grid == value[0]).all())
+        if name in self._fixed and is_uniform:
+            return float(value[0])
         if isinstance(definition, str):
             # Kept as an expression, so that it still follows the parameters that define it.
             restated = self.at(parse(definition), patches)
             if self.varies(restated) or not set(names_in(restated)).isdisjoint(self.variables):
                 return self._variable(name, restated)
             self.parameters[name] = render(restated)
-        elif isinstance(value, float):
-            self.parameters[name] = value
+        elif is_uniform:
+            self.parameters[name] = float(value[0])
         else:
             return self.new_site(f"{name}_by_site", value[patches])
         return name
+
+    def _by_stratum(self, name: str, grid: Floats, patches: Ints) -> Node:
+        """If it differs by patch too, it is a sum with a term for each stratum."""
+        strata = system_of(self._scenario).strata
+        shaped = grid.reshape(*strata.shape, -1)
+        keys = [key for k, key in enumerate(strata.keys) if np.diff(shaped, axis=k).any()]
+        shaped = shaped[tuple(slice(None) if key in keys else 0 for key in strata.keys)]
+        if (grid == grid[:, :1]).all():
+            self.parameters[name] = {"by": keys, "values": shaped[..., 0]}
+            return name
+        terms: list[Node] = []
+        for place in np.ndindex(shaped.shape[:-1]):
+            chosen, indicator = np.zeros(shaped.shape[:-1]), self._fresh(f"{name}_group")
+            chosen[place], self.parameters[indicator] = 1, {"by": keys, "values": chosen}
+            terms.append(Apply(Op.MULTIPLY, (indicator, self.new_site(f"{name}_by_site", shaped[place][patches]))))
+        return self._variable(name, combined(Op.ADD, terms))
 
     def _variable(self, name: str, definition: Node) -> str:
         name = self._fresh(f"{name}_by_site")
@@ -110,5 +131,5 @@ def _names_worked_out(spec: Spec) -> set[str]:
     """Names that go into fixed numbers. They must not remain parameters: a change would apply only in part."""
     travel = [sources_of(block) for block in [*spec.migration, *spec.commuting]]
     rows = [transition.network for transition in spec.disease.transitions if isinstance(transition.network, list)]
-    lists = [value for value in spec.parameters.values() if isinstance(value, list)]
+    lists = [value for value in spec.parameters.values() if not isinstance(value, float | str)]
     return names_behind(spec, [travel, rows, lists, spec.initial])

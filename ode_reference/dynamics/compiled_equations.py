@@ -43,6 +43,6 @@ class CompiledEquations(Equations):
         assert self._by
         if self._is_draining:
             flows = map(self.disease.flows, people, times)
-            return np.array([self.system.incidence(flow, self._by).ravel() for flow in flows])
+            return np.array([self.system.incidence(flow, self._by) for flow in flows])
         layout = self._slopes.layout
         return self._slopes.at_each(times, people)[:, layout.states + 1 :][:, : layout.counters]

@@ -63,7 +63,7 @@ class Flows:
         Fast flows nearly cancel, and their rounding would drown the slow disease and stall a stiff solver.
         """
         flows = self.flows(people, time)
-        # Rounded to one grid per compartment, the leading digits add up exactly.
+        # Rounded to one grid per stage, the leading digits add up exactly.
         grid = (4 * np.bincount(self._compartment, np.abs(flows)))[self._compartment]
         leading = (flows + grid) - grid
         return self.stoichiometry @ leading + self.stoichiometry @ (flows - leading)

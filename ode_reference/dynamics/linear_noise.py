@@ -27,9 +27,10 @@ Transfer = tuple[Floats, Floats]  # (A, Q): a covariance C becomes A C A' + Q
 def total_variance(scenario: Scenario, *, stepped: bool) -> xr.DataArray:
     """The variance of each compartment's total over the patches, by time."""
     system, times = system_of(scenario), scenario.times
+    system.refuse_noise("the linear noise approximation", "Use the runs' variance.")
     system.refuse_infectiousness("the linear noise approximation", "Use the runs' variance.")
     if system.schedule and system.schedule.depends_on_history:
-        system.refuse_interventions("the linear noise approximation", "Use the runs' variance.")
+        system.refuse_schedule("the linear noise approximation", "Use the runs' variance.")
     if system.states > MOST_STATES:
         raise ScenarioError(
             f"{system.name}: the linear noise approximation holds a covariance for every pair of states, and "

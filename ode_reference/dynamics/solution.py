@@ -40,6 +40,7 @@ def solve(
 ) -> xr.Dataset:
     """The ODE's solution: `people` by time, patch and compartment, and `incidence` by time, patch and transition.
 
+    Each key of the strata is a further dimension.
     The patch is where they are, or with `by="home"` where they live. Incidence is counted since the previous
     output time. With `stepped`, it is the stepped engines' own deterministic map instead: their limit for a large
     population.
@@ -61,7 +62,9 @@ def solve(
     sets = () if table is None else (len(table),)
     _require_memory(system, times, *sets)
     shape = *sets, times.size, len(system.patches)
-    people, incidence = np.empty((*shape, len(system.compartments))), np.empty((*shape, len(system.transitions)))
+    people, incidence = (
+        np.empty((*shape, len(kinds), len(system.strata))) for kinds in (system.compartments, system.transitions)
+    )
     if table is None:
         course = clock_of(scenario) if stepped else times
         _solve_into(people, incidence, partial(_rows, system, course, system.columns(by), by), float(tolerance))
@@ -76,12 +79,19 @@ def solve(
 
 
 def people_over_time(scenario: Scenario, *, stepped: bool = False) -> xr.DataArray:
-    """`solve` without the incidence."""
+    """`solve` without the incidence, and over all strata."""
+    return xr.DataArray(
+        people_by_stratum(scenario, stepped=stepped).sum(axis=3), coordinates(scenario), DIMENSIONS, name="people"
+    )
+
+
+def people_by_stratum(scenario: Scenario, *, stepped: bool = False) -> Floats:
+    """By time, patch, compartment and stratum."""
     system, times = system_of(scenario), scenario.times
     _require_memory(system, times)
-    people = np.empty((times.size, len(system.patches), len(system.compartments)))
+    people = np.empty((times.size, len(system.patches), len(system.compartments), len(system.strata)))
     _fill(people, None, _rows(system, clock_of(scenario) if stepped else times, system.columns("place")))
-    return xr.DataArray(people, coordinates(scenario), DIMENSIONS, name="people")
+    return people
 
 
 def states_over_time(system: System, course: Floats | Clock) -> Iterator[Floats]:
@@ -91,7 +101,7 @@ def states_over_time(system: System, course: Floats | Clock) -> Iterator[Floats]
 
 
 def _require_memory(system: System, times: Floats, sets: int = 1) -> None:
-    size = 16 * sets * times.size * len(system.patches) * (len(system.compartments) + len(system.transitions))
+    size = 16 * sets * times.size * (system.outputs + system.counters)
     remedy = "Use a longer time.record" + (", or fewer rows of parameters at once." if sets > 1 else ".")
     require_memory(size, f"{system.name}: the ODE's outputs", remedy)
 

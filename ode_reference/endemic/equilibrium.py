@@ -82,8 +82,10 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
 def _without_dead_ends(system: System) -> tuple[System, Mask]:
     """A compartment that nobody leaves and no rate reads, such as the dead, never settles and need not."""
     disease = system.disease
-    left = np.isin(np.arange(system.stage_compartment.size), disease.source // len(system.cells))
-    entered = np.isin(np.arange(system.stage_compartment.size), disease.target // len(system.cells))
+    compartment = np.append(system.compartment_of_states, -1)
+    leaves = compartment[disease.source] != compartment[disease.target]
+    left = np.isin(system.stage_compartment, compartment[disease.source[leaves]])
+    entered = np.isin(system.stage_compartment, compartment[disease.target])
     ends = np.append(
         np.repeat(
             entered & ~left & ~(system.compartments_read | system.infected)[system.stage_compartment], len(system.cells)

@@ -31,11 +31,12 @@ class MasterEquation:
 
     def __init__(self, scenario: Scenario, *, quick: bool = False) -> None:
         self._system = system = system_of(scenario)
-        system.refuse_interventions("the master equation", "Simulate instead.")
+        system.refuse_schedule("the master equation", "Simulate instead.")
         if system.uses_time:
             raise ScenarioError(
                 f"{system.name}: the master equation needs rates that do not depend on t. Simulate instead."
             )
+        system.refuse_noise("the master equation", "Simulate with `epipatch extinction`.")
         system.refuse_infectiousness("the master equation", "Simulate with `epipatch extinction`.")
         initial = whole_people(system)
         if not initial[system.infected_states].any():
@@ -97,18 +98,25 @@ class MasterEquation:
             lasts = float((self._occupation.times(proportions) if overflows else times).sum())
         compartments, cells = system.compartment_of_states[chain.states], chain.states % len(system.cells)
         followed = np.unique(compartments)
-        people = np.zeros((len(system.patches), followed.size, self.states), np.int32)
-        np.add.at(people, (system.cells.place[cells], np.searchsorted(followed, compartments)), chain.people)
+        people = np.zeros((len(system.patches), followed.size, len(system.strata), self.states), np.int32)
+        places = (
+            system.cells.place[cells],
+            np.searchsorted(followed, compartments),
+            system.stratum_of_states[chain.states],
+        )
+        np.add.at(people, places, chain.people)
+        people = np.moveaxis(people, -1, 0).reshape(self.states, *people.shape[:2], *system.strata.shape)
         infected = np.bincount(self._infected, proportions)
         return xr.Dataset(
             {
                 "probability": ("state", proportions),
-                "people": (("state", "patch", "compartment"), people.transpose(2, 0, 1)),
+                "people": (("state", "patch", "compartment", *system.strata.keys), people),
                 "prevalence": ("infected", infected),
             },
             coords={
                 "patch": list(system.patches),
                 "compartment": [system.compartments[k] for k in followed],
+                **{key: list(labels) for key, labels in system.strata.labels.items()},
                 "infected": np.arange(infected.size),
             },
             attrs={"mean_time_to_extinction": lasts if lasts < math.inf else math.inf, "lost_mass": self.lost_mass},

@@ -1,11 +1,13 @@
 """R0 as users get it: of the whole model or of one strain, with warnings where it says little about their scenario."""
 
+from datetime import date
+
 import numpy as np
 from scipy import sparse
 
 from ode_reference.reachability import reachable
 from ode_reference.threshold.disease_free import At
-from ode_reference.threshold.invasion import Invasion, invasion
+from ode_reference.threshold.invasion import Invasion, invasion, warn_of_transfers
 from ode_reference.threshold.people_given import warn_of_other_people
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
 from patchmodel import Scenario, ScenarioError
@@ -13,7 +15,7 @@ from patchmodel.arrays import Mask
 from patchmodel.cautions import warn
 from patchmodel.errors import listed, quoted, suggestion
 from patchmodel.importation import open_to_imports
-from patchmodel.scenario import system_of
+from patchmodel.scenario import system_of, time_given
 from patchmodel.system import System
 
 
@@ -22,7 +24,7 @@ def r0(
     *,
     at: At = "equilibrium",
     stepped: bool = False,
-    time: float | None = None,
+    time: float | date | str | None = None,
     strain: str | None = None,
 ) -> float:
     """The basic reproduction number. New infections are the transitions from outside `infected` into it.
@@ -33,7 +35,9 @@ def r0(
     engines. Rates are held at `time`, by default 0. With several strains it is the largest of theirs, unless `strain`
     names a compartment of one. It is infinite if an infectious person never stops being so.
     """
+    time = None if time is None else time_given(scenario, "time", time)
     rare = invasion(scenario, at, stepped, time)
+    warn_of_transfers(system_of(scenario), time)
     if strain is not None:
         return reproduction_number(rare.among(_states_of(system_of(scenario), _strain_with(scenario, strain))))
     value = reproduction_number(rare)
@@ -73,7 +77,8 @@ def _states_of(system: System, compartments: tuple[str, ...]) -> Mask:
 def _warn_of_unseeded(scenario: Scenario, rare: Invasion, value: float) -> None:
     """R0 is that of the worst strain and the worst part of the network, whether or not a case ever gets there."""
     system = system_of(scenario)
-    if len(system.patches) == 1 and len(system.roles.strains) < 2:
+    leaps = system.transfers or (system.strata and system.pulses)  # which may take cases anywhere
+    if leaps or (len(system.patches) == len(system.strata) == 1 and len(system.roles.strains) < 2):
         return
     seeds = ((system.initial > 0) | open_to_imports(system, scenario.times[-1]))[system.infected_states]
     infection, transfer = generation_matrices(rare)
@@ -85,9 +90,9 @@ def _warn_of_unseeded(scenario: Scenario, rare: Invasion, value: float) -> None:
     highest = [
         names for names in unseeded if reproduction_number(rare.among(_states_of(system, names))) >= value * 0.999
     ]
-    whose = (
-        f"the strain in {listed(highest[0])}, which is never seeded" if highest else "patches that no case can reach"
-    )
+    whose = f"{'patches or strata' if system.strata else 'patches'} that no case can reach"
+    if highest:
+        whose = f"the strain in {listed(highest[0])}, which is never seeded"
     warn(
         f"{system.name}: R0 = {value:.4g} is that of {whose}. For the infection that the scenario brings in, "
         f"it is {own:.4g}.",

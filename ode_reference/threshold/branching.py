@@ -3,6 +3,8 @@
 See Whittle (1955) for one type, and Allen and van den Driessche (2013) for several.
 """
 
+from datetime import date
+
 import numpy as np
 import xarray as xr
 from scipy import sparse
@@ -11,40 +13,51 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
 from ode_reference.threshold.disease_free import At
-from ode_reference.threshold.invasion import Invasion, invasion
+from ode_reference.threshold.invasion import Invasion, invasion, warn_of_transfers
 from ode_reference.threshold.people_given import warn_of_other_people
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
 from patchmodel import Scenario
 from patchmodel.arrays import Floats, Sparse
+from patchmodel.cautions import warn
 from patchmodel.memory import require_memory
-from patchmodel.scenario import system_of
+from patchmodel.scenario import system_of, time_given
 from patchmodel.system import System
 
+NOISE_LEFT_OUT = (
+    "the branching process leaves the noise out. That makes the cases' offspring vary more, so the disease dies out "
+    "more often than it says. Only the runs have the noise."
+)
 _PRECISION = 1e-13
 _FEW_STATES = 2000
 
 
 def extinction_probability(
-    scenario: Scenario, *, at: At = "equilibrium", stepped: bool = False, time: float | None = None
+    scenario: Scenario, *, at: At = "equilibrium", stepped: bool = False, time: float | date | str | None = None
 ) -> xr.DataArray:
-    """The probability that one case at home leaves nobody infected, by its patch and infected compartment.
+    """The probability that one case at home leaves nobody infected, by its patch, infected compartment and strata.
 
     The attribute `from_initial` is the probability for all of the scenario's initial cases together. Both hold
     for a population so large that the cases never use up those at risk. The options are those of `r0`.
     """
+    time = None if time is None else time_given(scenario, "time", time)
     rare = invasion(scenario, at, stepped, time)
     warn_of_other_people(scenario, rare, at, time or 0)
+    warn_of_transfers(system_of(scenario), time)
+    if system_of(scenario).has_noise:
+        warn(f"{system_of(scenario).name}: {NOISE_LEFT_OUT}")
     return by_first_case(system_of(scenario), 1 - survival(rare))
 
 
 def by_first_case(system: System, probability: Floats) -> xr.DataArray:
     """`probability` is by infected state."""
     names = [name for name, infected in zip(system.compartments, system.infected, strict=True) if infected]
-    stages = system.stage_compartment[system.infected[system.stage_compartment]]
+    classes, strata = system.stage_class[system.infected[system.stage_compartment]], system.strata
+    at_home = probability.reshape(classes.size, -1)[np.unique(classes, return_index=True)[1], : len(system.patches)]
+    labels = {"patch": system.patches, "compartment": names, **strata.labels}
     return xr.DataArray(
-        probability.reshape(stages.size, -1)[np.unique(stages, return_index=True)[1], : len(system.patches)].T,
-        coords={"patch": list(system.patches), "compartment": names},
-        dims=("patch", "compartment"),
+        at_home.T.reshape(-1, len(names), *strata.shape),
+        coords={key: list(own) for key, own in labels.items()},
+        dims=list(labels),
         name="extinction_probability",
         attrs={"from_initial": float(np.prod(probability ** system.initial[system.infected_states]))},
     )

@@ -16,7 +16,8 @@ from ode_reference.threshold.susceptible import all_susceptible, warn_of_emptied
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.errors import listed, quoted
-from patchmodel.scenario import revised, system_of
+from patchmodel.resolve.ageing import key_of
+from patchmodel.scenario import revised, spec_of, system_of
 from patchmodel.system import AT_HOME, System
 
 At = Literal["equilibrium", "initial", "residents"] | Mapping[str, Any]
@@ -33,9 +34,30 @@ def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float
     require_listed_carriers(scenario)
     if (people := given_state(scenario, at)) is not None:
         return _on_their_trips(system, people, step, time) if at == "residents" else people
+    _refuse_ageing_in_leaps(scenario)
     people = _settle(system, all_susceptible(scenario), step, time)
+    _refuse_growing_old(scenario, people)
     warn_of_emptied_classes(scenario, people)
     return people
+
+
+def _refuse_ageing_in_leaps(scenario: Scenario) -> None:
+    """With the events left out, everyone would end up as young as the newborn."""
+    spec = spec_of(scenario)
+    has_births = any(one.source is None and one.target not in scenario.infected for one in spec.disease.transitions)
+    if has_births and any(block.every is not None for block in spec.ageing):
+        raise _no_equilibrium(system_of(scenario), "the ages keep changing, since people age in leaps")
+
+
+def _refuse_growing_old(scenario: Scenario, equilibrium: Floats) -> None:
+    system, spec = system_of(scenario), spec_of(scenario)
+    before, after = (
+        system.tally_by_stratum(one)[:, system.hosts].sum(axis=(0, 1)) for one in (system.initial, equilibrium)
+    )
+    for key in {key_of(block, system.strata.keys) for block in spec.ageing}:
+        is_young = system.strata.codes[key] < len(system.strata.labels[key]) - 1
+        if before[is_young].any() and not after[is_young].any():
+            raise _no_equilibrium(system, f"nobody is born, and everyone ends up in the last {key} group")
 
 
 def given_state(scenario: Scenario, at: At) -> Floats | None:

@@ -1,6 +1,5 @@
 """What rare infectives do in a population that is otherwise free of disease."""
 
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from ode_reference.threshold.disease_free import At, uninfected_state
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask, Sparse
 from patchmodel.cautions import warn
-from patchmodel.errors import quoted
+from patchmodel.errors import joined
 from patchmodel.infectiousness import Infectiousness
 from patchmodel.scenario import system_of
 from patchmodel.system import System
@@ -49,8 +48,6 @@ class Invasion(NamedTuple):
 def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> Invasion:
     system = system_of(scenario)
     require_infected(system)
-    if not (time is None or isinstance(time, Real)):
-        raise ScenarioError(f"time: found {quoted(time)}, but it must be a number.")
     if time is None and system.uses_time:
         warn(f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole.", stacklevel=3)
     time, step = time or 0.0, scenario.step if stepped else None
@@ -65,13 +62,28 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
 
 def held_at(system: System, time: float) -> str:
     """What theory of constant rates makes of a model that changes with time."""
-    cause = "there are interventions" if system.schedule else "the rates depend on t"
+    cause = f"there are {joined(system.schedule.holds)}" if system.schedule else "the rates depend on t"
     return f"{cause}, and the theory holds the rates at their values at time {time:g}.{left_out(system)}"
 
 
 def left_out(system: System) -> str:
-    leaps = bool(system.schedule and system.schedule.depends_on_history)
-    return " It leaves out every move, add and set, and whatever starts on a condition." if leaps else ""
+    if not (schedule := system.schedule):
+        return ""
+    ages = [pulse.entry.startswith("ageing") for pulse in system.pulses]
+    parts = {
+        "the transfers, so that they take no case to another patch": schedule.transfers,
+        "the ageing events": any(ages),
+        "every move, add and set, and whatever starts on a condition": schedule.switches or not all(ages),
+    }
+    return "".join(f" It leaves out {part}." for part, holds in parts.items() if holds)
+
+
+def warn_of_transfers(system: System, time: float | None) -> None:
+    """Without a `time`, `invasion` has said so. With one, it is plain that rates are held, but not that these go."""
+    if time is not None and system.transfers:
+        warn(
+            f"{system.name}: the theory leaves out the transfers, so they take no case to another patch.", stacklevel=3
+        )
 
 
 def require_infected(system: System) -> None:
@@ -121,9 +133,10 @@ def _limit(system: System, faint: Sparse, fainter: Sparse) -> Sparse:
 
 
 def _group_is_present(system: System, people: Floats) -> np.ndarray:
-    present = system.tally(people).T > 0
+    present = system.tally_by_stratum(people).transpose(1, 2, 0) > 0
     for group in map(list, system.groups):
-        present[group] = present[group if system.hosts[group[0]] else slice(None)].any(axis=0)
+        # A free pathogen is among hosts of any stratum.
+        present[group] = present[group].any(axis=0) if system.hosts[group[0]] else present.any(axis=(0, 1))
     return present.ravel()[system.presence]
 
 

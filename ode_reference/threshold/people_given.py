@@ -40,7 +40,7 @@ def departure(scenario: Scenario, rare: Invasion, at: At, time: float, value: fl
         return None
     system = system_of(scenario)
     given, naive, settled = (
-        system.tally(people, "home") * system.hosts
+        _by_place(system, people) * system.hosts
         for people in (system.initial * ~system.infected_states, all_susceptible(scenario), rare.uninfected)
     )
     distance = _distance(system, given, settled)
@@ -54,19 +54,27 @@ def departure(scenario: Scenario, rare: Invasion, at: At, time: float, value: fl
     invades = value <= 1 < now / (1 + 1e-9)
     if not (invades or (is_far and not math.isclose(now, value, rel_tol=_SAME_R0))):
         return None
-    emptied = settled.sum(axis=1) < _FEW * given.sum(axis=1)
+    before, after = (people.reshape(len(system.patches), -1).sum(axis=1) for people in (given, settled))
+    emptied = np.repeat(after < _FEW * before, len(system.strata))
     if emptied.any():
         distance = given * emptied[:, None]
-    patch, k = np.unravel_index((distance if distance.any() else np.abs(given - settled)).argmax(), given.shape)
-    place = f" in patch {quoted(system.patches[patch])}" if len(system.patches) > 1 else ""
+    row, k = np.unravel_index((distance if distance.any() else np.abs(given - settled)).argmax(), given.shape)
+    patch, stratum = divmod(int(row), len(system.strata))
+    place = f" ({system.strata.name(stratum)})" if system.strata else ""
+    place += f" in patch {quoted(system.patches[patch])}" if len(system.patches) > 1 else ""
     option = "residents" if len(system.cells) > len(system.patches) else "initial"
     words = (
         f"R0 = {value:.4g} is taken at the disease-free equilibrium, where {system.compartments[k]}{place} has "
-        f"{round(settled[patch, k], 6):,.6g} people instead of the {given[patch, k]:,.6g} given. Among the people "
+        f"{round(settled[row, k], 6):,.6g} people instead of the {given[row, k]:,.6g} given. Among the people "
         f"given, the reproduction number is {now:.4g}{', so the disease can spread' if invades else ''}. "
         f'For that one, give analyze or control --at {option}, or in Python at="{option}".'
     )
     return Departure(words, now > value or bool(emptied.any()))
+
+
+def _by_place(system: System, people: Floats) -> Floats:
+    """With a row for each home and stratum, and a column for each compartment."""
+    return system.tally_by_stratum(people, "home").transpose(0, 2, 1).reshape(-1, len(system.compartments))
 
 
 def _among_residents(scenario: Scenario, time: float) -> float | None:
@@ -78,7 +86,7 @@ def _among_residents(scenario: Scenario, time: float) -> float | None:
 
 
 def _distance(system: System, one: Floats, other: Floats) -> Floats:
-    """By patch and compartment: the difference as a proportion of its population there, or 0 where it is not far."""
+    """Laid out like them: the difference as a proportion of its population there, or 0 where it is not far."""
     distance = np.zeros(one.shape)
     for group in map(list, system.groups):
         low, high = np.minimum(one[:, group], other[:, group]), np.maximum(one[:, group], other[:, group])

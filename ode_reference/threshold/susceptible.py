@@ -12,8 +12,8 @@ from patchmodel.scenario import Scenario, spec_of, system_of
 def all_susceptible(scenario: Scenario) -> Floats:
     """By state: each population's hosts in its susceptible class, and no free pathogen."""
     system, names, at_risk = system_of(scenario), scenario.compartments, _at_risk(scenario)
-    first_stages = np.searchsorted(system.stage_compartment, np.arange(len(names)))
-    people = np.add.reduceat(system.initial.reshape(system.stage_compartment.size, -1), first_stages)
+    first_stages, by_stage = system.first_stages, system.initial.reshape(system.stage_compartment.size, -1)
+    people = np.add.reduceat(by_stage, first_stages.ravel()).reshape(*first_stages.shape, -1)
     families = components(names, _links(scenario))
     for first, *rest in system.roles.populations:
         family = next(family for family in families if first in family)

@@ -21,6 +21,8 @@ def can_hold(condition: Term, system: System) -> bool:
         """The inputs that it adds up, if it is a sum of different ones."""
         if term.offset is not None:
             return frozenset([term.offset])
+        if term.op is Op.NETWORK and term.strata == 1 and (term.matrix.data == 1).all():  # over the strata
+            return counted(term.operands[0])
         parts = list(map(counted, term.operands)) if term.op is Op.ADD else [None]
         known = [part for part in parts if part is not None]
         return known[0] | known[1] if len(known) == 2 and known[0].isdisjoint(known[1]) else None
@@ -35,6 +37,8 @@ def can_hold(condition: Term, system: System) -> bool:
     def bounds(term: Term) -> Bounds:
         if term.value is not None:
             return term.value, term.value
+        if term.setting is not None or term.uses_time:  # a series
+            return np.full(term.length, -np.inf), np.full(term.length, np.inf)
         if term.op is None or counted(term.operands[0] if term.op is Op.TOTAL else term):
             return np.zeros(term.length), np.full(term.length, most)
         if term.op is Op.DIVIDE_OR_ZERO and is_proportion(*term.operands):

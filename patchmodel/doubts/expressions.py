@@ -28,8 +28,8 @@ def expression_doubts(spec: Spec) -> Iterator[str]:
     for place, text in _expressions(spec):
         if date := date_in(text):
             yield (
-                f"{place}: {quoted(date)} looks like a date, but is read as arithmetic. For a time, give the time "
-                "since the start of the run. If you mean the arithmetic, write one of its numbers with .0."
+                f"{place}: {quoted(date)} looks like a date, but is read as arithmetic. For a time, give [time] a "
+                "start and write it like 2020-03-16. If you mean the arithmetic, write one of its numbers with .0."
             )
         if "==" in text or "!=" in text:
             yield from (f"{place}: {doubt}" for doubt in _equalities(parse(text), spec))

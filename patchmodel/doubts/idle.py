@@ -17,10 +17,10 @@ from patchmodel.importation import can_fire
 from patchmodel.resolve.scope import Scope
 from patchmodel.resolve.windows import windows_of
 from patchmodel.scenario import Scenario, spec_of, system_of
-from patchmodel.schema import Commuting, Migration, SpatialNetwork, Spec
+from patchmodel.schema import ByStratum, Commuting, Migration, SpatialNetwork, Spec
 from patchmodel.system import System
 
-Choice = tuple[str, str | None]  # a parameter, and the one patch in which it is given a value, if it is only one
+Choice = tuple[str, str | None]  # a parameter, and the one patch or stratum in which it is given a value, if any
 
 
 def idle_blocks(scenario: Scenario) -> Iterator[str]:
@@ -55,20 +55,21 @@ def idle_parameters(scenario: Scenario, choices: Collection[Choice]) -> Iterator
     overrides, filled = Overrides(spec, windows), _ever_filled(spec)
     acting = [block for block, window in zip(spec.interventions, windows, strict=True) if window.start <= spec.time.end]
     travel = [*spec.migration, *spec.commuting] if len(scenario.patches) > 1 else []
-    blocks = [*[block for block in spec.disease.transitions if block.source in (*filled, None)], *travel]
+    blocks = [*[block for block in spec.disease.transitions if block.source in (*filled, None)], *travel, *spec.ageing]
     rates = list(map(sources_of, blocks))
     if any(isinstance(getattr(block, "network", None), SpatialNetwork) for block in blocks):
         rates.append(list(COORDINATE_NAMES))
     # These see a parameter as [parameters] has it, whatever interventions do.
     plain: list[object] = [spec.initial, spec.disease.infectiousness and spec.disease.infectiousness.dispersion]
     plain += [[block.start] for block in spec.interventions]
+    plain += [[block.every, block.start, block.share] for block in spec.ageing]
     for block in acting:
         plain += sources_of_intervention(block.model_copy(update={"parameters": {}}))
         plain += [[other for other in names_used(new) if other != name] for name, new in block.parameters.items()]
     free = names.union(*map(changed_by, spec.interventions))
     for name, patch in choices:
-        where: Mask = np.array([patch in (None, other) for other in scenario.patches])
-        replaced = overrides.throughout(where)
+        where: Mask = np.array([patch == other or patch not in scope.positions for other in scenario.patches])
+        replaced = overrides.throughout(np.tile(where, len(scope.strata)))
         if name in names_behind(spec, plain) or name in _Reach(scope, replaced, free).of(rates):
             continue
         if name in _Reach(scope, set(), free).of(rates):
@@ -105,6 +106,7 @@ def _ever_filled(spec: Spec) -> set[str]:
         (block.move.source, block.move.target) for block in spec.interventions if block.move and block.move.target
     ]
     added = [name for block in spec.interventions for name in (*block.add, *block.set)]
+    added += [block.enter_as for block in spec.transfers if block.enter_as]
     return downstream(["", *spec.initial, *disease.infected, *added], links)
 
 
@@ -118,8 +120,10 @@ class _Reach:
         for source in sources:
             if isinstance(source, str):
                 self._visit(parse(source))
-            elif isinstance(source, list):
-                self.of(source)
+            elif isinstance(source, list | dict):
+                self.of(source.values() if isinstance(source, dict) else source)
+            elif isinstance(source, ByStratum):
+                self.of([source.values])
         return self._found
 
     def _visit(self, node: Node) -> None:
@@ -138,5 +142,5 @@ class _Reach:
             return any(map(self._is_zero, factors))
         if isinstance(node, str):
             is_fixed = node in spec.parameters and self._free.isdisjoint(names_behind(spec, node))
-            return is_fixed and not self._scope.by_patch(node).any()
+            return is_fixed and not np.any(self._scope.lookup(node).value)
         return node == 0

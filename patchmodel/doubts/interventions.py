@@ -69,7 +69,10 @@ def _about_values(block: Intervention, window: Window, scope: Scope, changes: Co
     if block.travel == 1:
         yield "travel is a factor, and 1 changes nothing. To stop travel, write 0."
     for name, new in block.parameters.items():
-        is_same = isinstance(new, float) and changes[name] == 1 and (scope.by_patch(name)[window.where] == new).all()
+        if name in scope.spec.series:
+            continue
+        before = scope.grid(scope.lookup(name)).ravel()[window.places]
+        is_same = isinstance(new, float) and changes[name] == 1 and (before == new).all()
         if (is_same and names_behind(scope.spec, scope.spec.parameters[name]).isdisjoint(changes)) or new == name:
             yield f"parameters: {quoted(name)} has that value already, so this does nothing."
 

@@ -27,7 +27,7 @@ class Overrides:
                     by_name.setdefault(name, []).append(k)
         self._blocks = {name: np.array(blocks) for name, blocks in by_name.items()}
         self._start, self._end = np.array([(window.start, window.end) for window in windows]).reshape(-1, 2).T
-        self._where = np.array([window.where for window in windows])
+        self._where = np.array([window.places for window in windows])
         self._gates: dict[str, list[str]] = {}
 
     def of(self, name: str, window: Window) -> Iterator[tuple[Window, Intervention, str]]:
@@ -37,16 +37,16 @@ class Overrides:
             blocks = self._blocks.get(replaced, np.empty(0, int))
             blocks = blocks[(np.maximum(self._start[blocks], window.start) < np.minimum(self._end[blocks], stop))]
             blocks = blocks[blocks >= window.number] if replaced == name else blocks[blocks != window.number - 1]
-            if not window.where.all():
-                blocks = blocks[self._where[np.ix_(blocks, window.where)].any(axis=1)]
+            if not window.places.all():
+                blocks = blocks[self._where[np.ix_(blocks, window.places)].any(axis=1)]
             for k in blocks[np.argsort(self._start[blocks], kind="stable")[:20]].tolist():
                 # A value for some of the patches, or for some of the time, is an exception that was meant.
                 is_within = self._start[k] >= window.start and self._end[k] < stop
-                if self._is_table(k) or not (is_within or (window.where & ~self._where[k]).any()):
+                if self._is_table(k) or not (is_within or (window.places & ~self._where[k]).any()):
                     yield self._windows[k], self._spec.interventions[k], replaced
 
     def throughout(self, where: Mask) -> set[str]:
-        """The parameters whose own value no rate ever sees in these patches."""
+        """The parameters whose own value no rate ever sees in these strata and patches."""
         replaced = set()
         for name, blocks in self._blocks.items():
             covered = np.zeros(where.sum())  # by patch: up to when
@@ -64,7 +64,7 @@ class Overrides:
         """The replaced parameters through which alone this one reaches the rates."""
         if name not in self._gates:
             spec = self._spec
-            rates = list(map(sources_of, [*spec.disease.transitions, *spec.migration, *spec.commuting]))
-            following = [other for other in self._blocks if name in names_behind(spec, spec.parameters[other])]
+            rates = list(map(sources_of, spec.rate_blocks))
+            following = [other for other in self._blocks if name in names_behind(spec, spec.parameters.get(other))]
             self._gates[name] = [other for other in following if name not in names_reached(spec, rates, {other})]
         return self._gates[name]

@@ -1,7 +1,10 @@
 """Starts a scenario from a single case."""
 
-from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.scenario import Scenario, system_of
+from typing import Any
+
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.scenario import Scenario, initial_entries, system_of
+from patchmodel.strata import Strata
 
 
 def with_first_case(scenario: Scenario, where: str | tuple[str, str] | None) -> Scenario:
@@ -11,21 +14,44 @@ def with_first_case(scenario: Scenario, where: str | tuple[str, str] | None) -> 
     system = system_of(scenario)
     if not scenario.infected:
         raise ScenarioError("first case: no compartment is infected. Name one in disease.infected.")
+    where, labels = _without_labels(scenario, where)
     patch, compartment = _patch_and_compartment(scenario, where)
-    people = system.tally(system.initial)
+    people, stratum = system.tally_by_stratum(system.initial), _stratum(system.strata, labels)
     for susceptible, *rest in system.groups:
         if system.hosts[susceptible] and not system.infected[susceptible]:
-            people[:, susceptible] += people[:, rest] @ system.infected[rest]
+            people[:, susceptible] += people[:, rest][:, system.infected[rest]].sum(axis=1)
             if compartment in rest:
-                if people[patch, susceptible] < 1:
+                if people[patch, susceptible, stratum] < 1:
+                    whom = f" of {system.strata.name(stratum)}" if system.strata else ""
                     raise ScenarioError(
-                        f"first case: patch {quoted(system.patches[patch])} has nobody in "
+                        f"first case: patch {quoted(system.patches[patch])} has nobody{whom} in "
                         f"{system.compartments[susceptible]} to become the case. Choose another patch, or --size."
                     )
-                people[patch, susceptible] -= 1
+                people[patch, susceptible, stratum] -= 1
     people[:, system.infected] = 0
-    people[patch, compartment] = 1
-    return scenario.with_initial(dict(zip(system.compartments, people.T, strict=True)))
+    people[patch, compartment, stratum] = 1
+    return scenario.with_initial(initial_entries(scenario, people))
+
+
+def _without_labels(scenario: Scenario, where: Any) -> tuple[Any, dict[str, str]]:
+    """Takes parts such as age=20-39 off the end. With one patch, nothing else is needed."""
+    parts, labels = where.split(":") if isinstance(where, str) else where, dict[str, str]()
+    if not scenario.strata or not isinstance(parts, tuple | list):
+        return where, labels
+    parts = list(parts)
+    while parts and isinstance(parts[-1], str) and "=" in parts[-1] and parts[-1] not in scenario.patches:
+        key, _, label = parts.pop().partition("=")
+        labels[key.strip()] = label.strip()
+    parts = parts or list(scenario.patches if len(scenario.patches) == 1 else [""])
+    return ":".join(parts) if isinstance(where, str) else parts[0] if len(parts) == 1 else parts, labels
+
+
+def _stratum(strata: Strata, labels: dict[str, str]) -> int:
+    with located("first case"):
+        if keys := strata.differing(chosen := strata.chosen(labels)):
+            example = ":".join(f"{key}={labels.get(key, own[0])}" for key, own in strata.labels.items())
+            raise ScenarioError(f"say in which {keys[0]} group it is, after the patch, as in PATCH:{example}.")
+    return int(chosen.argmax())
 
 
 def _patch_and_compartment(scenario: Scenario, where: str | tuple[str, str]) -> tuple[int, int]:

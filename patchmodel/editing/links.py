@@ -49,4 +49,5 @@ def isolated(scenario: Scenario) -> Scenario:
     variables = {name: rewritten(source) for name, source in spec.variables.items()}
     staying = (block.model_copy(update={"travel": None}) for block in spec.interventions if not block.when)
     changes = [block.document() for block in staying if block.changes_rates]
-    return revised(scenario, disease=disease, variables=variables, migration=[], commuting=[], interventions=changes)
+    alone: dict[str, Any] = {"migration": [], "commuting": [], "transfers": []}
+    return revised(scenario, disease=disease, variables=variables, interventions=changes, **alone)

@@ -1,7 +1,8 @@
-"""Parameter selectors: `beta` everywhere, `beta[Ash]` in one patch, or `beta*` by a factor."""
+"""Parameter selectors: `beta` everywhere, `beta[Ash]` or `beta[age=0-4]` in one part, or `beta*` by a factor."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,14 +11,17 @@ import numpy as np
 from patchmodel.cautions import warn
 from patchmodel.doubts.idle import idle_parameters
 from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.scenario import Scenario, retimed, revised, spec_of, system_of
+from patchmodel.resolve.by_stratum import PATCH, axes_of, entries_of
+from patchmodel.resolve.names import defined_names
+from patchmodel.scenario import Scenario, parameter_grid, retimed, revised, spec_of, system_of
+from patchmodel.schema import ByStratum
 
 _SELECTOR = re.compile(r"\s*(?P<parameter>[^\[*]*?)\s*(?:\[(?P<patch>.*)\])?\s*(?P<relative>\*)?\s*", re.DOTALL)
 
 
 class Selector(NamedTuple):
     parameter: str
-    patch: str | None = None
+    patch: str | None = None  # or a key of the strata with a label
     relative: bool = False
 
     def __str__(self) -> str:
@@ -29,11 +33,14 @@ class Selector(NamedTuple):
         return f"Factor on {what}" if self.relative else what
 
     def value_in(self, scenario: Scenario) -> float | None:
-        """Its present value. None if the patches differ."""
-        values = scenario.parameters[self.parameter]
-        if self.relative or not isinstance(values, np.ndarray):
-            return 1.0 if self.relative else float(values)
-        return None if self.patch is None else float(values[scenario.patches.index(self.patch)])
+        """Its present value. None if the patches or strata differ."""
+        if self.relative:
+            return 1.0
+        values = parameter_grid(scenario, self.parameter)
+        if self.patch is not None:
+            [(key, [k])] = part_named(scenario, self.patch).items()
+            values = values[:, k] if key == PATCH else values[system_of(scenario).strata.codes[key] == k]
+        return float(values.flat[0]) if (values == values.flat[0]).all() else None
 
     def keeping_differences(self, scenario: Scenario) -> "Selector":
         return self if self.value_in(scenario) is not None else self._replace(relative=True)
@@ -48,9 +55,21 @@ def selector_named(scenario: Scenario, text: str, of_class: Collection[str] = ()
         raise ScenarioError(f"{quoted(parameter)} is not a parameter. {suggestion(parameter, known)}")
     if patch is not None and parameter in of_class:
         raise ScenarioError(f"{quoted(parameter)} is the class's own, and has one value. Leave out [{patch}].")
-    if patch is not None and patch not in scenario.patches:
-        raise ScenarioError(f"{quoted(patch)} is not a patch. {suggestion(patch, scenario.patches)}")
+    if patch is not None:
+        part_named(scenario, patch)
     return Selector(parameter, patch, bool(parts["relative"]))
+
+
+def part_named(scenario: Scenario, text: str) -> dict[str, list[int]]:
+    """What stands in a selector's brackets, as the position along one axis."""
+    strata, (key, _, label) = system_of(scenario).strata, text.partition("=")
+    if text in scenario.patches:
+        return {PATCH: [scenario.patches.index(text)]}
+    if strata and label:
+        return {key.strip(): [strata.code(key.strip(), label.strip())]}
+    groups = [f"{key}={label}" for key, labels in strata.labels.items() for label in labels]
+    hint = suggestion(text, [one for one in groups if one.endswith(f"={text}")] or [*scenario.patches, *groups])
+    raise ScenarioError(f"{quoted(text)} is not a patch. {hint}")
 
 
 def class_values(of_class: Mapping[str, Any], settings: Mapping[Selector, Any]) -> dict[str, Any]:
@@ -89,17 +108,36 @@ def definitions_with(scenario: Scenario, settings: Mapping[Selector, float | str
         if selector.patch is None:
             definitions[selector.parameter] = times(old, value) if selector.relative else value
             continue
-        entries, k = (
-            list(old) if isinstance(old, list) else [old] * len(scenario.patches),
-            scenario.patches.index(selector.patch),
-        )
-        entries[k] = times(entries[k], value) if selector.relative else value
-        definitions[selector.parameter] = entries
+        part = part_named(scenario, selector.patch)
+        definitions[selector.parameter] = changed_in(scenario, old, part, value, relative=selector.relative)
     return definitions
 
 
+def changed_in(scenario: Scenario, old: Any, part: Mapping[str, list[int]], new: float | str, *, relative: bool) -> Any:
+    """A definition whose entries at these positions along each axis are replaced, or multiplied."""
+    if not part:
+        return times(old, new) if relative else new
+    if not isinstance(old, ByStratum) and list(part) == [PATCH]:
+        by_patch = list(old) if isinstance(old, list) else [old] * len(scenario.patches)
+        for k in set(part[PATCH]):
+            by_patch[k] = times(by_patch[k], new) if relative else new
+        return by_patch
+    if not isinstance(old, ByStratum):
+        old = ByStratum(by=PATCH if isinstance(old, list) else next(iter(part)), values=old)
+    strata, by = system_of(scenario).strata, [*[key for key in part if key not in old.axes], *old.axes]
+    shape = [len(labels) for labels in axes_of(by, strata, scenario.patches).values()]
+    entries = np.broadcast_to(entries_of(old, strata, scenario.patches), shape).copy()
+    for place in product(*[set(part.get(key, range(length))) for key, length in zip(by, shape, strict=True)]):
+        entries[place] = times(entries[place], new) if relative else new
+    return ByStratum(by=by if len(by) > 1 else by[0], values=entries.tolist())
+
+
 def times(definition: Any, factor: float | str) -> Any:
-    """A number, an expression or a list of them, multiplied."""
+    """A number, an expression or a list or table of them, multiplied."""
+    if isinstance(definition, ByStratum):
+        return definition.model_copy(update={"values": times(definition.values, factor)})
+    if isinstance(definition, dict):
+        return {label: times(entry, factor) for label, entry in definition.items()}
     if isinstance(definition, list):
         return [times(entry, factor) for entry in definition]
     if isinstance(definition, str):
@@ -117,11 +155,12 @@ def without_step(scenario: Scenario) -> Scenario:
 def before_interventions(scenario: Scenario, time: float) -> Scenario:
     """Without them, if none of them changes a rate at this time."""
     schedule = system_of(scenario).schedule
-    return revised(scenario, interventions=[]) if schedule and not schedule.levels_at(time).any() else scenario
+    if not (schedule and spec_of(scenario).interventions) or schedule.levels_at(time).any():
+        return scenario
+    return revised(scenario, interventions=[])
 
 
 def unused_name(scenario: Scenario, wish: str) -> str:
-    spec = spec_of(scenario)
-    while wish in {*spec.parameters, *spec.variables, *spec.sites, *scenario.compartments}:
+    while wish in defined_names(spec_of(scenario)):
         wish += "_"
     return wish

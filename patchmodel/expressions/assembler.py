@@ -14,10 +14,10 @@ class Assembler:
         self._slots: dict[Term, slice] = {}
         self._instructions: list[Instruction] = []
 
-    def offsets(self, term: Term, patches: Ints) -> Ints:
-        """Where the program leaves the term's value in each of these patches."""
+    def offsets(self, term: Term, patches: Ints, strata: Ints | int = 0) -> Ints:
+        """Where the program leaves the term's value in each of these patches and strata."""
         self._place(term)
-        return self._slots[term].start + (patches if term.length > 1 else np.zeros_like(patches))
+        return self._slots[term].start + term.index(patches, strata)
 
     def finish(self) -> Program:
         uses_time = any(term.uses_time for term in self._slots)
@@ -30,7 +30,10 @@ class Assembler:
             if term.setting is not None
         ]
         settings = np.hstack([np.empty((2, 0), np.int64), *pairs])
-        return Program(side_by_side(self._blocks), tuple(self._instructions), uses_time, infectiousness, settings)
+        noisy = [(np.r_[slot], np.r_[self._slots[t.operands[0]]]) for t, slot in self._slots.items() if t.is_noise]
+        noise = np.hstack([np.empty((2, 0), np.int64), *noisy])
+        template = side_by_side(self._blocks)
+        return Program(template, tuple(self._instructions), uses_time, infectiousness, settings, noise)
 
     def _place(self, wanted: Term) -> None:
         # A stack instead of recursion: variables built on variables can run deep.
@@ -48,9 +51,8 @@ class Assembler:
             return slice(term.offset, term.offset + term.length)
         slot = slice(self._length, self._length + term.length)
         self._length = slot.stop
-        self._blocks.append(
-            np.full(term.length, float(term.infectiousness_of is not None)) if term.value is None else term.value
-        )
+        is_factor = term.infectiousness_of is not None or term.is_noise
+        self._blocks.append(np.full(term.length, float(is_factor)) if term.value is None else term.value)
         if term.op is not None:
             operands = tuple(self._slots[operand] for operand in term.operands)
             self._instructions.append(Instruction(term.op, slot, operands, term.matrix))

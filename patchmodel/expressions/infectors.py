@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchmodel.expressions.operations import ELEMENTWISE, Op
+from patchmodel.expressions.operations import ELEMENTWISE, SUMS, Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node
 from patchmodel.expressions.uses import names_present
@@ -23,11 +23,10 @@ _SIGNS = {
 
 
 class Part(NamedTuple):
-    """One term of a rate. If it sums over all patches, `within` is the term under its total()."""
+    """One term of a rate."""
 
     infector: str | None  # None for a source outside
     rate: Node
-    within: Node | None = None
 
 
 def parts_of(rate: float | str, spec: Spec, weighted: bool = False) -> list[Part]:
@@ -82,7 +81,7 @@ class _Splitter:
         self._infected, self._variables, self._most = spec.disease.infected, spec.variables, most
         self._known: dict[Node, list[Part]] = {}
         self._limits: dict[tuple[Node, str | None], float | None] = {}
-        self._faint, self._within = cache(self._faint_in), cache(self._within_total)
+        self._faint = cache(self._faint_in)
 
     def parts(self, node: Node) -> list[Part]:
         if node not in self._known:
@@ -106,7 +105,7 @@ class _Splitter:
             return Apply(node.op, (other, self.weighted(split, inside)))
         if node.op is Op.DIVIDE:
             return Apply(node.op, (self.weighted(node.operands[0], inside), node.operands[1]))
-        inside = inside or node.op not in (Op.ADD, Op.TOTAL)
+        inside = inside or node.op not in {Op.ADD, *SUMS} - {Op.RESIDENTS}
         return Apply(node.op, tuple(self.weighted(operand, inside) for operand in node.operands))
 
     def _split(self, node: Node) -> list[Part]:
@@ -122,10 +121,8 @@ class _Splitter:
         if node.op is Op.MULTIPLY:
             split, other = sorted((left, right), key=self._rank)
             return [part._replace(rate=Apply(node.op, (other, part.rate))) for part in self.parts(split)]
-        if node.op is Op.TOTAL:
-            return [Part(name, Apply(node.op, (rate,)), within or rate) for name, rate, within in self.parts(left)]
-        if node.op is Op.RESIDENTS:
-            return [part._replace(rate=Apply(node.op, (part.rate,))) for part in self.parts(left)]
+        if node.op in SUMS:
+            return [part._replace(rate=Apply(node.op, (part.rate, *node.operands[1:]))) for part in self.parts(left)]
         if self._without_cases(node) != 0:
             return []
         # Such as I^0.9 or 1 - exp(-I - A): shared out by what a little of each would do alone.
@@ -133,8 +130,7 @@ class _Splitter:
         alone = {name: rate for name, rate in alone.items() if self._without_cases(rate, among=name) != 0}
         together = Apply(Op.DIVIDE, (node, added(list(alone.values())))) if alone else node
         return [
-            Part(name, Apply(Op.MULTIPLY, (together, rate)) if len(alone) > 1 else node, self._within(node, name))
-            for name, rate in alone.items()
+            Part(name, Apply(Op.MULTIPLY, (together, rate)) if len(alone) > 1 else node) for name, rate in alone.items()
         ]
 
     def _rank(self, factor: Node) -> tuple[bool, bool]:
@@ -149,13 +145,6 @@ class _Splitter:
             return self._faint(parse(self._variables[str(node)]), name)
         return Apply(Op.MULTIPLY, (1e-3, node)) if node == name else 0.0 if node in self._infected else node
 
-    def _within_total(self, node: Node, name: str) -> Node | None:
-        if not isinstance(node, Apply):
-            return self._within(parse(self._variables[str(node)]), name) if node in self._variables else None
-        if node.op is Op.TOTAL:
-            return next((part.within for part in self.parts(node) if part.infector == name), None)
-        return next(filter(None, (self._within(operand, name) for operand in node.operands)), None)
-
     def _without_cases(self, node: Node, among: str | None = None) -> float | None:
         """The value when nobody is infected, except `among` these, if that is the same whatever else holds."""
         if not isinstance(node, Apply):
@@ -168,13 +157,13 @@ class _Splitter:
 
 
 def _folded(op: Op, values: list[float | None]) -> float | None:
-    if op is Op.RESIDENTS:
+    if op in (Op.RESIDENTS, Op.OWN):
         return values[0]
     if op is Op.POWER and values[1] == 0:
         return 1.0
-    if (values[0] == 0 and op in (Op.DIVIDE, Op.POWER, Op.TOTAL)) or (0 in values and op in (Op.MULTIPLY, Op.MIN)):
+    if (values[0] == 0 and op in (Op.DIVIDE, Op.POWER, *SUMS)) or (0 in values and op in (Op.MULTIPLY, Op.MIN)):
         return 0.0
-    if None in values or op is Op.TOTAL:
+    if None in values or op in SUMS:
         return None
     with np.errstate(all="ignore"):
         return float(ELEMENTWISE[op](*np.array(values, float)[:, None])[0])

@@ -47,7 +47,11 @@ class Op(IntEnum):
     CEIL = auto()
     TOTAL = auto()  # the sum over patches
     NETWORK = auto()  # a sparse matrix times the operand
-    RESIDENTS = auto()  # the operand with people counted where they live; no program holds it
+    # No program holds the rest. They say whom the operand counts.
+    RESIDENTS = auto()  # people where they live
+    OWN = auto()  # those in the person's stratum
+    SUM_STRATA = auto()  # each stratum in turn, added up
+    CONTACTS = auto()  # each stratum in turn, weighted by the matrix that the second operand names, as in "meets()"
 
 
 def _divide_or_zero(numerator: Floats, people: Floats) -> Floats:
@@ -101,6 +105,10 @@ COMPARISONS = {
     Op.NOT_EQUAL: "!=",
 }
 INFIX = {Op.ADD: "+", Op.SUBTRACT: "-", Op.MULTIPLY: "*", Op.DIVIDE: "/", Op.POWER: "**"} | COMPARISONS
-FUNCTIONS = {op.name.lower(): op for op in Op if op not in {*INFIX, Op.DIVIDE_OR_ZERO, Op.NEGATE, Op.NETWORK}}
+FUNCTIONS = {
+    op.name.lower(): op for op in Op if op not in {*INFIX, Op.DIVIDE_OR_ZERO, Op.NEGATE, Op.NETWORK, Op.CONTACTS}
+}
+# Each is linear in its first operand.
+SUMS = frozenset({Op.TOTAL, Op.RESIDENTS, Op.OWN, Op.SUM_STRATA, Op.CONTACTS})
 # Operations whose value jumps, so that a solver must not step across the jump unawares.
 JUMPING = frozenset({*COMPARISONS, Op.MOD, Op.FLOOR, Op.CEIL})

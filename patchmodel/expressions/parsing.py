@@ -7,7 +7,7 @@ before Python's parser sees it. So `lambda` is an ordinary name, and nothing is 
 import ast
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from patchmodel import limits
@@ -104,34 +104,40 @@ def _convert(node: ast.expr, atoms: dict[str, str | float], depth: int) -> Node:
             if any(isinstance(side, Apply) for side in sides[1:-1]):
                 raise ScenarioError("write a chain of comparisons as a product: (a < x) * (x < b).")
             tests = [Apply(_OPERATORS[type(op)], sides[k : k + 2]) for k, op in enumerate(ops)]
-            return _combine(Op.MULTIPLY, tests)
+            return combined(Op.MULTIPLY, tests)
         case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]):
             return _call(atoms[placeholder], converted(*arguments))
     raise SyntaxError
+
+
+def not_a_function(name: str, contacts: Iterable[str] = ()) -> ScenarioError:
+    return ScenarioError(
+        f"{quoted(name)} is not a function. To multiply, write {name[:40]} * (...). "
+        f"If you meant a function: {suggestion(name, [*contacts, *FUNCTIONS])}"
+    )
 
 
 def _call(name: str | float, arguments: tuple[Node, ...]) -> Node:
     if not isinstance(name, str):
         raise SyntaxError
     if name not in FUNCTIONS:
-        raise ScenarioError(
-            f"{quoted(name)} is not a function. To multiply, write {name[:40]} * (...). "
-            f"If you meant a function: {suggestion(name, FUNCTIONS)}"
-        )
+        if len(arguments) != 1:
+            raise not_a_function(name)
+        return Apply(Op.CONTACTS, (*arguments, f"{name}()"))  # only the scenario knows whether it has such contacts
     op = FUNCTIONS[name]
     if op in (Op.MIN, Op.MAX):
         if len(arguments) < 2:
             raise ScenarioError(f"{name}() takes two or more arguments, as in {name}(a, b).")
-        return _combine(op, arguments)
+        return combined(op, arguments)
     wanted = 2 if op is Op.MOD else 1
     if len(arguments) != wanted:
         raise ScenarioError(f"{name}() takes {counted(wanted, 'argument')}, not {len(arguments)}.")
     return Apply(op, arguments)
 
 
-def _combine(op: Op, nodes: Sequence[Node]) -> Node:
+def combined(op: Op, nodes: Sequence[Node]) -> Node:
     """A balanced tree, so that many arguments add little depth."""
     if len(nodes) == 1:
         return nodes[0]
     half = len(nodes) // 2
-    return Apply(op, (_combine(op, nodes[:half]), _combine(op, nodes[half:])))
+    return Apply(op, (combined(op, nodes[:half]), combined(op, nodes[half:])))

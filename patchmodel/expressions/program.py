@@ -12,7 +12,7 @@ import numpy as np
 from patchmodel.arrays import Floats, Ints, Sparse, lock_arrays
 from patchmodel.expressions.operations import ELEMENTWISE, Op
 
-# The array of values starts with 1, the time, and the people present by compartment, then patch.
+# The array of values starts with 1, the time, and the people present by compartment, stratum and patch.
 ONE, TIME, PEOPLE = 0, 1, 2
 
 
@@ -39,14 +39,15 @@ class Program:
     template: Floats  # the array of values with its constants filled in
     instructions: tuple[Instruction, ...]
     uses_time: bool
-    infectiousness: dict[int, slice]  # by compartment: where its mean infectiousness in each patch goes
+    infectiousness: dict[int, slice]  # by compartment: where its mean infectiousness by stratum and patch goes
     settings: Ints  # two rows: where each setting that it reads goes, and which that is
+    noise: Ints  # two rows: where each factor of environmental noise goes (1 unless it is drawn), and its intensity
 
     def __post_init__(self) -> None:
         lock_arrays(self)
 
     def set_infectiousness(self, values: Floats, means: Floats | None) -> None:
-        """`means` is by compartment and patch."""
+        """`means` is by compartment, and by stratum and patch."""
         for compartment, slot in self.infectiousness.items():
             values[slot] = 1 if means is None else means[compartment]
 
@@ -59,6 +60,7 @@ class Program:
         time: Floats | float,
         infectiousness: Floats | None = None,
         settings: Floats | None = None,
+        noise: Floats | None = None,
     ) -> Floats:
         """`present` may have one column for each of many populations, and then so have the values."""
         values = self.template.copy() if present.ndim == 1 else np.repeat(self.template[:, None], present.shape[1], 1)
@@ -66,6 +68,8 @@ class Program:
         self.set_infectiousness(values, infectiousness)
         if settings is not None:
             self.set_settings(values, settings)
+        if noise is not None:
+            values[self.noise[0]] = noise
         values[PEOPLE : PEOPLE + len(present)] = present
         # Whoever reads a rate checks it, and only where someone is exposed to it.
         with np.errstate(all="ignore"):

@@ -114,7 +114,7 @@ class _Writer:
     def _is_count(self, slot: slice) -> bool:
         """A sum of compartments, perhaps kept from 0 by a small constant."""
         maker = self._makers.get(slot.start)
-        if maker and maker.op in (Op.ADD, Op.MAX, Op.TOTAL) and slot.start in self._people:
+        if maker and maker.op in (Op.ADD, Op.MAX, Op.TOTAL, Op.NETWORK) and slot.start in self._people:
             return all(self._is_count(operand) or operand.start not in self._people for operand in maker.operands)
         return self._is_input(slot)
 

@@ -47,6 +47,8 @@ def render(node: Node) -> str:
         return str(node)
     if node.op is Op.NEGATE:
         return "-" + _operand_text(node.operands[0])
+    if node.op is Op.CONTACTS:
+        return f"{str(node.operands[1])[:-2]}({render(node.operands[0])})"
     if node.op not in INFIX:
         return f"{node.op.name.lower()}({', '.join(render(operand) for operand in node.operands)})"
     left, right = node.operands

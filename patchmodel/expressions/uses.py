@@ -5,13 +5,13 @@ from collections.abc import Container, Iterator
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import NAME, parse
 from patchmodel.expressions.tree import Apply, Node
-from patchmodel.schema import Intervention, Section, SpatialNetwork, Spec
+from patchmodel.schema import ByStratum, Intervention, Section, SpatialNetwork, Spec
 
 
 def sources_of(block: Section) -> list[object]:
     """A block's rates, and its networks where they are rows of expressions."""
     networks = [getattr(block, key, None) for key in ("network", "back_network")]
-    rates = [getattr(block, key, None) for key in ("rate", "factor", "leave", "back")]
+    rates = [getattr(block, key, None) for key in ("rate", "factor", "leave", "back", "noise")]
     spatial = [
         list(network.model_dump(exclude={"model"}).values())
         for network in networks
@@ -26,10 +26,18 @@ def sources_of_intervention(block: Intervention) -> list[object]:
     return [*timing, *amounts, block.travel, block.parameters, list(block.parameters)]
 
 
+def sources_of_events(spec: Spec) -> list[object]:
+    """The times and amounts of interventions and of ageing."""
+    ageing = [[block.every, block.start, block.share] for block in spec.ageing]
+    return [*map(sources_of_intervention, spec.interventions), *ageing]
+
+
 def names_used(sources: object) -> Iterator[str]:
     """The names in an expression, or in any nesting of lists and tables of expressions."""
     if isinstance(sources, str):
         yield from NAME.findall(sources)
+    elif isinstance(sources, ByStratum):
+        yield from names_used(sources.values)
     elif isinstance(sources, list | dict):
         for entry in sources.values() if isinstance(sources, dict) else sources:
             yield from names_used(entry)
@@ -64,6 +72,5 @@ def names_present(spec: Spec, node: Node, totals: bool = False) -> set[str]:
 
 
 def calls_residents(spec: Spec) -> bool:
-    blocks = [*spec.disease.transitions, *spec.migration, *spec.commuting]
     conditions = [[block.when, block.until] for block in spec.interventions]
-    return "residents" in names_used([spec.variables, conditions, *map(sources_of, blocks)])
+    return "residents" in names_used([spec.variables, conditions, *map(sources_of, spec.rate_blocks)])

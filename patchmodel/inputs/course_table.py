@@ -1,16 +1,14 @@
 """A table of parameters' values over time."""
 
-import re
 from typing import Any
 
 from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
 from patchmodel.inputs.column_kinds import how_to_choose
 from patchmodel.inputs.layout import counts_rows, headed
 from patchmodel.inputs.selection import selected, where_columns
-from patchmodel.inputs.tables import NO_DATES, Table, folded
+from patchmodel.inputs.tables import Table, folded
+from patchmodel.inputs.time_column import span_in_words, times_in
 from patchmodel.schema import CourseFile, Spec
-
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 
 
 def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str, Any]:
@@ -34,7 +32,7 @@ def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str
         header = table.headers[k][0]
         if folded(header) == "patch" and (not options.columns or len({row[k] for row in table.rows}) > 1):
             raise ScenarioError(
-                "a table holds for all of its block's patches. Use a block and a table for each, or in each block "
+                "a table holds for all of its block's patches. Use [series] for values by patch, or in each block "
                 "choose its patch's rows with where."
             )
         if not options.columns and (header or not counts_rows([row[k] for row in table.rows])):
@@ -42,11 +40,10 @@ def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str
                 f"the column {quoted(header)} is no parameter and is left out. {suggestion(header, spec.parameters)} "
                 "If that is meant, name the others under columns."
             )
-    rows = table.numbers([key, *columns.values()])
+    moments = times_in(table, key, options.date_format, spec.time)
+    rows = [[time, *values] for time, values in zip(moments, table.numbers(list(columns.values())), strict=True)]
     if not rows:
         raise ScenarioError("there are no times below the header. Add one line for each.")
-    if all(_COMPACT_DATE.fullmatch(row[key]) for row in table.rows) and min(rows)[0] > spec.time.end:
-        raise ScenarioError(f"line {table.lines[0]}: {table.rows[0][key]} looks like a date. {NO_DATES}.")
     first: dict[float, int] = {}
     for k, (time, *_) in enumerate(rows):
         if (earlier := first.setdefault(time, k)) != k:
@@ -56,6 +53,8 @@ def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str
                 f"lines {table.lines[earlier]} and {table.lines[k]} are both for time {time:g}.{said} {remedy}"
             )
     times, *values = map(list, zip(*sorted(rows), strict=True))
-    table.notes.append(f"{len(times):,} times from {times[0]:g} to {times[-1]:g}, for {listed(columns)}")
+    table.notes.append(
+        f"{len(times):,} times {span_in_words(times[0], times[-1], spec.time.calendar)}, for {listed(columns)}"
+    )
     table.leave_out_columns(used)
     return {"times": times, "values": dict(zip(columns, values, strict=True)), "between": options.between}

@@ -6,19 +6,18 @@ from typing import Any
 
 from patchmodel.cautions import collected_warnings
 from patchmodel.errors import ScenarioError, listed, located
-from patchmodel.inputs.course_table import course_from_table
+from patchmodel.inputs.data_tables import DataTables, tables_in
+from patchmodel.inputs.files import Files, Reading
 from patchmodel.inputs.graphs import edge_table, node_table
 from patchmodel.inputs.labels import Labels
 from patchmodel.inputs.matrix_table import Edge
 from patchmodel.inputs.network_table import edges_from_table, possible_headers
 from patchmodel.inputs.objects import is_frame, is_graph, plain
 from patchmodel.inputs.patch_table import PatchReader
-from patchmodel.inputs.sources import read_source, read_table
+from patchmodel.inputs.sources import read_source
 from patchmodel.resolve.names import patch_names, unknown_patch
-from patchmodel.schema import CourseFile, NetworkFile, PatchFile, Spec
+from patchmodel.schema import NetworkFile, PatchFile, Spec
 from patchmodel.validation import validate
-
-Reading = tuple[str, str]  # a table's place, and what was understood of it
 
 
 def self_contained(source: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Reading]]:
@@ -26,27 +25,25 @@ def self_contained(source: Mapping[str, Any], folder: Path) -> tuple[Spec, list[
     spec = validate(inliner.document)
     if spec.patches.file is not None:
         spec = inliner.patches(spec)
-    inliner.networks(patch_names(spec.patches))
-    inliner.courses(spec)
-    return validate(inliner.document), inliner.readings
+    inliner.networks(patches := patch_names(spec.patches))
+    DataTables(inliner.files, spec, patches, inliner.left_out).inline(inliner.document)
+    return validate(inliner.document), inliner.files.readings
 
 
 class _Inliner:
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
-        self.document, self._folder = document, folder
-        self.readings: list[Reading] = []
-        self._objects: dict[str, Any] = {}
-        for _, block, key in [*_networks(document), *_courses(document)]:
-            if is_graph(block[key]) or is_frame(block[key]):
-                block[key] = {"file": block[key]}
+        self.document, self.files = document, Files(folder)
+        self.left_out: set[str] = set()  # the places of the first table that are no patches
         patches = document.get("patches")
         more = patches.get("more") if isinstance(patches, dict) else None
-        holders = {place: block[key] for place, block, key in [*_networks(document), *_courses(document)]}
-        holders["patches.file"] = patches
+        holders = {"patches.file": patches}
         holders |= {f"patches.more[{k}]": entry for k, entry in enumerate(more if isinstance(more, list) else [], 1)}
+        for place, block, key in [*_networks(document), *tables_in(document)]:
+            if is_graph(block[key]) or is_frame(block[key]):
+                block[key] = {"file": block[key]}
+            holders[place] = block[key]
         for place, holder in holders.items():
-            if isinstance(holder, dict) and (is_graph(holder.get("file")) or is_frame(holder.get("file"))):
-                self._objects[place], holder["file"] = holder["file"], ""
+            self.files.take_objects(place, holder)
 
     def patches(self, spec: Spec) -> Spec:
         if spec.patches.names or spec.patches.count:
@@ -55,9 +52,8 @@ class _Inliner:
         files |= {f"patches.more[{k}]": entry for k, entry in enumerate(spec.patches.more, 1)}
         only_in_flows = spec.patches.only_in_flows
         order: list[str] = []
-        left_out: set[str] = set()  # of the first table, and so of the others
         for key, options in files.items():
-            place, source = self._locate(key, options.file)
+            place, source = self.files.locate(key, options.file)
             with located(place):
                 table = read_source(source, place, options, _patch_headers(options))
                 if is_graph(table):
@@ -67,16 +63,16 @@ class _Inliner:
             if order and only_in_flows:
                 reader.keep(set(order), "not among the patches")
             elif order:
-                reader.keep({"", *reader.names} - left_out, "not among the patches")
+                reader.keep({"", *reader.names} - self.left_out, "not among the patches")
             elif only_in_flows:
                 reader.keep(self._named_by_flows(reader.names), "by only_in_flows")
             with located(place):
                 columns = reader.parameters(spec, is_edge_list=self._is_a_network(source, options))
                 if not order:
                     order = reader.names
-                    left_out = reader.all_names - {"", *order}
+                    self.left_out = reader.all_names - {"", *order}
                 rows = _rows_of(order, reader.names)
-            self.readings.append((place, table.account()))
+            self.files.readings.append((place, table.account()))
             self.document["patches"] = {"names": order}
             columns = {name: [values[k] for k in rows] for name, values in columns.items()}
             self.document["parameters"] = self.document.get("parameters", {}) | columns
@@ -88,12 +84,12 @@ class _Inliner:
             if _names_a_file(block[name]):
                 edges, reading, _ = self._flows(key, block[name], patches)
                 block[name] = {"edges": edges}
-                self.readings.append(reading)
+                self.files.readings.append(reading)
 
     def _flows(self, key: str, network: dict[str, Any], patches: Sequence[str]) -> tuple[list[Edge], Reading, set[str]]:
         """With the patches that it names."""
         options = NetworkFile.model_validate(network)
-        place, source = self._locate(key, options.file)
+        place, source = self.files.locate(key, options.file)
         with located(place):
             table = read_source(source, place, options, possible_headers(options))
             if is_graph(table):
@@ -123,31 +119,10 @@ class _Inliner:
         """Whether these patches are taken from a table of flows."""
         for key, block, name in _networks(self.document):
             if _names_a_file(block[name]) and block[name].get("sheet") == options.sheet:
-                _, other = self._locate(key, block[name]["file"])
+                _, other = self.files.locate(key, block[name]["file"])
                 if other is source or (isinstance(other, Path) and isinstance(source, Path) and other == source):
                     return True
         return False
-
-    def courses(self, spec: Spec) -> None:
-        for key, block, name in _courses(self.document):
-            if "file" in block[name]:
-                options = CourseFile.model_validate(block[name])
-                place, source = self._locate(key, options.file)
-                with located(place):
-                    table = read_table(
-                        source, place, options, [[options.time]] if isinstance(options.time, str) else []
-                    )
-                    block[name] = course_from_table(table, options, spec)
-                self.readings.append((place, table.account()))
-
-    def _locate(self, key: str, file: str | None) -> tuple[str, Any]:
-        if key in self._objects:
-            return key, self._objects[key]
-        path = self._folder / str(file)
-        # A path written on Windows.
-        return f"{key}: {file}", path if "\\" not in str(file) or path.exists() else self._folder / str(file).replace(
-            "\\", "/"
-        )
 
 
 def _names_a_file(network: Any) -> bool:
@@ -168,13 +143,6 @@ def _rows_of(order: list[str], names: list[str]) -> list[int]:
     if absent := [name for name in order if name not in rows]:
         raise ScenarioError(f"there is no row for {listed(absent)}. Add one for each patch.")
     return [rows[name] for name in order]
-
-
-def _courses(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
-    blocks = document.get("interventions")
-    for number, block in enumerate(blocks if isinstance(blocks, list) else [], 1):
-        if isinstance(block, dict) and block.get("table") is not None:
-            yield f"interventions[{number}].table", block, "table"
 
 
 def _networks(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:

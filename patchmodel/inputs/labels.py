@@ -30,7 +30,7 @@ class Labels:
         """The patches among the labels so far."""
         return {name for label in self._seen if (name := self.known[label]) is not None}
 
-    def require(self, labels: Iterable[tuple[int, str]]) -> None:
+    def require(self, labels: Iterable[tuple[int, str]], otherwise: str = "") -> None:
         """Each comes with its line. All that are unknown are named at once."""
         for line, label in labels:
             self._seen.setdefault(label, line)
@@ -53,7 +53,7 @@ class Labels:
         elif len(unknown) == len(self._seen):
             remedy = "No label here is a patch. Use the same names in both, or choose the patches' id to match."
         else:
-            remedy = "Correct the label, or add it to the patches."
+            remedy = f"Correct the label, or add it to the patches{otherwise and f', {otherwise}'}."
         more = f" Also unknown: {listed(others)}." if others else ""
         raise ScenarioError(f"{place}: {unknown_patch(first, self.patches)}{more} {remedy}")
 

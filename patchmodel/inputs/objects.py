@@ -11,6 +11,7 @@ import numpy as np
 from patchmodel.errors import ScenarioError
 from patchmodel.inputs.numbers import Exact
 from patchmodel.inputs.tables import Table, table_of, tidy
+from patchmodel.schema import Section
 
 _DEEPEST = 12
 _PLAIN = frozenset({str, float, int})
@@ -26,9 +27,21 @@ def plain(value: Any, depth: int = 0) -> Any:
         return [entry if type(entry) in _PLAIN else plain(entry, depth + 1) for entry in value]
     if isinstance(value, Mapping):
         return {key: plain(entry, depth + 1) for key, entry in value.items()}
+    if isinstance(value, Section):
+        return value.document()
+    if is_data_array(value) and value.ndim and all(key in value.coords for key in value.dims):
+        return {"by": list(value.dims), "values": _by_label(value.values, [value[key].values for key in value.dims])}
+    if _is(value, "pandas", "DatetimeIndex"):
+        value = value.to_numpy()
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _by_label(values: np.ndarray, labels: list[np.ndarray]) -> Any:
+    if not labels:
+        return values.item()
+    return {str(label): _by_label(part, labels[1:]) for label, part in zip(labels[0], values, strict=True)}
 
 
 def is_graph(value: object) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from patchmodel.coordinates import COORDINATE_NAMES
 from patchmodel.errors import ScenarioError, listed, located, quoted
 from patchmodel.expressions.parsing import NAME
-from patchmodel.expressions.uses import names_used, sources_of, sources_of_intervention
+from patchmodel.expressions.uses import names_used, sources_of, sources_of_events
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.tables import Column, Table, folded
 from patchmodel.resolve.names import BUILT_IN, defined_names
@@ -17,10 +17,10 @@ def parameter_columns(
     table: Table, key: int, given: Mapping[str, Column], ignored: Collection[str], spec: Spec
 ) -> tuple[dict[str, int], dict[str, int]]:
     """Those that the scenario uses, and the other numeric ones."""
-    defined, blocks = defined_names(spec), [*spec.disease.transitions, *spec.migration, *spec.commuting]
+    defined, blocks = defined_names(spec), spec.rate_blocks
     dispersion = spec.disease.infectiousness and spec.disease.infectiousness.dispersion
     used = set(names_used([spec.parameters, spec.variables, spec.initial, dispersion, *map(sources_of, blocks)]))
-    used.update(names_used(list(map(sources_of_intervention, spec.interventions))))
+    used.update(names_used(sources_of_events(spec)))
     is_spatial = any(isinstance(getattr(block, "network", None), SpatialNetwork) for block in blocks)
     in_use = (used | (defined.keys() - BUILT_IN.keys())) - given.keys()
     with located("columns"):

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from patchmodel.calendars import NEEDS_START
 from patchmodel.cautions import warn
 from patchmodel.errors import ScenarioError, counted, listed, quoted, suggestion
 from patchmodel.inputs.numbers import MARKS, Exact, fitting_marks, is_date, number, without_mark
@@ -15,7 +16,7 @@ Remark = tuple[int, str]  # a line that is no part of the table, and its text
 MISSING = "", "-", "NA", "n/a", "NaN", "nan"
 TOTALS = {"total", "totals", "grand total", "sum", "all", "totale", "totaal", "gesamt", "insgesamt", "ensemble"}
 FAULTY = "an error, or a formula never worked out"  # stands for such a cell of a workbook
-NO_DATES = "Dates are not read. Write the time since the start of the run, in the scenario's unit, such as 0 or 14"
+NO_DATES = f"{NEEDS_START}; or write the time since the start of the run"
 _SCALE = re.compile(
     r"(^|\(|\bin |\ben |, )(thousands|millions|milliers|tausend|1,?000s)\b|(^|\(|\B['\u2019])000s?($|\))"
     r"|\b[x\xd7] ?1,?000\b|\(thousand\b|(^|, )thousand( persons| people)?$",
@@ -224,7 +225,7 @@ def _remedy(cell: str, decimal: str, *, flows: bool) -> str:
     if cell in MISSING or cell == FAULTY or cell.startswith((":", "..")):
         return "Fill it in"
     if is_date(cell):
-        return NO_DATES
+        return "It looks like a date. Name the column of numbers instead"
     if (bare := without_mark(cell, flags=True)) != cell:
         return f"Remove the flag or unit after {bare}, and write the number in full"
     return f"Write it like 1234{decimal}5"

@@ -75,7 +75,7 @@ class Layout(NamedTuple):
 
 def lay_out(system: System, incidence_by: By | None = None) -> Layout:
     states, programs = system.states, system.programs
-    counters = len(system.patches) * len(system.transitions) if incidence_by else 0
+    counters = system.counters if incidence_by else 0
     channels = np.empty((5, sum(phase.source.size for phase in system.phases)), np.uint32)
     code, parts, value, channel, jumping = _Code(), [], 0, 0, [np.empty(0, int)]
     for k, program in enumerate(programs):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.cautions import warn
 from patchmodel.errors import ScenarioError
 from patchmodel.interventions.timeline import Timeline
 from patchmodel.system import System
@@ -19,7 +20,8 @@ _CHATTER = 50  # so many stops, one after the other, that take next to no time
 class Expected:
     """The rates of its `system` follow the switches. Without interventions it does nothing."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, *, warns: bool = True) -> None:
+        self._warns = warns
         self._timeline = Timeline(system) if system.schedule else None
         # A view, so that it changes with the timeline.
         switched = self._timeline.settings[0, : system.switched.size] if self._timeline else system.switched
@@ -40,8 +42,21 @@ class Expected:
             self._refuse_chatter(time)
             people = people.copy()
             for _, pulse, where in self._timeline.reach(_ONLY_RUN, np.array([time]), lambda _: people[None].clip(0)):
-                pulse.passage(people, where).apply_to(people)
+                if isinstance(pulse, range):
+                    self._transfer(people, pulse)
+                else:
+                    pulse.passage(people, where).apply_to(people)
         return people
+
+    def _transfer(self, people: Floats, rows: range) -> None:
+        transfers = self.system.transfers
+        assert transfers
+        if (row := transfers.move_in_proportion(people, rows)) is not None and self._warns:
+            self._warns = False
+            warn(
+                f"{self.system.name}: {transfers.describe(row)}, but the ODE has fewer there. Wherever a row finds too "
+                "few, all of them move. Check the initial numbers, and who."
+            )
 
     def is_met(self, people: Floats) -> bool:
         """Whether a condition would start or end a switch."""

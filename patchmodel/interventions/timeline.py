@@ -1,7 +1,8 @@
 """Where each of some runs stands in the schedule."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from patchmodel.pulses import Pulse
 from patchmodel.schedule import Switches, tidy_time
 from patchmodel.system import System
 
-Due = tuple[int, Pulse, Mask]  # a run, a pulse, and the patches in which it is due
+Due = tuple[Ints, Pulse | range, Mask]  # some runs, a pulse or rows of the transfers, and where it is due
+_EVERYWHERE = np.ones(1, bool)
 
 
 class ScheduleState(NamedTuple):
@@ -39,7 +41,6 @@ class Timeline:
         self._system, self._schedule = system, system.schedule
         self.state = state or ScheduleState.starting(system, np.zeros(1))
         self._reached, self.until, self.listening, self.settings, self._ends = self.state
-        self._everywhere = np.ones(len(system.patches), bool)
 
     def reach(self, runs: Ints, time: Floats, people: Callable[[Ints], np.ndarray]) -> Iterator[Due]:
         """Bring these runs to their times. The caller carries out each pulse before it takes the next.
@@ -48,12 +49,15 @@ class Timeline:
         """
         schedule = self._schedule
         done, due = (np.searchsorted(schedule.pulse_times, then, side="right") for then in (self._reached[runs], time))
-        for k in np.flatnonzero(due > done).tolist():
-            for pulse in schedule.pulses[done[k] : due[k]]:
-                yield int(runs[k]), pulse, self._everywhere
+        behind = due > done
+        while behind.any():
+            first, stop = done[behind][0], due[behind][0]
+            behind &= ~(alike := (done == first) & (due == stop))
+            for pulse in _with_rows_joined(schedule.pulses[first:stop]):
+                yield runs[alike], pulse, _EVERYWHERE
         self._reached[runs] = time
         self.settings[runs, self._system.switched.size :] = schedule.levels_at(time)
-        self.until[runs] = np.append(schedule.marks, np.inf)[np.searchsorted(schedule.marks, time, side="right")]
+        self.until[runs] = schedule.marks_and_never[np.searchsorted(schedule.marks, time, side="right")]
         if schedule.switches:
             yield from self._switch(schedule.switches, runs, time, people)
 
@@ -89,6 +93,13 @@ class Timeline:
                     end = closes if duration == np.inf else tidy_time(time[k] + duration)
                     self._ends[runs[k], own & starting[k]] = end
                     for pulse in switches.pulses[owner]:
-                        yield int(runs[k]), pulse, self._everywhere & starting[k, own]
+                        yield runs[k : k + 1], pulse, starting[k, own]
         self.listening[runs] = listening
         self.until[runs] = np.minimum(self.until[runs], np.where(on, self._ends[runs], np.inf).min(axis=1))
+
+
+def _with_rows_joined(pulses: tuple[Pulse | range, ...]) -> Iterator[Pulse | range]:
+    """A step may pass the times of many transfers."""
+    for kind, group in groupby(pulses, type):
+        some: list[Any] = list(group)
+        yield from [range(some[0].start, some[-1].stop)] if kind is range else some

@@ -31,12 +31,13 @@ from patchmodel.whole_people import is_fractional
 # By section, the keys whose values may differ within a family, or are no expressions. A parameter in any other key
 # shapes the model.
 _MAY_DIFFER = {
-    "Spec": {"title", "parameters", "variables", "initial"},
-    "Transition": {"rate", "factor"},
+    "Spec": {"title", "parameters", "variables", "initial", "strata", "contacts", "series", "transfers"},
+    "Transition": {"rate", "factor", "noise"},
     "Migration": {"rate", "network"},
     "Commuting": {"leave", "back"},
     "Intervention": {"name", "patches", "parameters"},
     "Patches": {"names"},
+    "Ageing": {"rate"},
 }
 _ROWS_AHEAD, _MOST_NUMBERS = 8192, 2**24
 _one_pilot_at_a_time = threading.Lock()  # in some releases of SciPy, LSODA cannot run in two threads
@@ -91,8 +92,9 @@ def _together(table: ParameterTable, rows: Ints, stepped: bool, whole: bool) -> 
         return np.broadcast_to(values, (rows.size, values.shape[-1]))
 
     weights = tuple(by_row(phase.weight) for phase in stacked.phases)
+    noise = by_row(stacked.disease.program.template)[:, stacked.disease.program.noise[1]]
     # A rate of 0 closes its channel, and that changes which draws are made.
-    if len(groups := alike(rows, np.packbits(np.hstack(weights) != 0, axis=1))) > 1:
+    if len(groups := alike(rows, np.packbits(np.hstack([*weights, noise]) != 0, axis=1))) > 1:
         for group in groups:
             yield from _together(table, group, stepped, whole)
         return

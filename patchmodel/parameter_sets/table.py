@@ -22,7 +22,7 @@ from patchmodel.editing.selectors import (
 )
 from patchmodel.errors import ScenarioError, counted, listed, located, quoted
 from patchmodel.inputs.objects import has_labels, is_data_array, is_frame
-from patchmodel.scenario import Scenario, spec_of
+from patchmodel.scenario import Scenario, spec_of, without_dates
 
 _MOST_DESCRIBED = 8
 
@@ -111,7 +111,7 @@ def check_selectors(selectors: list[Selector]) -> None:
 def _columns(scenario: Scenario, name: str, given: Any, of_class: Mapping[str, Any]) -> list[tuple[Selector, Floats]]:
     selector, patches = selector_named(scenario, name, of_class), scenario.patches
     with located(name):
-        values = _numbers(given)
+        values = _numbers(without_dates(scenario, "its values", given) if spec_of(scenario).time.start else given)
         if values.ndim == 1:
             return [(selector, values)]
         has_one_value = selector.patch is not None or selector.parameter in of_class

@@ -1,11 +1,11 @@
-"""Parameters and travel as interventions change them."""
+"""Series, and parameters and travel as interventions change them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
-from patchmodel.arrays import Floats, Ints, Mask
+from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
@@ -13,9 +13,10 @@ from patchmodel.expressions.terms import Term, apply, blend, constant, weighted_
 from patchmodel.expressions.tree import renamed
 from patchmodel.expressions.uses import names_behind, sources_of
 from patchmodel.resolve.merging import Change, Steps, merged_prefix
-from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.scope import Definition, Scope
+from patchmodel.resolve.series import series_values
 from patchmodel.resolve.windows import Window, windows_of
-from patchmodel.schema import Course, Intervention, Spec
+from patchmodel.schema import Course, Intervention, Series, Spec
 
 
 class ChangingScope(Scope):
@@ -29,6 +30,9 @@ class ChangingScope(Scope):
         self.windows = windows_of(self.plain)
         self.switches = sum(window.switches for window in self.windows)
         self.clocked: list[Steps] = []
+        if spec.series:  # their settings follow the switches, whose conditions may read them in turn
+            self.plain = self.plain.with_names({name: self._placed_series(name) for name in spec.series})
+            self.windows = windows_of(self.plain)
         self._changes: dict[str, list[tuple[Term, Term | str, str]]] = {}
         self._travel: list[tuple[int, Term, Term]] = []
         self._actives: dict[str, Term] = {}
@@ -41,9 +45,9 @@ class ChangingScope(Scope):
                 for name, change in self._parameter_changes(block, window):
                     by_name.setdefault(name, []).append(change)
                 if block.travel is not None:
-                    by_place.setdefault(window.where.tobytes(), []).append(self._travel_change(block.travel, window))
+                    by_place.setdefault(window.places.tobytes(), []).append(self._travel_change(block.travel, window))
         for name, changes in by_name.items():
-            follows_others = not names_behind(spec, spec.parameters[name]).isdisjoint(by_name)
+            follows_others = not names_behind(spec, spec.parameters.get(name)).isdisjoint(by_name)
             self._take_in_parameter(name, changes, can_merge=not follows_others)
         for changes in by_place.values():
             self._take_in_travel(changes)
@@ -57,7 +61,7 @@ class ChangingScope(Scope):
             return []
         factors, edges = [], np.arange(origin.size)
         for _, active, factor in self._travel:
-            if active.length > 1:
+            if active.width > 1:
                 ends = np.tile(edges, 2), np.append(origin, destination)
                 touching = csr_array((np.ones(2 * edges.size), ends), shape=(edges.size, len(self.patches)))
                 active = apply(Op.MIN, weighted_sum(touching, active), constant(1))
@@ -67,7 +71,7 @@ class ChangingScope(Scope):
     def _parameter_changes(self, block: Intervention, window: Window) -> Iterator[tuple[str, Change]]:
         for name, definition in block.parameters.items():
             with located(f"parameters.{name}"):
-                new = definition if isinstance(definition, str) else self.plain.values(definition)
+                new = definition if isinstance(definition, str) else self.plain.fixed(definition)
             with located("parameters"):
                 self._check_name(name, block)
             yield name, Change(window, new)
@@ -81,7 +85,7 @@ class ChangingScope(Scope):
         with located("travel"):
             if not (self.spec.migration or self.spec.commuting):
                 raise ScenarioError("nobody migrates or commutes. For contact across patches, change a parameter.")
-            return Change(window, np.array([self.plain.number(factor, least=0)]))
+            return Change(window, constant(self.plain.number(factor, least=0)))
 
     def _take_in_parameter(self, name: str, changes: list[Change], can_merge: bool) -> None:
         self._changes[name] = []
@@ -90,65 +94,86 @@ class ChangingScope(Scope):
             self._changes[name].append((active, self._clocked(merged.times, merged.values), ""))
             changes = changes[merged.changes :]
         for window, new, course in changes:
-            term = new if isinstance(new, str) else self._following(course, new) if course else constant(new)
-            self._changes[name].append((self._active(window), term, f"{window.entry}.parameters.{name}"))
+            if isinstance(new, np.ndarray):
+                assert course
+                new = self._following(np.array(course.times), new, course.between)
+            self._changes[name].append((self._active(window), new, f"{window.entry}.parameters.{name}"))
 
     def _take_in_travel(self, changes: list[Change]) -> None:
         """They are for the same patches. Their factors multiply, so those that follow the clock can go first."""
         changes = sorted(changes, key=lambda change: change.window.condition is not None)
         if merged := merged_prefix(changes, None, self.plain):
-            active = self._in(changes[0].window.where, self._clocked(merged.times, merged.is_active))
+            active = self._in(changes[0].window, self._clocked(merged.times, merged.is_active))
             self._travel.append((changes[0].window.number, active, self._clocked(merged.times, merged.values)))
             changes = changes[merged.changes :]
-        self._travel += [(window.number, self._active(window), constant(np.asarray(new))) for window, new, _ in changes]
+        for window, new, _ in changes:
+            assert isinstance(new, Term)
+            self._travel.append((window.number, self._active(window), new))
 
     def _active(self, window: Window) -> Term:
         """1 while and where the intervention holds."""
         if window.entry not in self._actives:
             if window.condition:
                 active = Term(window.switches, setting=self._first_switch[window.entry])
+                active = active.by_stratum(window.condition.strata, window.condition.keys)
             else:
                 active = self._clocked([window.start, window.end], [1, 0])
-            self._actives[window.entry] = self._in(window.where, active)
+            self._actives[window.entry] = self._in(window, active)
         return self._actives[window.entry]
 
-    @staticmethod
-    def _in(where: Mask, active: Term) -> Term:
-        return active if where.all() else apply(Op.MULTIPLY, active, constant(where))
+    def _in(self, window: Window, active: Term) -> Term:
+        if window.where.all() and window.among.all():
+            return active
+        return apply(Op.MULTIPLY, active, self.indicator(window.where, window.among))
 
-    def _following(self, course: Course, values: Floats) -> Term:
-        level, times = self._clocked(course.times, values), np.array(course.times)
-        if course.between == "steps":
+    def _placed_series(self, name: str) -> Term:
+        series = self.spec.series[name]
+        assert isinstance(series, Series), "files are read before a scenario is resolved"
+        with located(f"series.{name}"):
+            times, values = np.array(series.times), series_values(series, self.patches)
+        if times[0] > 0:  # the first value holds until then
+            times, values = np.append(0, times), np.vstack([values[:1], values])
+        kept = slice(np.searchsorted(times, 0, side="right") - 1, None)
+        first, term = len(self.clocked), self._following(times[kept], values[kept], series.between)
+        if series.between == "linear":
+            self.clocked[first:] = [steps._replace(is_smooth=True) for steps in self.clocked[first:]]
+        return term
+
+    def _following(self, times: Floats, values: Floats, between: str) -> Term:
+        level = self._clocked(times, values)
+        if between == "steps":
             return level
         # As a blend of two rows, rounding cannot take a value below 0.
-        since = apply(Op.SUBTRACT, self.lookup("t"), self._clocked(times, times))
+        since = apply(Op.SUBTRACT, self.plain.lookup("t"), self._clocked(times, times))
         part = apply(Op.MULTIPLY, since, self._clocked(times, np.append(1 / np.diff(times), 0)))
-        return blend(apply(Op.MIN, part, constant(1)), self._clocked(times, np.append(values[1:], 0)), level)
+        following = np.concatenate([values[1:], 0 * values[:1]])
+        return blend(apply(Op.MIN, part, constant(1)), self._clocked(times, following), level)
 
     def _clocked(self, times: Sequence[float] | Floats, values: Sequence[float] | Floats) -> Term:
         """The values may have a column for each patch."""
         first, columns = 2 * self.switches + len(self.clocked), np.atleast_2d(np.asarray(values, float).T)
-        self.clocked += [Steps(np.asarray(times, float), column) for column in columns]
+        times = np.asarray(times, float)
+        self.clocked += [Steps(times, column) for column in columns]
         return Term(len(columns), setting=first)
 
     @cached_property
     def _in_rates(self) -> set[str]:
-        blocks = [*self.spec.disease.transitions, *self.spec.migration, *self.spec.commuting]
-        return names_behind(self.spec, list(map(sources_of, blocks)))
+        return names_behind(self.spec, list(map(sources_of, self.spec.rate_blocks)))
 
     def _check_name(self, name: str, block: Intervention) -> None:
         spec = self.spec
-        if name not in spec.parameters:
-            raise ScenarioError(f"{quoted(name)} is not a parameter. {suggestion(name, spec.parameters)}")
+        if name not in spec.parameters and name not in spec.series:
+            known = [*spec.parameters, *spec.series]
+            raise ScenarioError(f"{quoted(name)} is not a parameter. {suggestion(name, known)}")
         if isinstance(block.table, Course) and name in block.parameters and name in block.table.values:
             raise ScenarioError(f"{quoted(name)} is in the table too. Keep one.")
         if name not in self._in_rates:
             raise ScenarioError(f"no rate depends on {quoted(name)}, so changing it does nothing. Use it in a rate.")
 
     def _define(self, name: str) -> Term:
-        if name not in self.spec.parameters:
+        if name not in self.spec.parameters and name not in self.spec.series:
             return super()._define(name)
-        term, definition = self.plain.lookup(name), self.spec.parameters[name]
+        term, definition = self.plain.lookup(name), self.spec.parameters.get(name)
         if self._changes and names_behind(self.spec, definition) & self._changes.keys():
             term = self.term(definition) if isinstance(definition, str) else self._by_entry(term, definition)
         for active, new, entry in self._changes.get(name, ()):
@@ -156,20 +181,19 @@ class ChangingScope(Scope):
                 term = blend(active, self._in_terms_of(new, name, term) if isinstance(new, str) else new, term)
         return term
 
-    def _by_entry(self, plain: Term, entries: object) -> Term:
-        assert isinstance(entries, list)
+    def _by_entry(self, plain: Term, definition: Definition) -> Term:
+        entries, keys = self._entries(definition, is_amount=False)
 
         def with_entry(term: Term, text: str) -> Term:
-            where: Mask = np.array([entry == text for entry in entries])
-            return blend(constant(where), self.term(text), term)
+            return blend(constant((entries == text).ravel()).by_stratum(len(entries), keys), self.term(text), term)
 
-        return reduce(with_entry, dict.fromkeys(entry for entry in entries if isinstance(entry, str)), plain)
+        return reduce(with_entry, dict.fromkeys(entry for entry in entries.flat if isinstance(entry, str)), plain)
 
     def _in_terms_of(self, text: str, name: str, so_far: Term) -> Term:
         """Its own name is what earlier interventions have made of it. Other names are as without any."""
-        term = self.plain.with_name(f"{name} so far", so_far).bound(renamed(parse(text), name, f"{name} so far"))
+        term = self.plain.with_names({f"{name} so far": so_far}).bound(renamed(parse(text), name, f"{name} so far"))
         if term.uses_people:
             raise ScenarioError(f"{quoted(text)} depends on people. Use when, or put that part in the rate.")
-        if term.length not in (1, len(self.patches)) or not (term.value is None or np.isfinite(term.value).all()):
+        if term.width not in (1, len(self.patches)) or not (term.value is None or np.isfinite(term.value).all()):
             raise ScenarioError(f"{quoted(text)} is not one finite number for each patch. Check its divisions.")
         return term

@@ -8,6 +8,7 @@ from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError
 from patchmodel.expressions.operations import ELEMENTWISE
 from patchmodel.expressions.parsing import parse
+from patchmodel.expressions.terms import Term, constant
 from patchmodel.expressions.tree import Apply, Node
 from patchmodel.memory import require_memory
 from patchmodel.resolve.scope import Scope
@@ -22,11 +23,12 @@ class Steps(NamedTuple):
 
     times: Floats
     values: Floats
+    is_smooth: bool = False  # the rates do not jump at those times
 
 
 class Change(NamedTuple):
     window: Window
-    new: Floats | str  # by patch, or an expression; with a `course`, by its times
+    new: Term | Floats | str  # a constant or an expression; with a `course`, the values at its times
     course: Course | None = None
 
 
@@ -38,24 +40,24 @@ class Merged(NamedTuple):
 
 
 class _NotInAdvance(Exception):
-    """It depends on time, on other patches or on the parameter set, or it is a fault that the usual way will name."""
+    """It depends on time, the stratum, other patches or the parameter set, or is a fault that is named later."""
 
 
 def merged_prefix(changes: list[Change], name: str | None, scope: Scope) -> Merged | None:
     """As many of the first changes as follow the clock in steps. Without a `name`, they are factors on travel."""
-    base = np.ones(1) if name is None else scope.lookup(name).value
-    assert base is not None
-    if len(changes) <= _FEW or base.ndim > 1:
+    plain = constant(1) if name is None else scope.lookup(name)
+    if len(changes) <= _FEW or (base := plain.value) is None or base.ndim > 1 or plain.strata > 1:
         return None
     count, by_patch = 0, base.size > 1
     for window, new, course in changes:
-        if window.condition or (course and course.between != "steps"):
+        if window.condition or not window.among.all() or (course and course.between != "steps"):
             break
         try:
-            width = 1 if course else np.size(_evaluate(parse(new), name, 1.0, scope) if isinstance(new, str) else new)
+            if isinstance(new, str):
+                width = np.size(_evaluate(parse(new), name, 1.0, scope))
+            else:
+                width = _by_patch(new, scope).size if isinstance(new, Term) else 1
         except _NotInAdvance:
-            break
-        if not isinstance(new, str) and new.ndim > 1:
             break
         count, by_patch = count + 1, by_patch or width > 1 or (name is not None and not window.where.all())
     if count <= _FEW:
@@ -69,10 +71,12 @@ def merged_prefix(changes: list[Change], name: str | None, scope: Scope) -> Merg
         columns = np.flatnonzero(window.where) if by_patch else np.zeros(1, int)
         if isinstance(new, str):
             new = _evaluate(parse(new), name, values[rows, columns], scope, columns)
-        elif course:
-            new = new[np.searchsorted(course.times, times[rows], side="right") - 1, None]
-        else:
+        elif isinstance(new, Term):
+            new = _by_patch(new, scope)
             new = values[rows, columns] * new if name is None else new[columns % new.size]
+        else:
+            assert course
+            new = new[np.searchsorted(course.times, times[rows], side="right") - 1, None]
         values[rows, columns], is_active[rows] = new, 1
     return Merged(count, times, is_active, values * is_active[:, None]) if np.isfinite(values).all() else None
 
@@ -89,6 +93,11 @@ def _evaluate(node: Node, own: str | None, so_far: Floats | float, scope: Scope,
         term = scope.bound(node)
     except ScenarioError:
         raise _NotInAdvance from None
-    if term.value is None or term.value.ndim > 1 or term.length not in (1, len(scope.patches)):
+    values = _by_patch(term, scope)
+    return values if columns is None else values[columns % term.length]
+
+
+def _by_patch(term: Term, scope: Scope) -> Floats:
+    if term.value is None or term.value.ndim > 1 or term.strata > 1 or term.length not in (1, len(scope.patches)):
         raise _NotInAdvance
-    return term.value if columns is None else term.value[columns % term.length]
+    return term.value

@@ -19,7 +19,7 @@ from patchmodel.schema import SHAPES, EdgeList, Network, SpatialNetwork
 class NetworkLayer(NamedTuple):
     """Edges whose weights are multiplied by `factors`, evaluated at the origin.
 
-    A network is one layer of plain weights, and one more for each entry that depends on people or time.
+    A network is one layer of plain weights, and one more for each entry that depends on people, time or stratum.
     """
 
     origin: Ints
@@ -125,7 +125,7 @@ def _rows(rows: list[list[float | str]], scope: Scope) -> list[NetworkLayer]:
             if entry not in terms:
                 with located(f"row {i + 1}, column {j + 1}"):
                     terms[entry] = scope.term(entry)
-            if (value := terms[entry].value) is None:
+            if (value := terms[entry].value) is None or terms[entry].strata > 1:
                 varying.setdefault(entry, []).append((i, j))
             elif value.ndim == 1:
                 weights[i, j] = value[i % value.size]

@@ -2,43 +2,66 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial, reduce
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from patchmodel import limits
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Ints, Mask
 from patchmodel.errors import ScenarioError, located
 from patchmodel.expressions.assembler import Assembler
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.terms import Term, apply
 from patchmodel.memory import require_memory
-from patchmodel.pulses import OUTSIDE, Pulse
+from patchmodel.pulses import OUTSIDE, Kind, Pulse
+from patchmodel.resolve.ageing import ageing_events
+from patchmodel.resolve.amounts import amounts_of
 from patchmodel.resolve.changes import ChangingScope
 from patchmodel.resolve.names import compartment_indices
+from patchmodel.resolve.repeats import repeat_times
 from patchmodel.resolve.scope import Definition, Scope
-from patchmodel.resolve.stages import stages_in
+from patchmodel.resolve.transfers import build_transfers
 from patchmodel.resolve.windows import Window
-from patchmodel.schedule import Schedule, Switches, tidy_time
+from patchmodel.schedule import Schedule, Span, Switches
 from patchmodel.schema import Intervention
 from patchmodel.system import Cells
 
+Into = tuple[tuple[str, str], ...]  # keys, each with its new label
+_MOST_SPANS = 60  # more would hide the curves
+
 
 def build_schedule(scope: ChangingScope, cells: Cells) -> Schedule | None:
-    if not scope.windows:
+    spec = scope.spec
+    kinds = {
+        "interventions": spec.interventions,
+        "series": spec.series,
+        "transfers": spec.transfers,
+        "ageing events": [block for block in spec.ageing if block.every is not None],
+    }
+    if not any(kinds.values()):
         return None
-    timed: list[tuple[float, Pulse]] = []
+    # At one time, people first age, are then transferred, and only then meet the interventions.
+    timed: list[tuple[float, Pulse | range]] = [*ageing_events(scope.plain, cells)]
+    if transfers := build_transfers(scope.plain, cells):
+        timed += transfers.by_time()
+    spans: list[Span] = []
     ends = cache(partial(_ends, scope.plain, cells))  # thousands of pulses share them
     triggered, marks = [], list({id(steps.times): steps.times for steps in scope.clocked}.values())
-    for block, window in zip(scope.spec.interventions, scope.windows, strict=True):
+    for block, window in zip(spec.interventions, scope.windows, strict=True):
         with located(window.entry):
             pulses = tuple(_pulses(block, window, scope.plain, ends))
             if window.condition:
                 triggered.append((window, pulses))
                 marks.append(np.array([window.start, window.end]))
             else:
-                timed += [(time, pulse) for time in _times(window, scope.spec.time.end) for pulse in pulses]
-                if len(timed) > limits.ALL_PULSES:
+                moments = [window.start]
+                if block.every is not None:
+                    moments = repeat_times(block.every, window.start, window.end, scope.plain)
+                if not block.table:
+                    end = window.end if block.changes_rates and window.end < spec.time.end else None
+                    spans += [Span(time, end, block.name) for time in moments if time < min(spec.time.end, window.end)]
+                timed += [(time, pulse) for time in moments for pulse in pulses]
+                if len(timed) > limits.ALL_PULSES + (transfers.time.size if transfers else 0):
                     raise ScenarioError(f"all repeats together pass the limit of {limits.ALL_PULSES:,}. Use a rate.")
     timed.sort(key=lambda pair: pair[0])
     pulse_times = np.array([time for time, _ in timed], float)
@@ -48,17 +71,23 @@ def build_schedule(scope: ChangingScope, cells: Cells) -> Schedule | None:
     for k, steps in enumerate(scope.clocked):
         levels[1:, k] = np.append(0, steps.values)[np.searchsorted(steps.times, times, side="right")]
     switches = _switches(triggered, scope) if triggered else None
-    return Schedule(times, levels, pulse_times, tuple(pulse for _, pulse in timed), switches)
-
-
-def _times(window: Window, end: float) -> list[float]:
-    if window.every is None:
-        return [window.start]
-    count = (min(window.end, end) - window.start) / window.every + 2
-    if count > limits.PULSES:
-        raise ScenarioError(f"every: {count:.3g} repeats are more than the limit of {limits.PULSES:,}. Use a rate.")
-    times = (tidy_time(window.start + k * window.every) for k in range(int(count)))
-    return [time for time in times if time < window.end]
+    abrupt = [steps.times for steps in scope.clocked if not steps.is_smooth]
+    leaps: list[Any] = [
+        pulse_times,
+        *{id(one): one for one in abrupt}.values(),
+        *[[one.start, one.end] for one, _ in triggered],
+    ]
+    return Schedule(
+        holds=tuple(kind for kind, given in kinds.items() if given),
+        marks=times,
+        is_abrupt=np.isin(times, np.concatenate(leaps)),
+        levels=levels,
+        pulse_times=pulse_times,
+        pulses=tuple(pulse for _, pulse in timed),
+        switches=switches,
+        transfers=transfers,
+        spans=tuple(spans) if len(spans) <= _MOST_SPANS else (),
+    )
 
 
 def _switches(triggered: list[tuple[Window, tuple[Pulse, ...]]], scope: ChangingScope) -> Switches:
@@ -66,9 +95,12 @@ def _switches(triggered: list[tuple[Window, tuple[Pulse, ...]]], scope: Changing
     windows, met, totals, first = [window for window, _ in triggered], [], [], 0
     for window in windows:
         assert window.condition
-        term = apply(Op.MULTIPLY, window.condition, Term(window.switches, setting=scope.switches + first))
+        shape = window.condition.strata, window.condition.keys
+        on, waiting = (Term(window.switches, setting=first + k).by_stratum(*shape) for k in (0, scope.switches))
+        term = apply(Op.MULTIPLY, window.condition, waiting)
         if window.stop:
-            term = apply(Op.ADD, term, apply(Op.MULTIPLY, window.stop, Term(window.switches, setting=first)))
+            term = apply(Op.ADD, term, apply(Op.MULTIPLY, window.stop, on))
+        term = term.by_stratum(1, frozenset()) if term.strata > 1 else term  # one list of switches
         met.append(assembler.offsets(term, np.arange(window.switches)))
         totals.append(apply(Op.TOTAL, term))
         first += window.switches
@@ -82,53 +114,43 @@ def _switches(triggered: list[tuple[Window, tuple[Pulse, ...]]], scope: Changing
     )
 
 
-def _ends(scope: Scope, cells: Cells, name: str, to: str | None) -> tuple[Ints, Ints, Ints]:
-    """A pulse's `source`, `target` and `home`."""
+def _ends(scope: Scope, cells: Cells, name: str, to: str | None, into: Into) -> tuple[Ints, Ints, Ints, Ints]:
+    """A pulse's `source`, `target`, `home` and `arrival`."""
 
-    def states(name: str) -> Ints:
-        [compartment] = compartment_indices([name], scope.spec.disease)
-        stages = np.array(stages_in(scope.stage_compartment, compartment))
-        return (stages[:, None] * len(cells) + np.arange(len(cells))).ravel()
+    def stages(name: str) -> Ints:
+        return scope.stages.of(compartment_indices([name], scope.spec.disease)[0])
 
-    source = states(name)
-    target = np.full(source.size, OUTSIDE) if to is None else states(to)[source % len(cells)]
-    return source, target, cells.home[source % len(cells)]
+    own, cell, patches = stages(name), np.arange(len(cells)), len(scope.patches)
+    source = own[..., None] * cell.size + cell
+    target = np.full(source.shape, OUTSIDE)
+    if to is not None:  # whoever changes only their stratum keeps their stage
+        onward = stages(to)[scope.changed(dict(into))]
+        target[:] = (onward if to == name else onward[:, :1])[..., None] * cell.size + cell
+    home = np.broadcast_to(np.arange(len(own))[:, None, None] * patches + cells.home, source.shape)
+    return source.ravel(), target.ravel(), home.ravel(), source[:, 0, :patches].ravel()
 
 
-def _pulses(
-    block: Intervention, window: Window, scope: Scope, ends: Callable[[str, str | None], tuple[Ints, Ints, Ints]]
-) -> Iterator[Pulse]:
+def _pulses(block: Intervention, window: Window, scope: Scope, ends: Callable[..., Any]) -> Iterator[Pulse]:
     def pulse(
-        key: str, kind: Literal["share", "number", "add", "set"], amount: Definition, name: str, to: str | None = None
+        key: str, kind: Kind, amount: Definition, among: Mask, name: str, to: str | None = None, into: Into = ()
     ) -> Pulse:
         with located(key):
-            (source, target, home), where = ends(name, to), window.where
-            if isinstance(amount, dict):  # a patch that it leaves out is not set to 0
-                named = [scope.positions[patch] for patch in amount if patch in scope.positions]
-                where = where & np.isin(np.arange(where.size), named)
-            amounts = _amounts(amount, kind == "share", scope)
-            return Pulse(f"{window.entry}.{key}", kind, amounts, where, source, target, home)
+            source, target, home, arrival = ends(name, to, into)
+            amounts, given = amounts_of(amount, scope, None if kind == "share" else among)
+            where = np.outer(among, window.where).ravel() & given
+            return Pulse(f"{window.entry}.{key}", kind, amounts, where, source, target, home, arrival)
 
     if move := block.move:
         if (move.share is None) == (move.number is None):
             raise ScenarioError("move: give either share or number.")
-        if move.source == move.target:
-            raise ScenarioError("move: from and to are the same. Change one.")
-        if move.share is not None:
-            yield pulse("move", "share", move.share, move.source, move.target)
-        if move.number is not None:
-            yield pulse("move", "number", move.number, move.source, move.target)
-    yield from (pulse(f"add.{name}", "add", amount, name) for name, amount in block.add.items())
-    yield from (pulse(f"set.{name}", "set", amount, name) for name, amount in block.set.items())
-
-
-def _amounts(definition: Definition, is_share: bool, scope: Scope) -> Floats:
-    amounts = scope.values(definition)
-    most = 1 if is_share else limits.PEOPLE / scope.spec.size
-    if (outside := (amounts < 0) | (amounts > most)).any():
-        k = int(outside.argmax())
-        raise ScenarioError(
-            f"the {'share' if is_share else 'number'} is {amounts[k]:g}{scope.in_patch(k, amounts.size)}. "
-            f"Make it from 0 to {most:g}."
-        )
-    return np.broadcast_to(amounts, len(scope.patches)) * (1 if is_share else scope.spec.size)
+        into, among = block.into | move.into, window.among
+        target = move.source if into and move.target is None else move.target
+        if move.source == target:
+            if not into:
+                raise ScenarioError("move: from and to are the same. Change one.")
+            among = among & (scope.changed(into) != np.arange(among.size))
+        kind: Kind = "number" if move.share is None else "share"
+        yield pulse("move", kind, getattr(move, kind), among, move.source, target, tuple(into.items()))
+    for name, amount in block.add.items():
+        yield pulse(f"add.{name}", "add", amount, scope.chosen(block.among | block.into), name)
+    yield from (pulse(f"set.{name}", "set", amount, window.among, name) for name, amount in block.set.items())

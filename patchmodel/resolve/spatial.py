@@ -7,7 +7,7 @@ from patchmodel.arrays import Floats, Ints
 from patchmodel.coordinates import find_coordinates
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.memory import require_memory
-from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.scope import Scope, same_in_all_strata
 from patchmodel.schema import SpatialNetwork
 
 
@@ -43,9 +43,9 @@ def spatial_edges(network: SpatialNetwork, scope: Scope) -> tuple[Ints, Ints, Fl
 
 def _constant(scope: Scope, key: str, source: float | str) -> Floats:
     with located(key):
-        if (value := scope.term(source).value) is None:
+        if (term := scope.term(source)).value is None:
             raise ScenarioError(f"{quoted(source)} depends on people or time. Use parameters alone.")
-    return np.broadcast_to(value, len(scope.patches))
+        return np.broadcast_to(same_in_all_strata(term), len(scope.patches))
 
 
 def _neighbours(scope: Scope, nearest: int | None) -> tuple[Ints, Floats]:

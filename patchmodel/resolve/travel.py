@@ -5,12 +5,11 @@ import numpy as np
 from patchmodel.arrays import Ints
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.resolve.changes import ChangingScope
-from patchmodel.resolve.channels import Factor, PhaseBuilder
-from patchmodel.resolve.names import compartment_indices
+from patchmodel.resolve.channels import Factor, PhaseBuilder, StageChanges
 from patchmodel.resolve.networks import NetworkLayer, network_layers
 from patchmodel.resolve.scope import Scope
-from patchmodel.resolve.stages import stages_in
 from patchmodel.schema import Commuting, Migration
+from patchmodel.strata import Chosen
 from patchmodel.system import AT_HOME, Cells, Phase
 
 
@@ -46,15 +45,13 @@ def _restrictions(layer: NetworkLayer, scope: ChangingScope) -> Factor:
     return scope.travel_factors(layer.origin, layer.destination), np.arange(layer.origin.size)
 
 
-def _travellers(who: list[str] | None, scope: Scope) -> list[tuple[int, int]]:
-    disease = scope.spec.disease
-    with located("who"):
-        chosen = compartment_indices(disease.people if who is None else who, disease)
-    return [(stage, stage) for k in chosen for stage in stages_in(scope.stage_compartment, k)]
+def _travellers(who: list[str] | None, among: Chosen, scope: Scope) -> StageChanges:
+    stages = np.flatnonzero(scope.stages_of(who, among))
+    return StageChanges(stages, stages, scope.stages.stratum[stages])
 
 
 def _add_migration(builder: PhaseBuilder, entry: str, migration: Migration, scope: ChangingScope) -> None:
-    who = _travellers(migration.who, scope)
+    who = _travellers(migration.who, migration.among, scope)
     with located("network"):
         layers = network_layers(migration.network, scope, diagonal=False)
     with located("rate"):
@@ -76,7 +73,7 @@ def _add_trips(
     def away_cells(layer: NetworkLayer) -> Ints:
         return away[np.searchsorted(routes, _routes(layer, scope))]
 
-    who = _travellers(trip.who, scope)
+    who = _travellers(trip.who, trip.among, scope)
     with located("leave"):
         leave = scope.term(trip.leave)
         for layer in outward:
@@ -85,7 +82,7 @@ def _add_trips(
     with located("back_network"):
         homeward = _homeward(trip, routes, scope)
     with located("back"):
-        back, everyone = scope.term(trip.back), _travellers(scope.spec.disease.compartments, scope)
+        back, everyone = scope.term(trip.back), _travellers(scope.spec.disease.compartments, {}, scope)
         for layer in homeward:
             rate = [back, *layer.factors], layer.origin
             builder.add(f"{entry}.back", everyone, (away_cells(layer), layer.origin), layer.weight, rate)

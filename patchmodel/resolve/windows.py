@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from patchmodel.arrays import Mask
+from patchmodel.calendars import NEEDS_START
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.expressions.dates import date_in
 from patchmodel.expressions.operations import COMPARISONS, Op
-from patchmodel.expressions.terms import Term, apply, constant
+from patchmodel.expressions.terms import Term, apply, constant, spread
 from patchmodel.expressions.uses import names_behind
 from patchmodel.resolve.names import patch_index
 from patchmodel.resolve.scope import Scope
@@ -23,8 +24,8 @@ class Window(NamedTuple):
     start: float
     end: float
     duration: float  # counted from when the condition is met
-    every: float | None
-    where: Mask
+    where: Mask  # by patch
+    among: Mask  # by stratum
     condition: Term | None  # 1 where it holds
     stop: Term | None  # likewise, for the condition that ends it
     repeats: bool
@@ -32,6 +33,11 @@ class Window(NamedTuple):
     @property
     def entry(self) -> str:
         return f"interventions[{self.number}]"
+
+    @property
+    def places(self) -> Mask:
+        """By stratum and patch."""
+        return np.outer(self.among, self.where).ravel()
 
     @property
     def switches(self) -> int:
@@ -50,6 +56,8 @@ def windows_of(scope: Scope) -> list[Window]:
 def _check_keys(block: Intervention) -> None:
     if not (block.changes_rates or block.changes_people):
         raise ScenarioError("it does nothing. Give it parameters, travel, table, move, add or set.")
+    if block.into and not (block.move or block.add):
+        raise ScenarioError("into goes with a move or an add. To limit the intervention to some strata, use in.")
     if block.when is None and block.end is not None and block.duration is not None:
         raise ScenarioError("give end or duration, not both.")
     if block.every is not None and block.when is not None:
@@ -84,13 +92,13 @@ def _window(number: int, block: Intervention, scope: Scope) -> Window:
             _refuse_dates(getattr(block, key), scope)
             return math.inf if getattr(block, key) is None else tidy_time(scope.number(getattr(block, key), least=0))
 
-    start, end, duration, every = map(time, ("start", "end", "duration", "every"))
+    start, end, duration = map(time, ("start", "end", "duration"))
+    with located("every"):
+        _refuse_dates(block.every, scope)
     if block.when is None:
         end = min(end, tidy_time(start + duration))
     if end < start:
         raise ScenarioError(f"it ends at {end:g}, before its start at {start:g}. For a length of time, use duration.")
-    if every == 0:
-        raise ScenarioError("every: it must be above 0.")
     if block.repeat and duration == 0:
         raise ScenarioError("duration: with repeat, it must be above 0.")
     if isinstance(block.table, Course) and block.table.times[0] > start:
@@ -106,11 +114,12 @@ def _window(number: int, block: Intervention, scope: Scope) -> Window:
         stop = None if block.until is None else _condition(block.until, scope)
     if condition and stop:  # or it would start and end at once, for ever
         condition = apply(Op.MULTIPLY, condition, apply(Op.SUBTRACT, constant(1), stop))
-    if condition and condition.length > 1:
+    among = scope.chosen(block.among)
+    if condition and condition.strata > 1:
+        condition = apply(Op.MULTIPLY, spread(condition, among.size, where.size), scope.indicator(where, among))
+    elif condition and condition.length > 1:
         condition = apply(Op.MULTIPLY, condition, constant(where))
-    return Window(
-        number, start, end, duration, None if block.every is None else every, where, condition, stop, block.repeat
-    )
+    return Window(number, start, end, duration, where, among, condition, stop, block.repeat)
 
 
 def _refuse_dates(source: float | str | None, scope: Scope) -> None:
@@ -119,8 +128,8 @@ def _refuse_dates(source: float | str | None, scope: Scope) -> None:
     for text in [source, *[scope.spec.parameters.get(name) for name in sorted(names_behind(scope.spec, source))]]:
         if isinstance(text, str) and (date := date_in(text, short_years=text == source)):
             raise ScenarioError(
-                f"{quoted(date)} looks like a date, and would be read as arithmetic. Give the time since the start of "
-                "the run, in the scenario's unit."
+                f"{quoted(date)} looks like a date, and would be read as arithmetic. "
+                + ("Write it like 2020-03-16." if scope.spec.time.start else f"{NEEDS_START}, and write it like that.")
             )
 
 
@@ -134,6 +143,6 @@ def _condition(text: str, scope: Scope) -> Term:
 
 
 def _is_logical(term: Term) -> bool:
-    if term.op in (Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.TOTAL):
+    if term.op in (Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.TOTAL, Op.NETWORK):
         return all(operand.value is not None or _is_logical(operand) for operand in term.operands)
     return term.op in COMPARISONS

@@ -53,7 +53,7 @@ with progress_bar() as progress, submitting(SimpleNamespace(in_threads=False, co
 def test_every_operation_means_what_it_does_in_numpy():
     compiled = numba.njit(lambda op, a, b: apply(op, a, b))
     values = [0.0, 0.4, -0.4, 1.0, 2.5, -3.0, np.inf, np.nan]
-    assert set(ELEMENTWISE) == set(Op) - {Op.TOTAL, Op.NETWORK, Op.RESIDENTS}
+    assert set(ELEMENTWISE) == set(Op) - {Op.TOTAL, Op.NETWORK, Op.RESIDENTS, Op.OWN, Op.SUM_STRATA, Op.CONTACTS}
     for op, function in ELEMENTWISE.items():
         pairs = np.array([(a, b) for a in values for b in values])
         with np.errstate(all="ignore"):

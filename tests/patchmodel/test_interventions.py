@@ -73,7 +73,7 @@ def test_a_course_is_read_from_any_table(tmp_path, text, options):
     [
         ("time,contacts\n0,1\n", "no column has a parameter's name"),
         ("day,beta\n0,1\n", "no column 'time'"),
-        ("time,beta\n2020-03-01,1\n", "line 2, column 1: '2020-03-01' is not a number"),
+        ("time,beta\n2020-03-01,1\n", "line 2, column 1: '2020-03-01' looks like a date"),
         ("time,beta\n0,1\n0,2\n", "lines 2 and 3 are both for time 0"),
         ("time,beta\n0,1\n1,\n", "line 3, column 2"),
     ],
@@ -101,5 +101,5 @@ def test_what_is_unlikely_to_be_meant_is_warned_of(blocks, message):
 
 def test_a_table_by_patch_is_refused():
     table = pd.DataFrame({"time": [0, 1], "Patch": ["1", "2"], "beta": [1, 0]})
-    with pytest.raises(ScenarioError, match="a table for each"):
+    with pytest.raises(ScenarioError, match=r"Use \[series\] for values by patch"):
         sir(patches={"count": 2}, interventions=[{"table": {"file": table}}])

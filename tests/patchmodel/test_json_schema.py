@@ -18,7 +18,9 @@ def test_every_shipped_scenario_fits():
     samples = [file.read_text("utf-8") for file in Path(__file__).parents[1].glob("samples/**/*.toml")]
     assert samples
     for text in [*map(catalog_text, patchmodel.catalog()), *samples]:
-        EDITOR.validate(tomllib.loads(text))
+        EDITOR.validate(
+            json.loads(json.dumps(tomllib.loads(text), default=lambda day: day.isoformat()))
+        )  # as editors do
 
 
 @pytest.mark.parametrize(

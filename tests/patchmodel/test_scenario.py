@@ -1,3 +1,4 @@
+import io
 import pickle
 import tomllib
 
@@ -18,7 +19,7 @@ def initial(scenario):
 
 def test_the_catalog():
     names = {"two-patch", "chain", "vihiga", "commuters", "fisherfolk", "targeted-control", "grid", "million"}
-    names.add("two-towns")
+    names |= {"two-towns", "ages", "herds"}
     assert {name: patchmodel.load(name).title for name in names} == patchmodel.catalog()
     with pytest.raises(ScenarioError, match="Did you mean 'two-patch'"):
         patchmodel.load("twopatch")
@@ -193,3 +194,16 @@ def test_a_step_is_chosen_where_vectors_live_without_hosts():
         time={"end": 300},
     )
     assert scenario.step == 1
+
+
+def test_a_cached_property_may_be_filled_while_the_scenario_is_pickled():
+    scenario = sir()
+
+    class Interrupted(pickle.Pickler):
+        def reducer_override(self, value):
+            if value is system_of(scenario):
+                assert scenario.graph is not None  # as another thread might
+            return NotImplemented
+
+    Interrupted(sent := io.BytesIO()).dump(scenario)
+    assert pickle.loads(sent.getvalue()).to_toml() == scenario.to_toml()

@@ -113,9 +113,9 @@ def test_flows_that_are_warned_of(content, options, message):
 
 
 @pytest.mark.parametrize("dates", [("2020-03-01", "2020-03-15"), ("1/3/2020", "15/3/2020"), (20200301, 20200315)])
-def test_dates_are_not_read_as_times(dates):
+def test_dates_are_not_read_as_times_without_a_calendar(dates):
     table = pd.DataFrame({"time": dates, "beta": [0.3, 0.1]})
-    with pytest.raises(ScenarioError, match=r"Dates are not read\. Write the time since the start"):
+    with pytest.raises(ScenarioError, match=r"looks like a date\. Give \[time\] a start and a unit"):
         sir(interventions=[{"table": {"file": saved(table.to_csv(index=False))}}])
 
 

@@ -40,7 +40,7 @@ def _take_step(model: Model, lanes: Lanes, step: Step, first_part: int) -> tuple
             if not _move(model.population, lanes.people, plan.channels, passages, model.passed[0], moving):
                 return NO_ROOM, part
             continue
-        update(plan, probabilities, lanes.people, step.time, step.length)
+        update(plan, probabilities, lanes, step.number, step.time, step.length)
         model.passed[0] = draw_passages(plan, probabilities, lanes, model.queues, 2 * step.number + phase)
         if model.passed[0] == FAULTY:
             return FAULT, part

@@ -92,7 +92,7 @@ class Run:
 
     def _intervene(self, step: int) -> None:
         system, individuals = self._system, self._individuals
-        for source, target, people in self._block.passages(step):
+        for source, target, people, _ in self._block.passages(step):
             channels = channels_between(source, target, system)
             passages = Passages(np.arange(people.size, dtype=np.uint32), np.array(people, np.int64))
             while not call_kernel(move_people, individuals.population, self._lanes.people, channels, passages):

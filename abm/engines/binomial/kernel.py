@@ -34,7 +34,7 @@ def _take_step(model: Model, lanes: Lanes, step: Step, part: int) -> tuple[int, 
         plan, probabilities, tick = model.plans[phase], model.probabilities[phase], 2 * step.number + phase
         if not plan.channels.size:
             continue
-        update(plan, probabilities, lanes.people, step.time, step.length)
+        update(plan, probabilities, lanes, step.number, step.time, step.length)
         if lanes.people.shape[1] > 1:
             if not take_phase(plan, probabilities, lanes, model.rows, tick):
                 return FAULT, 2 * phase

@@ -48,22 +48,21 @@ class Block:
         return self._interventions.settings[self.lanes.run[0]] if self._interventions else None
 
     def passages(self, step: int) -> Iterator[Passage]:
-        """Those of the interventions that are due before this step. Each is already applied to the counts."""
+        """What is due before this step, in a block of one run. Each is already applied to the counts."""
         if not self._interventions:
             return
-        runs, people, time = self.lanes.run, people_by_run(self.lanes), self._stepper.clock.time_after(step)
-
-        def census(some: Ints) -> Ints:
-            return people[runs.searchsorted(some)]
-
-        for run, passage in self._interventions.passages(runs[self.lanes.running], time, census):
-            passage.apply_to(people[runs.searchsorted(run)])
+        [run], [people], time = self.lanes.run, people_by_run(self.lanes), self._stepper.clock.time_after(step)
+        for passage in self._interventions.passages(run, time, lambda: people):
+            passage.apply_to(people)
             yield passage
-        self._work.set_settings(self._interventions.settings[runs])
+        self._work.set_settings(self._interventions.settings[self.lanes.run])
 
     def intervene(self, step: int) -> None:
-        for _ in self.passages(step):
-            pass
+        """Likewise on the counts alone, in any number of runs."""
+        if self._interventions:
+            runs, time = self.lanes.run, self._stepper.clock.time_after(step)
+            self._interventions.carry_out(runs[self.lanes.running], time, people_by_run(self.lanes), runs.searchsorted)
+            self._work.set_settings(self._interventions.settings[runs])
 
     def store(self, step: int) -> None:
         store_lanes(self.lanes, self._state, self._stepper.clock.time_after(step))

@@ -23,6 +23,7 @@ class Plan(NamedTuple):
     first_exit: np.ndarray  # by state, and one more: its first channel. Those before the first state's are births.
     sources: np.ndarray  # the states that have exits
     varying: np.ndarray  # those of them with a rate that follows people or time
+    noise: Ints  # the program's
     is_exponential: bool
     is_counted: bool  # whether incidence is
 
@@ -40,6 +41,7 @@ def make_plan(phase: Phase, system: System, slots: Ints | None) -> Plan:
         np.pad(first_exit.astype(np.uint32), (0, WIDTH))[:-WIDTH],  # with room for a vector to end in
         np.flatnonzero(np.diff(first_exit)).astype(np.uint32),
         np.flatnonzero(np.diff(varies[first_exit])).astype(np.uint32),
+        np.array(phase.program.noise, np.int64, order="C"),
         system.rule == "exponential",
         slots is not None,
     )

@@ -7,6 +7,8 @@ import numpy as np
 from abm.compiled.interpreter import evaluate
 from abm.compiled.memory import load, signed, store, unsigned
 from abm.compiled.vectors import WIDTH, Vector, filled, lane_bits, where, width_of
+from abm.engines.chain_binomial.lanes import Lanes
+from abm.engines.chain_binomial.noise import draw_noise
 from abm.engines.chain_binomial.plan import Plan
 from abm.samplers.logarithm import exp_and_complement
 from patchmodel.arrays import Floats, Ints
@@ -26,8 +28,11 @@ class Probabilities(NamedTuple):
 
 
 @helper
-def update(plan: Plan, probabilities: Probabilities, people: Ints, time: float, step: float) -> None:
-    is_stale = probabilities.step[0] != step
+def update(plan: Plan, probabilities: Probabilities, lanes: Lanes, number: int, time: float, step: float) -> None:
+    """For the step of that `number`."""
+    is_stale, people = probabilities.step[0] != step, lanes.people
+    if plan.noise.size:
+        draw_noise(plan.noise, probabilities.values, lanes, number, step)
     if is_stale or plan.varying.size or plan.first_exit[0]:
         evaluate(plan.code, probabilities.values, people, time, is_stale)
         if probabilities.values.shape[1] == 1:

@@ -69,8 +69,7 @@ class _EventSimulator:
     def _intervene(self, state: State, runs: Ints) -> None:
         people = state.people[:, : self._system.states]
         interventions = Interventions(self._system, state.interventions, state.seeds, state.choosers)
-        for run, passage in interventions.passages(runs, state.time[runs], people.__getitem__):
-            passage.apply_to(people[run])
+        interventions.carry_out(runs, state.time[runs], people, lambda some: some)
 
     def _check(self, state: State, fault: int, run: int, time: float) -> None:
         if fault != DONE:

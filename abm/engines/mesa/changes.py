@@ -16,6 +16,7 @@ from abm.engines.mesa.person_state import PersonInState
 from abm.engines.mesa.population import Population
 from abm.engines.mesa.rules import Rules
 from abm.engines.mesa.situations import Situation
+from abm.engines.mesa.stratum_attributes import check_attributes
 from abm.engines.mesa.transmission import Infector
 from patchmodel.arrays import Floats
 from patchmodel.memory import require_memory
@@ -42,8 +43,8 @@ class ChangingPeople(MesaModel):
     def __init__(self, rng: Any, observer: CaseObserver | None) -> None:
         super().__init__(rng)
         self._whole_population, self._case_observer = Population(self._scenario_rules.system), observer
-        # By the status before and after, with None for unborn or dead, and the patch and home afterwards.
-        self._status_changes: dict[tuple[str | None, str | None, str, str], int] = defaultdict(int)
+        # By the status before and after, with None for unborn or dead, and the patch, home and stratum afterwards.
+        self._status_changes: dict[tuple[str | None, str | None, str, str, int], int] = defaultdict(int)
         self._person_classes: dict[type, None] = {}
         self._hook_finder = HookFinder(type(self))
         self._hooks_in_use = self._hook_finder.in_use
@@ -67,6 +68,7 @@ class ChangingPeople(MesaModel):
         self._whole_population.add(agent)
         if type(agent) not in self._person_classes:
             self._person_classes[type(agent)] = None
+            check_attributes(type(agent), self._scenario_rules.system.strata)
             self._hook_finder.note_classes([type(agent)])
         for name in agent._assigned_hooks:
             self._hook_finder.note(type(agent), name, getattr(agent, name))
@@ -83,12 +85,16 @@ class ChangingPeople(MesaModel):
             self._whole_population.remove(agent)
             self._count_change(agent.status, None, agent._situation)
 
-    def _situation_of_newcomer(self, patch: str, status: str) -> Situation:
+    def _situation_of_newcomer(self, person: Any, patch: str, status: str, labels: dict[str, str]) -> Situation:
         """Only the model's own newcomers can be away from home, or in a later stage."""
-        newcomer = self._newcomer
-        if newcomer and newcomer.patch == patch and newcomer.status == status:
+        newcomer, rules = self._newcomer, self._scenario_rules
+        for key in rules.system.strata.labels:
+            if key in vars(person):  # a subclass's constructor has set it before calling ours
+                labels[key] = vars(person).pop(key)
+        if newcomer and newcomer.patch == patch and newcomer.status == status and not labels:
             return newcomer
-        return self._scenario_rules.situations.find(patch, status, None)
+        stratum = rules.situations.stratum_with((newcomer.labels if newcomer else {}) | labels)
+        return rules.situations.find(patch, status, None, stratum)
 
     def _add_people(self, situation: Situation, number: int, cause: str) -> list[Any]:
         total = len(self._whole_population.people) + number
@@ -107,10 +113,11 @@ class ChangingPeople(MesaModel):
 
     # Changes of status and patch.
 
-    def _assign_to_person(self, person: Any, patch: str, status: str) -> None:
-        before, others_are_due = person._situation, bool(self._due_hooks)
+    def _assign_to_person(self, person: Any, patch: str, status: str, labels: dict[str, Any] | None = None) -> None:
+        before, others_are_due, situations = person._situation, bool(self._due_hooks), self._scenario_rules.situations
+        stratum = situations.stratum_with(before.labels | labels) if labels else before.stratum
         trip = None if patch == before.home != before.patch else before.trip  # a commuter may be sent home
-        self._change_person(person, self._scenario_rules.situations.find(patch, status, trip, before), ASSIGNED)
+        self._change_person(person, situations.find(patch, status, trip, stratum, before), ASSIGNED)
         if not others_are_due:  # among them might be the birth of someone who is still being made
             self._call_event_hooks()
 
@@ -127,6 +134,8 @@ class ChangingPeople(MesaModel):
             person._status_since = self._time_of_changes
             if cause != INTERVENTION:
                 self._count_change(before.status, after.status, after)
+        elif after.counts_without_change:
+            self._count_change(before.status, after.status, after)
         # Someone who is turned back on arrival would otherwise go to and fro for ever.
         is_arrival = after.patch != before.patch and self._hook_under_way[:2] != ("on_arrival", person)
         if is_arrival and self._has_begun and "on_arrival" in self._hooks_in_use:
@@ -136,7 +145,7 @@ class ChangingPeople(MesaModel):
 
     def _count_change(self, before: str | None, after: str | None, place: Situation) -> None:
         if self._has_begun and self._cause_of_changes != INTERVENTION:
-            self._status_changes[before, after, place.patch, place.home] += 1
+            self._status_changes[before, after, place.patch, place.home, place.stratum] += 1
 
     def _note_case(self, person: Any, cause: str, infector: Infector | None) -> None:
         if self._case_observer:

@@ -1,6 +1,8 @@
 """Carries out the scenario's interventions among the agents."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,7 @@ from abm.engines.interventions import Interventions
 from abm.engines.mesa.changes import ASSIGNED, INTERVENTION, CaseObserver, ChangingPeople
 from patchmodel.arrays import Floats
 from patchmodel.interventions.timeline import ScheduleState
-from patchmodel.system import OUTSIDE
-
-_ONLY_RUN = np.zeros(1, np.int64)
+from patchmodel.pulses import OUTSIDE, Passage
 
 
 class Intervening(ChangingPeople):
@@ -34,17 +34,26 @@ class Intervening(ChangingPeople):
         )
         if self.now < interventions.until[0] and not interventions.listening[0]:
             return
-        for _, passage in interventions.passages(_ONLY_RUN, self.now, lambda _: self._census().astype(int)[None]):
-            by_state = defaultdict(list)
-            for person in self._whole_population.people:
-                by_state[person._state].append(person)
-            for source, target, number in np.transpose(passage)[passage.people > 0].tolist():
+        for passage in interventions.passages(0, self.now, lambda: np.array(self._whole_population.counts)):
+            by_state = self._people_by_state(passage)
+            for source, target, number in np.transpose(passage[:3])[passage.people > 0].tolist():
                 if source == OUTSIDE:
                     situation = self._scenario_rules.situations.by_state[target]
                     self._note_imports(self._add_people(situation, number, INTERVENTION))
                 else:
-                    self._transfer(self.random.sample(by_state[source], number), source, target)
+                    self._move_by_intervention(self.random.sample(by_state[source], number), source, target)
         self._call_event_hooks()
+
+    def _people_by_state(self, passage: Passage) -> dict[int, list[Any]]:
+        """Of its sources at least. Transfers are many and each has few, so they do not look through everyone."""
+        population, by_state = self._whole_population, defaultdict(list)
+        groups: Iterable[Any] = [population.people]
+        if passage.is_transfer:
+            sources = [self._scenario_rules.situations.by_state[k] for k in passage.source.tolist() if k != OUTSIDE]
+            groups = [population.group(*key) for key in dict.fromkeys(source[:2] for source in sources)]
+        for person in chain.from_iterable(groups):
+            by_state[person._state].append(person)
+        return by_state
 
     def _seed_interventions(self, so_far: ScheduleState) -> Interventions:
         seeds = self.rng.integers(2**64, size=(1, 4), dtype=np.uint64)
@@ -58,7 +67,7 @@ class Intervening(ChangingPeople):
             earlier.state.until[:] = self.now  # their times may have changed
             self._interventions = Interventions(system, earlier.state, earlier.seeds, earlier.choosers)
 
-    def _transfer(self, people: list[Any], source: int, target: int) -> None:
+    def _move_by_intervention(self, people: list[Any], source: int, target: int) -> None:
         self._cause_of_changes, by_state = INTERVENTION, self._scenario_rules.situations.by_state
         for person in people:
             if target == OUTSIDE:

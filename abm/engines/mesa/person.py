@@ -9,7 +9,8 @@ class Person(PersonInState):
     """Someone with a `status` (a compartment's name) in a `patch` (a node of the model's graph).
 
     Both may be assigned to, as may `infectiousness`. `home` is where a commuter lives, and `time_in_status` how long
-    the status has lasted. Override any of these methods to add a behaviour. The others are never called.
+    the status has lasted. Each key of the scenario's strata is an attribute too, such as `age`, and may be assigned to.
+    Override any of these methods to add a behaviour. The others are never called.
 
     Before each phase the model turns the scenario's rates into probabilities, for each status in each patch. A person
     then picks one of the possible outcomes with a single uniform random number.

@@ -40,8 +40,8 @@ class PersonInState(mesa.Agent):
             setattr(person, name, value)
         return person
 
-    def __init__(self, model: Any, patch: str, status: str) -> None:
-        self._situation = model._situation_of_newcomer(patch, status)
+    def __init__(self, model: Any, patch: str, status: str, **strata: str) -> None:
+        self._situation = model._situation_of_newcomer(self, patch, status, strata)
         self._status_since = model._time_of_changes
         super().__init__(model)
 

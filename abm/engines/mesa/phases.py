@@ -41,8 +41,16 @@ class Phases(Intervening):
             rules, means = rules.with_infectiousness, rules.system.mean_infectiousness(people, infectives.by_state)
         conditions = people, self.now, means, self._intervention_settings
         self._infectives_at_start = (rules, infectives, conditions) if wants_infectors else None
-        rates = rules.system.rates(rules.system.disease, *conditions)
+        rates = rules.system.rates(rules.system.disease, *conditions, noise=self._draw_noise(rules))
         self._transitions = self._fixed_probabilities(self._transitions, rules.transitions, rates, "transition_factor")
+
+    def _draw_noise(self, rules: Rules) -> Floats | None:
+        """Gamma variates of mean 1, for each noisy transition in each patch."""
+        program = rules.system.disease.program
+        if not program.noise.size:
+            return None
+        variance = (program.template[program.noise[1]] ** 2 / rules.clock.length_of(self._steps_done)).clip(1e-60)
+        return self.rng.gamma(1 / variance, variance)
 
     def _fix_travel_probabilities(self) -> None:
         self._call_event_hooks()
@@ -88,7 +96,14 @@ class Phases(Intervening):
                 person.remove()
                 continue
             if person._state != outcome.source:  # a subclass has changed this person since the draw
-                outcome = situations.find(person.patch, outcome.status, person._situation.trip, person._situation)
+                now, drawn_in = person._situation, situations.by_state[outcome.source]
+                stratum = now.stratum if outcome.stratum == drawn_in.stratum else outcome.stratum
+                status = (
+                    now.status
+                    if outcome.stratum != drawn_in.stratum and outcome.status == drawn_in.status
+                    else outcome.status
+                )
+                outcome = situations.find(now.patch, status, now.trip, stratum, now)
             self._change_person(person, outcome, DRAWN, next(infectors, None) if is_case else None)
             if is_case:
                 self._draw_infectiousness([person])
@@ -110,7 +125,8 @@ class Phases(Intervening):
             return
         for person, move in chosen:
             if person._state != move.source:  # a subclass has changed this person since the draw
-                move = self._scenario_rules.situations.find(move.patch, person.status, move.trip, person._situation)
+                now = person._situation
+                move = self._scenario_rules.situations.find(move.patch, now.status, move.trip, now.stratum, now)
             self._change_person(person, move, DRAWN)
 
     def _infectors_of(self, infections: list[Situation]) -> Iterator[Infector | None]:

@@ -16,6 +16,7 @@ from patchmodel.step_choice import ROUNDING
 from patchmodel.system import System
 
 Chosen = list[tuple[Any, Situation]]  # the people to whom something happens, each with what
+_AGEING = "an older group"  # in place of a status, since nobody's factor slows that down
 
 
 class Probabilities:
@@ -80,9 +81,12 @@ class Probabilities:
             if exits is None:
                 exits = self._list_open_exits(state)
             for k, leads_to, rate in exits:
-                factors[k] = factor = (
-                    person.travel_factor(leads_to) if is_travel else person.transition_factor(leads_to)
-                )
+                if leads_to is _AGEING:
+                    factors[k] = factor = 1.0
+                else:
+                    factors[k] = factor = (
+                        person.travel_factor(leads_to) if is_travel else person.transition_factor(leads_to)
+                    )
                 total += rate if factor == 1 else rate * checked_factor(person, self._factor, factor)
             uniform = random()
             if uniform < total * step:  # which is at least the probability of leaving, by either rule
@@ -92,7 +96,7 @@ class Probabilities:
         return chosen
 
     def _work_out(self, state: int) -> list[float]:
-        channels, self._outcomes[state], _ = self.exits[state]
+        channels, self._outcomes[state], *_ = self.exits[state]
         cumulative = self._cumulative[state] = self._probabilities(self._rate_list[channels])
         self._leaving[state] = cumulative[-1] if cumulative else 0.0
         return cumulative
@@ -109,7 +113,8 @@ class Probabilities:
 
     def _list_open_exits(self, state: int) -> list[tuple[int, str | None, float]]:
         """Each one's position, where it leads, and its rate."""
-        channels, _, leads_to = self.exits[state]
+        channels, _, leads_to, is_ageing = self.exits[state]
+        leads_to = [_AGEING if ages else to for to, ages in zip(leads_to, is_ageing, strict=True)]
         self._factors += [1.0] * (len(leads_to) - len(self._factors))
         exits = zip(count(), leads_to, self._rate_list[channels])
         self._open_exits[state] = found = [way for way in exits if way[2] > 0]

@@ -40,8 +40,8 @@ class RunningScenario(Scenario):
     def parameters(self) -> dict[str, Any]:  # type: ignore[override]
         values = self._original.parameters
         for value in values.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+            if not isinstance(value, float):
+                np.asarray(value).flags.writeable = False
         return _ReadOnlyParameters(values)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -105,7 +105,7 @@ class AttributeWatch:
 
     def _check_parameter(self, model: Any, name: str, value: Any) -> None:
         actual = model.epidemic.parameters[name]
-        if np.size(value) not in (1, np.size(actual)) or np.any(np.ravel(value) != actual):
+        if np.size(value) not in (1, np.size(actual)) or np.any(np.ravel(value) != np.ravel(actual)):
             self._object(model, name, f"The scenario's rates go on using {name} = {quoted(actual)}. {_remedy(name)}")
 
     @staticmethod

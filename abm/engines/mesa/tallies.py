@@ -32,12 +32,13 @@ class Tallies:
     def take(self, model: PatchModel, state: State, run: int, output: int = -1) -> None:
         """The counts as they are, and all that has happened since this was last called."""
         state.people[run, : self._system.states] = model._whole_population.counts
-        for (before, after, place, home), people in model._status_changes.items():
+        for (before, after, place, home, stratum), people in model._status_changes.items():
             label, patch = transition_label(before, after), self._patches[place if self._by == "place" else home]
-            slot = patch * len(self._transitions) + self._transitions[label] if label in self._transitions else None
-            if slot is None:
-                state.unlisted[run] = (*(state.unlisted[run] or ()), Unlisted(label, output, patch, people))
+            slot = None
+            if label not in self._transitions:
+                state.unlisted[run] = (*(state.unlisted[run] or ()), Unlisted(label, output, patch, stratum, people))
             else:
+                slot = (patch * len(self._transitions) + self._transitions[label]) * len(self._system.strata) + stratum
                 state.incidence[run, slot] += people
             population = None if before in self._infected else self._population_of_cases.get(after or "")
             if population is not None and slot not in self._infection_slots:
@@ -50,6 +51,6 @@ class Tallies:
         if output < trajectories.recorded[run]:
             return
         self.take(model, state, run, output)
-        trajectories.people[run, output] = self._system.tally(model._census(), self._by).ravel()
+        trajectories.people[run, output] = self._system.tally_by_stratum(model._census(), self._by).ravel()
         trajectories.incidence[run, output] = state.incidence[run] - trajectories.counted[run]
         trajectories.counted[run], trajectories.recorded[run] = state.incidence[run], output + 1

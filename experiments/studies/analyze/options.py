@@ -1,17 +1,19 @@
 """The options of `analyze`."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from experiments.frame import options as frame
-from experiments.frame.arguments import ranges
+from experiments.frame.arguments import ranges, value_of
 from experiments.frame.options import (
     DiseaseFreeState,
     Option,
 )
 from patchmodel import Scenario
+from patchmodel.calendars import as_date
 from patchmodel.option_checks import names, number
 
 
@@ -19,10 +21,17 @@ def _axes_given(texts: list[str]) -> Any:
     return ranges("--vary", texts, points=61 if len(texts) == 1 else 21)
 
 
+def _time(name: str, value: Any) -> Any:
+    return value if as_date(value) else number(name, value)
+
+
 class Options(frame.Options):
     scenario: Scenario = Field(kw_only=False)
     at: DiseaseFreeState = "equilibrium"
-    time: Annotated[float | None, Option("Hold rates that depend on t at this time.", "T", number)] = None
+    time: Annotated[
+        float | date | str | None,
+        Option("Hold rates that depend on t at this time or date.", "T", _time, takes=str, parse=value_of),
+    ] = None
     critical: Annotated[
         Sequence[str],
         Option(

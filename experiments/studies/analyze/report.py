@@ -29,23 +29,31 @@ def write_analysis_report(folder: Path, scenario: Scenario, results: xr.Dataset)
                 Picture("r0", figures.r0_figure(results["r0"]), f"The full model's R0. r0.csv has the values.{gaps}")
             ]
     sections = [r0, critical, Section("R0 as the parameters vary", varied), sensitivity, equilibria]
-    sections += [Section("Equilibria, patch by patch", _by_patch(results)), alone]
+    sections += [Section(f"Equilibria by {key}", _equilibria_by(key, results)) for key in scenario.strata]
+    sections += [Section("Equilibria, patch by patch", _equilibria_by("patch", results)), alone]
     details = 'No random numbers were used. "epipatch analyze analysis.nc" repeats this study.'
     write_study_report(folder, "Analysis", scenario, results, sections, details)
 
 
-def _by_patch(results: xr.Dataset) -> list[Block]:
+def _equilibria_by(key: str, results: xr.Dataset) -> list[Block]:
     kinds = {
-        label: results[kind]
+        label: results[kind].sum(set(results[kind].dims) - {key, "compartment"}, skipna=False).transpose(key, ...)
         for kind, label in (("disease_free", "Disease-free"), ("endemic", "Endemic"))
         if kind in results
     }
-    if not kinds or results.sizes["patch"] == 1:
+    if not kinds or results.sizes[key] == 1:
         return []
     rows = [
-        [str(patch), label, *[number(count, 6) for count in people.values[k]]]
-        for k, patch in enumerate(results["patch"].values[: MOST_ROWS // len(kinds)])
+        [str(group), label, *[number(count, 6) for count in people.values[k]]]
+        for k, group in enumerate(results[key].values[: MOST_ROWS // len(kinds)])
         for label, people in kinds.items()
     ]
-    fold = folded(len(kinds) * results.sizes["patch"], "equilibria.csv")
-    return [Table(["Patch", "", *map(str, results["compartment"].values)], rows, labels=2, folded=fold)]
+    fold = folded(len(kinds) * results.sizes[key], "equilibria.csv")
+    return [
+        Table(
+            ["Patch" if key == "patch" else key, "", *map(str, results["compartment"].values)],
+            rows,
+            labels=2,
+            folded=fold,
+        )
+    ]

@@ -15,6 +15,7 @@ from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
 from patchmodel.editing.links import isolated
 from patchmodel.importation import has_imports
+from patchmodel.labels import by_key
 from patchmodel.scenario import system_of
 
 
@@ -24,8 +25,8 @@ def equilibria(scenario: Scenario, time: float) -> tuple[Equilibria, xr.Dataset]
     def note(
         kind: Kind, people: Floats, stability: str | None, growth_rate: float | None, period: float | None
     ) -> None:
-        tables[kind] = ("patch", "compartment"), system.tally(people)
-        totals = dict(zip(system.compartments, map(finite, tables[kind].values.sum(axis=0)), strict=True))
+        tables[kind] = ("patch", "compartment", *system.strata.keys), by_key(scenario, system.tally_by_stratum(people))
+        totals = dict(zip(system.compartments, map(finite, system.tally(people).sum(axis=0)), strict=True))
         found[kind] = {"people": totals, "stability": stability, "growth_rate": growth_rate, "period": period}
 
     try:

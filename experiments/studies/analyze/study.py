@@ -32,9 +32,9 @@ from patchmodel.editing.selectors import Selector, selector_named, warn_of_idle,
 from patchmodel.errors import located
 from patchmodel.expressions.uses import names_behind
 from patchmodel.importation import has_imports
-from patchmodel.inputs.objects import plain
+from patchmodel.labels import strata_coordinates
 from patchmodel.option_checks import numbers
-from patchmodel.scenario import spec_of, system_of
+from patchmodel.scenario import initial_entries, spec_of, system_of, time_given, without_dates
 
 _TABLES = {"equilibria": ["disease_free", "endemic"], "patches": ["r0_alone"], "sensitivity": ["elasticity"]}
 
@@ -59,13 +59,14 @@ class Analyze(Study[Options, Findings]):
             self._critical = [selector_named(scenario, name).keeping_differences(scenario) for name in options.critical]
         self._axes = _axes(scenario, options.vary or {})
         vary = {str(selector): values for selector, values in self._axes.items()}
-        self.options = options.replacing(critical=list(map(str, self._critical)), vary=vary)
+        self._time = None if options.time is None else time_given(scenario, "time", options.time)
+        self.options = options.replacing(critical=list(map(str, self._critical)), vary=vary, time=self._time)
 
     def identity(self) -> list[Any]:
         return [pinned(self.scenario).to_toml(), self.options.record()]
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
-        scenario, at, time, progress = self.scenario, self.options.at, self.options.time or 0.0, runner.progress
+        scenario, at, time, progress = self.scenario, self.options.at, self._time or 0.0, runner.progress
         self._warn_of_what_is_left_out()
         progress("R0 and equilibria", None)
         values, reasons = reproduction_numbers(scenario, at=at, time=time, stepped=False)
@@ -100,7 +101,8 @@ class Analyze(Study[Options, Findings]):
             results["r0"] = grid = response.grid(self._axes, progress)
             if missing := int(grid.isnull().sum()):
                 caution(scenario, f"{missing:,} of {grid.size:,} points have no R0. The first: {response.refusal}")
-        return results.assign_coords(patch=list(scenario.patches), compartment=list(scenario.compartments)), findings
+        labels = {"patch": list(scenario.patches), "compartment": list(scenario.compartments)}
+        return results.assign_coords(labels | strata_coordinates(scenario)), findings
 
     def write(self, folder: Path, results: xr.Dataset) -> None:
         from experiments.studies.analyze.report import write_analysis_report
@@ -124,7 +126,7 @@ class Analyze(Study[Options, Findings]):
         return None
 
     def _warn_of_what_is_left_out(self) -> None:
-        scenario, system, time = self.scenario, system_of(self.scenario), self.options.time
+        scenario, system, time = self.scenario, system_of(self.scenario), self._time
         if system.uses_time and time is None:
             caution(scenario, f"{held_at(system, 0)} See --time.")
         elif system.schedule and system.schedule.depends_on_history:
@@ -141,7 +143,10 @@ def _axes(scenario: Scenario, vary: Mapping[str, Sequence[float]]) -> dict[Selec
     with located("vary"):
         if not isinstance(vary, Mapping) or len(vary) > 2:
             raise ScenarioError('give one or two parameters, as in {"beta": [0.1, 0.2]}.')
-        axes = {selector_named(scenario, name): numbers(name, values, 2) for name, values in vary.items()}
+        axes = {
+            selector_named(scenario, name): numbers(name, without_dates(scenario, name, values), 2)
+            for name, values in vary.items()
+        }
         if len(vary) == 2:
             one, other = (selector_named(scenario, name) for name in vary)
             if one.parameter == other.parameter and (one.patch == other.patch or None in (one.patch, other.patch)):
@@ -164,8 +169,8 @@ def critical_values(scenario: Scenario, at: At, time: float, selector: Selector)
     found = _searched(scenario, Response(scenario, at, time), selector)
     follows = selector.parameter in names_behind(spec_of(scenario), spec_of(scenario).initial)
     if follows and not found["crossings"] and ", initial" in found.get("cut_short", ""):
-        people = system_of(scenario).tally(system_of(scenario).initial)
-        held = scenario.with_initial(dict(zip(scenario.compartments, people.T, strict=True)))
+        people = system_of(scenario).tally_by_stratum(system_of(scenario).initial)
+        held = scenario.with_initial(initial_entries(scenario, people))
         if (further := _searched(held, Response(held, at, time), selector))["crossings"]:
             further["initial_held"] = found["cut_short"]
             return further
@@ -178,7 +183,9 @@ def _searched(scenario: Scenario, response: Response, selector: Selector) -> Cri
     if selector.relative:
         for crossing in crossings:
             there = with_values(without_step(scenario), {selector: crossing["value"]})
-            crossing["parameter"] = plain(there.parameters[selector.parameter])
+            crossing["parameter"] = (
+                np.ravel(value).tolist() if np.ndim(value := there.parameters[selector.parameter]) else value
+            )
     tried, seen = list(search.valid) or [math.nan], list(search.valid.values()) or [math.nan]
     found: Critical = {
         "label": selector.label,

@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from experiments.studies.check.contacts import ContactFindings
 from experiments.studies.check.roles import Role
 
 Flow = TypedDict("Flow", {"from": str, "to": str, "people": float, "rate": float})
@@ -27,6 +28,8 @@ class Findings(TypedDict):
     largest_flows: list[Flow]
     tables: dict[str, str]
     interventions: list[list[str]]
+    strata: dict[str, dict[str, float]]  # by key and label: the hosts at time 0
+    contacts: dict[str, ContactFindings]
     outputs: int
     step_chosen: bool
     r0_note: NotRequired[str]

@@ -1,6 +1,7 @@
 """The findings in words, for the terminal."""
 
 from experiments.reports.document import Block, Caution, Section, Table, folded, number, sentence
+from experiments.studies.check.contacts import contacts_in_words
 from experiments.studies.check.findings import Findings
 from patchmodel.errors import counted, listed
 
@@ -22,6 +23,8 @@ def headline_sections(found: Findings) -> list[Section]:
     return [
         Section("Tables", [f"{place}: {notes}." for place, notes in found["tables"].items()]),
         Section("Compartments", patches),
+        Section("Strata", [_strata(key, people) for key, people in found["strata"].items()]),
+        Section("Who meets whom", [contacts_in_words(*contacts) for contacts in found["contacts"].items()]),
         Section("Links", links),
         Section(
             "The largest flows at time 0",
@@ -44,6 +47,12 @@ def headline_sections(found: Findings) -> list[Section]:
         ),
         Section("What to expect, within a factor of a few", _costs(found)),
     ]
+
+
+def _strata(key: str, people: dict[str, float]) -> str:
+    groups = [f"{label} ({number(count)})" for label, count in people.items()]
+    shown = groups if len(groups) <= 20 else [*groups[:8], "...", *groups[-2:]]
+    return f"{key} has {counted(len(groups), 'group')}, with these people at time 0: {', '.join(shown)}."
 
 
 def _compartments(found: Findings) -> Table:

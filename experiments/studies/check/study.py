@@ -5,8 +5,10 @@ import numpy as np
 from abm.engines.registry import capabilities
 from abm.engines.trajectories import replicate_bytes
 from experiments.cautions import reason_for
+from experiments.studies.check.contacts import contact_findings
 from experiments.studies.check.findings import Cost, Costs, Findings, Flow
 from experiments.studies.check.roles import roles_by_name
+from experiments.theory.attack_rates import Attack
 from experiments.theory.reproduction_numbers import r0_note, warn_of_doubtful_r0
 from patchmodel import Scenario, ScenarioError
 from patchmodel.interventions.summary import intervention_rows
@@ -37,6 +39,8 @@ def inspect(scenario: Scenario) -> Findings:
         "largest_flows": _largest_flows(system),
         "tables": dict(readings_of(scenario)),
         "interventions": intervention_rows(spec_of(scenario), scenario.patches),
+        "strata": _strata(system),
+        "contacts": contact_findings(scenario),
         "outputs": scenario.times.size,
         "step_chosen": spec_of(scenario).time.step is None,
         "step": scenario.step,
@@ -53,6 +57,14 @@ def inspect(scenario: Scenario) -> Findings:
     return found
 
 
+def _strata(system: System) -> dict[str, dict[str, float]]:
+    attack = Attack(system)
+    return {
+        key: dict(zip(labels, attack.by_label(attack.people, key).tolist(), strict=True))
+        for key, labels in system.strata.labels.items()
+    }
+
+
 def _links(scenario: Scenario) -> tuple[dict[str, int], list[str]]:
     spec, system = spec_of(scenario), system_of(scenario)
     networks = {f"disease.transitions[{k}]": block.network for k, block in enumerate(spec.disease.transitions, 1)}
@@ -67,6 +79,8 @@ def _links(scenario: Scenario) -> tuple[dict[str, int], list[str]]:
         if place.startswith("disease"):
             linked[np.concatenate([ends for layer in layers for ends in layer[:2]])] = True
     linked[system.cells.place[np.append(system.movement.source, system.movement.target) % len(system.cells)]] = True
+    if transfers := system.transfers:
+        edges["transfers"], linked[transfers.links] = len(np.unique(transfers.links, axis=0)), True
     return edges, [system.patches[k] for k in np.flatnonzero(~linked)]
 
 
@@ -110,5 +124,6 @@ def _costs(scenario: Scenario) -> Costs:
         "mesa": (steps * (_MESA_STEP + people * _MESA_PERSON), model + 700 * people),
     }
     usable = [name for name in costs if capabilities(name).infectiousness or not system.infectiousness]
+    usable = [name for name in usable if capabilities(name).stepped or not system.has_noise]
     engines = {name: Cost(seconds=float(costs[name][0]), bytes=float(costs[name][1])) for name in usable}
     return {"engines": engines, "trajectory_bytes": replicate_bytes(system, scenario.times.size)}

@@ -4,7 +4,7 @@ from experiments.frame.source import Source
 from experiments.reports.provenance import title_of
 from patchmodel import Scenario, ScenarioError
 from patchmodel.importation import has_imports
-from patchmodel.scenario import revised, system_of
+from patchmodel.scenario import revised, spec_of, system_of
 
 
 def scenarios_given(
@@ -30,7 +30,7 @@ def _titled(scenario: Scenario, more: str) -> Scenario:
 
 def _without_interventions(scenario: Scenario) -> Scenario:
     system = system_of(scenario)
-    if not system.schedule:
+    if not spec_of(scenario).interventions:
         raise ScenarioError(f"{system.name}: it has no interventions. Name a second scenario, or give --change.")
     plain = revised(scenario, interventions=[])
     if has_imports(system, scenario.times[-1]) and not has_imports(system_of(plain), scenario.times[-1]):

@@ -14,6 +14,11 @@ def on_one_clock(a: Scenario, b: Scenario) -> tuple[Scenario, Scenario]:
             f"{system_of(b).name}: time.end is {f'{second.end:g} {second.unit}'.strip()}, but in {system_of(a).name} "
             f"it is {f'{first.end:g} {first.unit}'.strip()}. Cases can be compared only over the same time."
         )
+    if first.calendar and second.calendar and first.calendar != second.calendar:
+        raise ScenarioError(
+            f"{system_of(b).name}: time.start is {second.start}, but in {system_of(a).name} it is {first.start}. Cases "
+            "can be compared only over the same time."
+        )
     step = min(a.step, b.step)
     return retimed(a, step=first.step or step), retimed(b, step=second.step or step)
 

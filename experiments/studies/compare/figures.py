@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from experiments.reports.style import COLOURS, THEORY, Legend, legend_above, panels, people_ticks, time_label
+from experiments.reports.style import COLOURS, THEORY, Legend, label_time, legend_above, panels, people_ticks
 from experiments.running.outcome_names import label_of
 from experiments.storage.netcdf import findings_of
 from ode_reference.dynamics.solution import people_over_time
@@ -53,7 +53,8 @@ def _ode(ax: Axes, scenario: Scenario, colour: str) -> None:
             .sum(["patch", "compartment"])
         )
         ax.plot(infected["time"], infected, color=colour)
-        ax.set(xlabel=time_label(infected["time"].attrs["unit"]), ylabel="Infected, in the ODE")
+        ax.set_ylabel("Infected, in the ODE")
+        label_time(ax, infected["time"])
         ax.yaxis.set_major_formatter(people_ticks())
 
 

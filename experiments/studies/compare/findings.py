@@ -22,6 +22,7 @@ class Findings(Averted):
     seed: int
     engine: str
     by_group: dict[str, Averted]
+    strata: NotRequired[dict[str, dict[str, Averted]]]  # by key and label
     outcomes: dict[str, Difference]
     identical_pairs: int
     scenarios: list[str]

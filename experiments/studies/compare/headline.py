@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from experiments.reports.document import Block, Section, Table, number, percent, with_interval
+from experiments.reports.document import MOST_ROWS, Block, Section, Table, folded, number, percent, with_interval
 from experiments.running.outcome_names import group_of, label_of
 from experiments.studies.compare.findings import Averted, Findings
 from patchmodel.errors import counted
@@ -13,7 +13,24 @@ def headline_sections(findings: Findings) -> list[Section]:
     return [
         Section("From A to B", _differences(findings)),
         Section("What common random numbers saved", _saving(findings)),
+        *[
+            Section(f"Cases averted by {key}", [_by_label(key, found)])
+            for key, found in findings.get("strata", {}).items()
+        ],
     ]
+
+
+def _by_label(key: str, groups: dict[str, Averted]) -> Table:
+    rows = [
+        [
+            label,
+            with_interval(found["cases_averted"], partial(number, digits=3)),
+            with_interval(found["share_averted"], percent),
+        ]
+        for label, found in groups.items()
+    ]
+    columns = [key, "Cases averted by B (95% CI)", "Of A's cases"]
+    return Table(columns, rows[:MOST_ROWS], folded=folded(len(rows), "compare.nc", 20))
 
 
 def _differences(findings: Findings) -> list[Block]:

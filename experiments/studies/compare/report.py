@@ -35,7 +35,7 @@ def write_comparison(folder: Path, a: Scenario, results: xr.Dataset) -> None:
     ]
     columns = ["outcome", "a", "b", "difference", "difference_low", "difference_high", "variance_saved"]
     write_csv(pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[1:], float)), folder / "differences.csv")
-    differences, saving = headline_sections(findings)
+    differences, saving, *strata = headline_sections(findings)
     with house_style():
         overview = Picture(
             "outcomes",
@@ -50,7 +50,12 @@ def write_comparison(folder: Path, a: Scenario, results: xr.Dataset) -> None:
             "line, the more common random numbers save. A single pair does not show what B would have done in that "
             "very run.",
         )
-    sections = [differences.followed_by(overview), saving.followed_by(pairs), Section("B", model_section(b).blocks)]
+    sections = [
+        differences.followed_by(overview),
+        *strata,
+        saving.followed_by(pairs),
+        Section("B", model_section(b).blocks),
+    ]
     details = (
         f'Seed {findings["seed"]}. "The model" is A. The command "epipatch compare compare.nc" repeats this study.'
     )

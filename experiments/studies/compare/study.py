@@ -103,6 +103,13 @@ class Compare(Study[Options, Findings]):
             "threshold": None if outbreak == NEVER else outbreak,
             "options": self.options.record(),
         }
+        if a.strata and a.strata == b.strata:
+            findings["strata"] = {
+                key: {label: _averted(results[f"cases_by_{key}"].sel({key: label})) for label in labels}
+                for key, labels in a.strata.items()
+            }
+        if system_of(a).transfers or system_of(b).transfers:
+            caution(a, "R0 leaves out the transfers, which the runs follow.")
         if any(map(immunity_matters, (a, b), r0)):
             findings["r0_initial"] = [r0_at_initial_state(a), r0_at_initial_state(b)]
         return results, findings

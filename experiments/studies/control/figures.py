@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.reports.style import COLOURS, Legend, over_time, panels, people_ticks, time_label
+from experiments.reports.style import COLOURS, Legend, label_time, over_time, panels, people_ticks
 from experiments.storage.netcdf import stored_scenario
 from patchmodel.scenario import system_of
 
@@ -14,7 +14,7 @@ _MOST_LINES = 6
 
 
 def before_and_after(ode: xr.DataArray, infected: Sequence[str]) -> Figure:
-    cases = ode.sel(compartment=list(infected)).sum("compartment")
+    cases = ode.sel(compartment=list(infected)).sum(ode.dims[3:])
     if cases.sizes["patch"] > _MOST_LINES:
         cases = cases.sum("patch").expand_dims(patch=["All patches"], axis=-1)
     figure, axes = panels(2, height=1.9, sharey=True)
@@ -32,6 +32,10 @@ def before_and_after(ode: xr.DataArray, infected: Sequence[str]) -> Figure:
 
 def infected_lines(ax: Axes, results: xr.Dataset) -> Legend:
     infected = system_of(stored_scenario(results, "results")).case_compartments
-    cases = results["ode"].sel(compartment=infected).sum(["patch", "compartment"])
-    ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected")
-    return {when.capitalize(): ax.plot(cases["time"], cases.sel(control=when))[0] for when in ("before", "after")}
+    cases = results["ode"].sel(compartment=infected).sum(results["ode"].dims[2:])
+    legend: Legend = {
+        when.capitalize(): ax.plot(cases["time"], cases.sel(control=when))[0] for when in ("before", "after")
+    }
+    ax.set_ylabel("Infected")
+    label_time(ax, results["time"])
+    return legend

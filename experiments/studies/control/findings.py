@@ -56,6 +56,21 @@ class Rank(TypedDict):
     critical: float | None
 
 
+class Group(TypedDict):
+    label: str
+    people: float
+    gain: float  # the fall in R0 for the first doses, scaled to as many as 1% of all people
+    r0: float  # with the whole group immune
+    critical_coverage: float | None  # of this group alone
+    coverage: float | None  # in the campaign with the fewest doses that was found
+
+
+class Vaccination(TypedDict):
+    groups: list[Group]
+    doses: float | None
+    doses_at_random: float | None
+
+
 class Findings(TypedDict):
     r0: float
     matrix: MatrixFindings | None
@@ -64,6 +79,7 @@ class Findings(TypedDict):
     replicates: int
     seed: int
     options: dict[str, Any]
+    vaccination: NotRequired[dict[str, Vaccination]]  # by key of the strata
     # If there is a measure:
     critical_factor: NotRequired[float | None]
     critical_parameters: NotRequired[dict[str, CriticalParameter]]

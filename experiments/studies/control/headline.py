@@ -16,7 +16,7 @@ from experiments.reports.document import (
     with_interval,
 )
 from experiments.reports.r0_words import state_in_words
-from experiments.studies.control.findings import CriticalParameter, Findings, MatrixFindings
+from experiments.studies.control.findings import CriticalParameter, Findings, MatrixFindings, Vaccination
 from experiments.studies.control.options import Options
 
 _SPLITTINGS = {"usual": "the usual splitting", "arrivals": "infected arrivals counted as new", "own": "your splitting"}
@@ -29,7 +29,44 @@ def headline_sections(findings: Findings) -> list[Section]:
         Section("Before and after", confirmation(findings)),
         Section("Acting in one patch alone", _ranking(findings)),
         Section("Type reproduction numbers", _types(findings["matrix"])),
+        *[
+            Section(f"Which {key} group to vaccinate", _vaccination(key, found, findings["r0"]))
+            for key, found in findings.get("vaccination", {}).items()
+        ],
     ]
+
+
+def _vaccination(key: str, found: Vaccination, r0: float) -> list[Block]:
+    groups = sorted(found["groups"], key=lambda group: -float(f"{group['gain']:.6g}"))
+    answer = f"The first doses lower R0 most in {key} {groups[0]['label']}."
+    if math.isclose(groups[0]["gain"], groups[-1]["gain"], rel_tol=1e-4):
+        answer = f"The first doses lower R0 equally in every {key} group."
+    doses, at_random = found["doses"], found["doses_at_random"]
+    if doses is not None and at_random is not None:
+        everyone = sum(group["people"] for group in groups)
+        answer += (
+            f" Given as in the last column, {number(doses, 3)} doses ({percent(doses / everyone)} of the people) bring "
+            f"R0 to 1. Given at random, that takes {number(at_random, 3)} ({percent(at_random / everyone)})."
+        )
+    elif r0 > 1:
+        answer += " Even with everyone vaccinated, R0 stays above 1."
+    rows = [
+        [
+            group["label"],
+            number(group["people"]),
+            number(group["gain"], 3),
+            number(group["r0"]),
+            "not enough" if group["critical_coverage"] is None else percent(group["critical_coverage"]),
+            percent(group["coverage"]),
+        ][: 4 if doses is None else 6]
+        for group in groups[:MOST_ROWS]
+    ]
+    columns = [key, "People", "Fall in R0", "R0 if all immune", "Coverage needed alone", "Best coverage found"]
+    method = (
+        "The vaccine is taken to prevent every infection. The fall in R0 is that for the first doses in the group, "
+        "scaled to as many as 1% of all people. This is about stopping transmission, and not about who falls most ill."
+    )
+    return [answer, Table(columns[: len(rows[0])], rows, folded=folded(len(groups), "vaccination.csv", 20)), method]
 
 
 def _verdict(findings: Findings) -> list[Block]:

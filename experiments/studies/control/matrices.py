@@ -41,13 +41,22 @@ class Matrix:
         self._place = system.cells.place[cell]
         self._patch = np.array(system.patches, object)[self._place]
         self._compartment = np.array(system.compartments, object)[compartment]
+        self._stratum = system.stratum_of_states[system.infected_states]
+        self._groups = [
+            np.array([f"{key}={label}" for label in labels], object)[system.strata.codes[key][self._stratum]]
+            for key, labels in system.strata.labels.items()
+        ]
         self.values = next_generation_matrix(invasion(scenario, at, False, 0), self._counted())
         self.labels = [system.describe(state) for state in np.flatnonzero(system.infected_states)]
 
     def types(self) -> dict[str, Mask]:
-        """The rows of each patch, and of each compartment in which cases are new, where there are several."""
+        """The rows of each patch, group, and compartment in which cases are new, where there are several."""
         new, found = self.values.any(axis=1), dict[str, Mask]()
-        for words, names in (("In patch", self._patch), ("In", self._compartment)):
+        for words, names in (
+            ("In patch", self._patch),
+            ("In", self._compartment),
+            *[("In", one) for one in self._groups],
+        ):
             if len(kinds := dict.fromkeys(names[new])) > 1:
                 found |= {f"{words} {name}": names == name for name in kinds}
         return found
@@ -115,7 +124,7 @@ class Matrix:
     def _states(self, name: str | None) -> Mask:
         if name is None:
             return np.ones(self._patch.size, bool)
-        known = [self._patch, self._compartment, self._patch + ":" + self._compartment]
+        known = [self._patch, self._compartment, self._patch + ":" + self._compartment, *self._groups]
         if found := [names == name for names in known if name in names]:
             return found[0]
         hint = suggestion(name, dict.fromkeys(np.concatenate(known)))
@@ -131,15 +140,14 @@ class Matrix:
             )
         scope = Scope(spec_of(self._scenario), self._scenario.patches)
 
-        def value(entry: Any, place: int) -> float:
-            values = scope.term(entry).value if isinstance(entry, str | int | float) else None
-            if values is None or not np.isfinite(values).all():
+        def value(entry: Any, k: int) -> float:
+            term = scope.term(entry) if isinstance(entry, str | int | float) else None
+            if term is None or term.value is None or not np.isfinite(term.value).all():
                 raise ScenarioError(f"{quoted(entry)} is not a number, or an expression of parameters alone.")
-            return values[place % values.size]
+            return scope.grid(term)[self._stratum[k], self._place[k]]
 
         with located("splitting"):
-            rows = zip(self._splitting, self._place, strict=True)
-            return np.array([[value(entry, place) for entry in row] for row, place in rows])
+            return np.array([[value(entry, k) for entry in row] for k, row in enumerate(self._splitting)])
 
     def _is_square(self, rows: Any) -> bool:
         size = self._patch.size
@@ -149,4 +157,4 @@ class Matrix:
 
     @property
     def _shape(self) -> str:
-        return f"{self._patch.size} rows of {self._patch.size} entries, by infected compartment and then by patch"
+        return f"{self._patch.size} rows of {self._patch.size} entries, by infected compartment, stratum and patch"

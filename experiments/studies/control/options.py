@@ -37,7 +37,14 @@ class Options(frame.EnsembleOptions):
         ),
     ] = ()
     patches: Annotated[
-        Sequence[str], Option("Act only here. Repeatable.", "PATCH", names, flag="--in", takes=list[str])
+        Sequence[str],
+        Option(
+            "Act only in this patch, or on a group such as age=0-4. Repeatable.",
+            "PATCH",
+            names,
+            flag="--in",
+            takes=list[str],
+        ),
     ] = ()
     who: Annotated[
         Sequence[str],

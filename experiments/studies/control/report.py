@@ -20,14 +20,14 @@ _MOST_COLUMNS = 6
 
 def write_control_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     findings: Findings = findings_of(results)
-    verdict, target, confirmation, ranking, types = headline_sections(findings)
+    verdict, target, confirmation, ranking, types, *vaccination = headline_sections(findings)
     if "ode" in results:
         with house_style():
             caption = "The ODE from the scenario's own initial state. controlled.toml is the scenario on the right."
             confirmation = confirmation.followed_by(
                 Picture("control", before_and_after(results["ode"], system_of(scenario).case_compartments), caption)
             )
-    sections = [verdict, target.followed_by(*_matrix(results)), confirmation]
+    sections = [verdict, *vaccination, target.followed_by(*_matrix(results)), confirmation]
     sections += [Section("The measure moves the uninfected too", _moved(results)), ranking, types]
     details = f'Seed {findings["seed"]}. "epipatch control control.nc" repeats this study.'
     write_study_report(folder, "Control", scenario, results, sections, details)
@@ -61,7 +61,7 @@ def _matrix(results: xr.Dataset) -> list[Block]:
 def _moved(results: xr.Dataset) -> list[Block]:
     if "uninfected" not in results:
         return []
-    before, after = results["uninfected"].values
+    before, after = results["uninfected"].sum(results["uninfected"].dims[3:]).values
     changed = np.argwhere(~np.isclose(before, after, rtol=1e-6, atol=1e-9 * before.max()))
     rows = [
         [

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from ode_reference.threshold.disease_free import At
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
 from patchmodel.editing.selectors import Selector, with_values
-from patchmodel.inputs.objects import plain
 from patchmodel.scenario import retimed, revised, spec_of, system_of
 
 _UTMOST = 1000.0  # the factor that stands for "as much as can be", where more is better
@@ -82,14 +81,14 @@ class Strength:
             return {}
         before, after = self._template.parameters, with_values(self._template, dict.fromkeys(chosen, factor)).parameters
         names = dict.fromkeys(selector.parameter for selector in chosen)
-        return {name: {"now": plain(before[name]), "critical": plain(after[name])} for name in names}
+        return {name: {"now": _listed(before[name]), "critical": _listed(after[name])} for name in names}
 
     def ranking(self, patches: list[str], progress: Progress) -> list[Rank]:
         """Each patch at the better of the two extremes: for travel, that differs from patch to patch."""
         extremes = (0.0,) if self._less_is_better else (0.0, _UTMOST)
         rows, advance = list[Rank](), progress("Each patch", len(patches))
         for patch in patches:
-            search = Strength(self._scenario, self._at, replace(self._measure, patches=[patch])).search
+            search = Strength(self._scenario, self._at, self._measure.in_patch(patch, self._scenario)).search
             r0, utmost = min(
                 (float(np.nan_to_num(search.at(end), nan=math.inf, posinf=math.inf)), end) for end in extremes
             )
@@ -111,3 +110,7 @@ class Strength:
         for name in dict.fromkeys([*named, *names]):
             yield Selector(name, relative=True)
         yield from (Selector(name, patch, True) for name in dict.fromkeys([*named, *names]) for patch in patches[:10])
+
+
+def _listed(value: Any) -> float | list[float]:
+    return np.ravel(value).tolist() if np.ndim(value) else value

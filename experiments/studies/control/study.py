@@ -25,17 +25,20 @@ from experiments.studies.control.headline import headline_sections
 from experiments.studies.control.options import Options
 from experiments.studies.control.strength import Strength
 from experiments.studies.control.targets import targets
+from experiments.studies.control.vaccination import vaccination_findings
 from experiments.theory.measures import Measure
 from experiments.theory.r0_response import Response
 from experiments.theory.reproduction_numbers import r0_note
-from ode_reference.dynamics.solution import people_over_time
+from ode_reference.dynamics.solution import people_by_stratum
 from ode_reference.endemic.equilibrium import endemic_equilibrium
 from ode_reference.threshold.basic_number import warn_of_misleading_r0
+from ode_reference.threshold.branching import NOISE_LEFT_OUT
+from ode_reference.threshold.invasion import held_at
 from ode_reference.threshold.local import local_numbers, place_of_cases
 from patchmodel import Scenario, ScenarioError
 from patchmodel.importation import has_imports
-from patchmodel.labels import coordinates
-from patchmodel.scenario import system_of
+from patchmodel.labels import by_key, coordinates, strata_coordinates
+from patchmodel.scenario import spec_of, system_of
 
 _RANKING_WORK = 200_000  # patches times states
 
@@ -44,21 +47,24 @@ class Control(Study[Options, Findings]):
     """What it takes to bring R0 below 1, as `epipatch control` finds it.
 
     `measures` are "transmission" (the default), "travel", "travel-out", "travel-in" or parameters. All are
-    multiplied by one factor, in these `patches` and for the compartments `who`. `entries` target the
+    multiplied by one factor, in these `patches` (or groups, such as "age=0-4") and for
+    the compartments `who`. `entries` target the
     next-generation matrix directly. `splitting` is "usual", "arrivals", or the matrix T. The controlled scenario
     has R0 = `goal`, and is tried in runs on `engine`. Returns what control.nc holds; its variable `controlled` is
     that scenario as TOML.
     """
 
     name, folder_suffix = "control", "-control"
-    files = ("control.nc", "controlled.toml", "ranking.csv", "report.html", "figures")
+    files = ("control.nc", "controlled.toml", "ranking.csv", "vaccination.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
 
     def __init__(self, options: Options, workers: Workers) -> None:
         self.options, self.scenario, self._measure = options, options.scenario, None
-        system_of(self.scenario).refuse_interventions(
-            "the theory of control", "Remove them, or use `epipatch compare`."
-        )
+        if spec_of(self.scenario).interventions:
+            raise ScenarioError(
+                f"{system_of(self.scenario).name}: the theory of control cannot honour interventions. Remove them, or "
+                "use `epipatch compare`."
+            )
         if options.measures or options.patches or options.who or not options.entries:
             self._measure = Measure(options.measures or ["transmission"], options.patches, options.who)
             self._measure.applied(self.scenario)
@@ -68,7 +74,11 @@ class Control(Study[Options, Findings]):
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         scenario, options, system = self.scenario, self.options, system_of(self.scenario)
-        if system.uses_time:
+        if system.has_noise:
+            caution(scenario, NOISE_LEFT_OUT)
+        if system.schedule:
+            caution(scenario, f"{held_at(system, 0)} The ODE and the runs follow every change.")
+        elif system.uses_time:
             caution(
                 scenario, "the rates depend on t. The ODE and the runs follow them, but R0 holds them as at time 0."
             )
@@ -81,7 +91,9 @@ class Control(Study[Options, Findings]):
         warn_of_misleading_r0(scenario, before.rare, before.r0, options.at, 0)
         matrix, results, measure = targets(scenario, options.at, self._measure, options.entries, options.splitting)
         local = local_numbers(system, before.rare)
-        results = results.assign(local_number=("patch", local)).assign_coords(coordinates(scenario))
+        results = results.assign(local_number=("patch", local)).assign_coords(
+            coordinates(scenario) | strata_coordinates(scenario)
+        )
         findings: Findings = {
             "r0": before.r0,
             "matrix": matrix,
@@ -93,6 +105,9 @@ class Control(Study[Options, Findings]):
         }
         if note := r0_note(scenario, options.at):
             findings["r0_note"] = note
+        if system.strata and before.r0 > 0:
+            runner.progress("Vaccination by group", None)
+            findings["vaccination"] = vaccination_findings(system, before.rare)
         if measure is None:
             return results, findings
         runner.progress("Critical strength", None)
@@ -131,6 +146,9 @@ class Control(Study[Options, Findings]):
             (folder / "controlled.toml").write_text(results["controlled"].item(), encoding="utf-8")
         if ranking := findings_of(results).get("ranking"):
             write_csv(pd.DataFrame(ranking).astype({"r0": float, "critical": float}), folder / "ranking.csv")
+        if keys := findings_of(results).get("vaccination"):
+            rows = pd.DataFrame([{"key": key} | group for key, found in keys.items() for group in found["groups"]])
+            write_csv(rows.astype({"critical_coverage": float, "coverage": float}), folder / "vaccination.csv")
         write_control_report(folder, self.scenario, results)
 
     @staticmethod
@@ -167,11 +185,14 @@ class Control(Study[Options, Findings]):
 def _courses(scenario: Scenario, controlled: Scenario, before: Trial, after: Trial) -> dict[str, xr.DataArray]:
     control, models = {"control": ["before", "after"]}, (scenario, controlled)
     # Another step moves the output times.
-    odes = [people_over_time(model).interp(time=scenario.times).values for model in models]
-    states = [system_of(model).tally(trial.uninfected) for model, trial in zip(models, (before, after), strict=True)]
+    odes = [xr.DataArray(people_by_stratum(model), {"time": model.times}, ["time", *"pcs"]) for model in models]
+    courses = np.array([ode.interp(time=scenario.times).values for ode in odes])
+    trials = zip(models, (before, after), strict=True)
+    states = np.array([system_of(model).tally_by_stratum(trial.uninfected) for model, trial in trials])
+    dimensions = "patch", "compartment", *scenario.strata
     return {
-        "ode": xr.DataArray(np.array(odes), control, ("control", "time", "patch", "compartment")),
-        "uninfected": xr.DataArray(np.array(states), control, ("control", "patch", "compartment")),
+        "ode": xr.DataArray(by_key(scenario, courses), control, ("control", "time", *dimensions)),
+        "uninfected": xr.DataArray(by_key(scenario, states), control, ("control", *dimensions)),
     }
 
 

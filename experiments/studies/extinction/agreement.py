@@ -34,6 +34,8 @@ def agreement(runs: OutbreakRuns, theory: Theory, safe_threshold: int | None, im
         return found | {"imports": imports}
     if users_class(runs.engine):
         return found | {"behaviour": True}
+    if system_of(runs.scenario).has_noise:
+        return found | {"noise": True}
     if system_of(runs.scenario).schedule:
         return found | {"interventions": True}
     threshold = max(safe_threshold or 100 * (runs.threshold or runs.first), runs.threshold or 0)

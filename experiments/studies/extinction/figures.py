@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from experiments.reports.style import COLOURS, legend_above, literal, panels, time_label
+from experiments.reports.style import COLOURS, label_time, legend_above, literal, panels, time_label
 from experiments.running.outbreaks import EARLY, FADED, OUTCOMES
 from experiments.studies.extinction.estimates import survival
 from experiments.studies.extinction.findings import Findings
@@ -41,7 +41,8 @@ def survival_line(ax: Axes, results: xr.Dataset) -> None:
     ax.step(times, middle, where="post", color=COLOURS[0], clip_on=False)
     if censored.any():
         ax.plot(times[-1], middle[-1], "|", color=COLOURS[0], markersize=9, clip_on=False)
-    ax.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Runs in which the disease lives on", ylim=(0, 1))
+    ax.set(ylabel="Runs in which the disease lives on", ylim=(0, 1))
+    label_time(ax, results["time"])
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 
@@ -85,8 +86,8 @@ def patches(results: xr.Dataset) -> Figure:
     return figure
 
 
-def first_cases(branching: xr.DataArray) -> Figure:
-    """`branching` is by process, patch and compartment."""
+def first_cases(branching: xr.DataArray, rows: str) -> Figure:
+    """`branching` is by process, patch and compartment. `rows` says what the patches stand for."""
     names, count = branching["compartment"].values, branching.sizes["patch"]
     order, named = np.argsort(branching.values[0, :, 0].round(9), kind="stable"), count <= _NAMED_ROWS
     figure, axes = panels(len(names), len(names), height=0.125 * count + 0.7 if named else 2.6, sharey=True)
@@ -101,7 +102,7 @@ def first_cases(branching: xr.DataArray) -> Figure:
         ax.xaxis.set_major_formatter(PercentFormatter(1))
     if named:
         axes[0].set_yticks(range(count), [literal(name, 24) for name in branching["patch"].values[order]])
-    axes[0].set_ylabel("Patch" if named else "Patches, sorted")
+    axes[0].set_ylabel(rows if named else f"{rows}, sorted")
     figure.supxlabel("Probability that it dies out")
     legend_above(figure, legend)
     return figure

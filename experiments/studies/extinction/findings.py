@@ -45,7 +45,8 @@ class Agreement(TypedDict, total=False):
     too_many_undecided: bool
     imports: bool
     behaviour: bool  # that of a user's class
-    interventions: bool
+    noise: bool
+    interventions: bool  # or anything else in the schedule
     further: FurtherRuns
     threshold_too_low: bool
     settled_fits: bool  # the theory at the disease-free equilibrium

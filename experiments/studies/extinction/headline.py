@@ -109,7 +109,12 @@ def _agreement(findings: Findings) -> list[Block]:
         ]
     causes = ["The theory leaves out the cases that come from outside."] if found.get("imports") else []
     if found.get("interventions"):
-        causes.append("The runs follow the interventions, and the theory holds the rates as they are at time 0.")
+        causes.append(
+            "The runs follow the interventions, series, transfers and ageing events, and the theory holds the rates "
+            "as they are at time 0."
+        )
+    if found.get("noise"):
+        causes.append("The runs have the noise on their rates, and the theory leaves it out.")
     if found.get("population_too_small"):
         causes.append(
             "The theory's large-population assumption fails: the first cases already use up those at risk, or "

@@ -26,6 +26,7 @@ from experiments.studies.extinction import figures
 from experiments.studies.extinction.findings import Findings
 from experiments.studies.extinction.headline import STATES, headline_sections
 from patchmodel import Scenario
+from patchmodel.errors import joined
 
 _MOST_PANELS = 4
 
@@ -108,6 +109,7 @@ def _first_cases(branching: xr.DataArray) -> list[Block]:
     shown = branching.isel(compartment=slice(_MOST_PANELS)).dropna("at", how="all").dropna("process", how="all")
     if shown.sizes["at"] == 2 and np.allclose(shown[0], shown[1], atol=1e-7):
         shown = shown[:1]
+    shown, place = _with_strata_as_patches(shown)
     cases = shown.stack(version=("at", "process"), case=("patch", "compartment")).T
     columns = [f"{process.capitalize()}, {STATES[at]}" for at, process in cases["version"].values]
     rows = [
@@ -120,8 +122,19 @@ def _first_cases(branching: xr.DataArray) -> list[Block]:
     ]
     if len(cases) > OPEN_ROWS:
         caption = f"The theory is taken {STATES[shown['at'].values[0]]}."
-        blocks.append(Picture("first_cases", figures.first_cases(shown[0]), caption))
-    return [*blocks, Table(["Patch", "Case", *columns], rows, labels=2, folded=folded(len(cases), "theory.csv"))]
+        blocks.append(Picture("first_cases", figures.first_cases(shown[0], place), caption))
+    return [*blocks, Table([place, "Case", *columns], rows, labels=2, folded=folded(len(cases), "theory.csv"))]
+
+
+def _with_strata_as_patches(branching: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """With words for what the patches then stand for."""
+    if not (keys := branching.dims[4:]):
+        return branching, "Patch"
+    rows = branching.stack(row=("patch", *keys)).transpose("at", "process", "row", "compartment")
+    first = int(branching.sizes["patch"] == 1)
+    labels = [", ".join(map(str, row[first:])) for row in rows["row"].values]
+    coords = {name: labels if name == "patch" else branching[name].values for name in branching.dims[:4]}
+    return xr.DataArray(rows.values, coords, list(coords)), joined(["Patch", *map(str, keys)][first:])
 
 
 def _details(findings: Findings) -> str:

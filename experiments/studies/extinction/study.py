@@ -26,6 +26,7 @@ from experiments.studies.extinction.tables import write_tables
 from experiments.studies.extinction.theory import Theory
 from experiments.theory.forecast import SAFE, Forecast
 from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
+from ode_reference.threshold.branching import NOISE_LEFT_OUT
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import ScenarioError
 from patchmodel.editing.first_case import with_first_case
@@ -92,13 +93,15 @@ class Extinction(Study[Options, Findings]):
             )
         if system.uses_time:
             caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+        if system.has_noise:
+            caution(scenario, NOISE_LEFT_OUT)
         if len(system.roles.strains) > 1:
             warn_of_doubtful_r0(scenario)
         runner.progress("Master equation", None)
         exact, tables = exact_answers(scenario, None if runs.starts_as_outbreak else runs.threshold, options.exact)
         results, rare = tables.assign(branching=self._theory.by_first_case), None
         if options.reach is not None:
-            splits_on = "gillespie" if capabilities(self._engine).compiled else self._engine
+            splits_on = "gillespie" if capabilities(self._engine).compiled and not system.has_noise else self._engine
             rare, levels = rare_event(scenario, options.reach, options.replicates, runner, splits_on)
             results.update(levels)
         simulation = self._simulate(runs, results)

@@ -13,6 +13,7 @@ from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats
+from patchmodel.labels import strata_coordinates
 from patchmodel.scenario import system_of
 
 _AT: list[State] = ["initial", "equilibrium"]
@@ -26,6 +27,7 @@ class Theory:
         system = system_of(scenario)
         names = [name for name in scenario.compartments if name in scenario.infected]
         coords = {"at": _AT, "process": _PROCESSES, "patch": list(scenario.patches), "compartment": names}
+        coords |= strata_coordinates(scenario)
         self.by_first_case = xr.DataArray(np.nan, coords, dims=list(coords))
         self.by_state: Floats | None = None  # in continuous time, at the initial state
         self.findings = TheoryFindings(

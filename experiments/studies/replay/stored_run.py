@@ -65,4 +65,4 @@ def _selected(results: xr.Dataset, key: str, engine: str, replicate: int) -> xr.
         if dimension in counts.dims:
             counts = counts.sel({dimension: label})
     # A copy, so that it outlives the file and leaves the result as it is.
-    return counts.drop_vars("engine").compute().copy() if counts.dims == _DIMENSIONS[key] else None
+    return counts.drop_vars("engine").compute().copy() if counts.dims[:3] == _DIMENSIONS[key] else None

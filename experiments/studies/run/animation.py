@@ -10,9 +10,11 @@ from PIL import Image
 import abm
 from abm.engines.registry import Choice
 from experiments.reports.patch_map import PatchMap
-from experiments.reports.style import COLOURS, house_style, legend_above, panels, time_label
+from experiments.reports.style import COLOURS, house_style, label_time, legend_above, panels
+from experiments.reports.time_axis import calendar_of
 from experiments.studies.run.figures import bands
 from patchmodel import Scenario
+from patchmodel.calendars import time_in_words
 from patchmodel.scenario import system_of
 
 _MOST_FRAMES = 80
@@ -25,6 +27,7 @@ def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine:
     peaks = results["examples"].values[0].max(axis=1)
     replicate = int(np.argmax(2 * peaks >= peaks.max()))
     run = abm.simulate(scenario, engine=engine, first=replicate, seed=results.attrs["seed"], workers=1)["people"][0]
+    run, calendar = run.sum(list(scenario.strata)), calendar_of(results["time"])
     infected = run.sel(compartment=system_of(scenario).case_compartments).sum(["patch", "compartment"]).values
     # Little happens once the disease is gone.
     last = (
@@ -39,14 +42,15 @@ def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine:
         ode = results["ode"].sel(compartment=system_of(scenario).case_compartments).sum(["patch", "compartment"])
         legend = bands(right, results["infected_total"], ode)
         [course] = right.plot(times, infected, color=COLOURS[1])
-        right.set(xlabel=time_label(results["time"].attrs["unit"]), ylabel="Infected", xlim=(0, times[last]))
+        right.set(ylabel="Infected", xlim=(0, times[last]))
+        label_time(right, results["time"])
         shown = patches.legend if patches.has_pies else {}
         legend_above(figure, shown | {f"Run {replicate}": course} | legend, columns=6)
         clock, frames = left.set_title("Time 0"), []
         for k in np.unique(np.linspace(0, last, _MOST_FRAMES).round().astype(int)):
             patches.show_proportions(run.values[k].astype(float))
             course.set_data(times[: k + 1], infected[: k + 1])
-            clock.set_text(f"{right.get_xlabel()}: {times[k]:g}")
+            clock.set_text(f"{right.get_xlabel()}: {time_in_words(float(times[k]), calendar)}")
             canvas.draw()
             figure.set_layout_engine(None)  # or the panels would shift from frame to frame
             frames.append(

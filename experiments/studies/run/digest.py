@@ -11,6 +11,7 @@ from abm.ensemble import capping
 from experiments.running.accumulator import Kind
 from experiments.running.chunks import Arrays
 from experiments.studies.run.histograms import MOST_COLUMNS, Histograms, histograms_of, joined, narrowed
+from experiments.theory.attack_rates import Attack
 from patchmodel import Scenario
 from patchmodel.arrays import Ints
 from patchmodel.importation import has_imports
@@ -20,6 +21,7 @@ EXAMPLES = 30
 _VALUES = 100_000_000  # in all histograms together, as long as each has
 _FEWEST, _MOST = 100, 2048
 _VALUES_AT_ONCE = 2**19
+_KEPT = {"people": "summary", "incidence": "incidence_summary"}
 
 
 class Digest(NamedTuple):
@@ -37,16 +39,21 @@ class Digester:
         self._cases, self._pathogens = system.cases, system.infected & ~system.cases
         lengths = {"time": scenario.times.size, "patch": len(system.patches)}
         lengths |= {"compartment": len(system.compartments), "transition": len(system.transitions)}
-        self.dimensions = {
-            "summary": ("time", "patch", "compartment"),
+        lengths |= {key: len(labels) for key, labels in system.strata.labels.items()}
+        self._keys, self._attack = system.strata.keys, Attack(system)
+        self.dimensions: dict[str, tuple[str, ...]] = {
+            "summary": ("time", "patch", "compartment", *self._keys),
             "total": ("time", "compartment"),
             "infected": ("time", "patch"),
             "infected_total": ("time",),
-            "incidence_summary": ("time", "patch", "transition"),
+            "incidence_summary": ("time", "patch", "transition", *self._keys),
             "incidence_total": ("time", "transition"),
             "arrival": ("patch",),
             "died_out": ("time",),
         }
+        for key in self._keys:
+            by_key = {f"infected_by_{key}": ("time", key), f"cases_by_{key}": (key,)}
+            self.dimensions |= {"patch_total": ("time", "patch", "compartment")} | by_key
         self._has_imports = has_imports(system, scenario.times[-1])
         if self._has_imports:
             self.dimensions |= {"outputs_without_cases": (), "fade_outs": ()}
@@ -69,16 +76,20 @@ class Digester:
         everywhere = np.einsum("rtp->rt", infected)
         is_gone = (everywhere == 0) & ~people[..., self._pathogens].any(axis=(2, 3))
         quantities = {
-            "summary": people,
+            "summary": batch.people_by_stratum,
             "total": np.einsum("rtpc->rtc", people),
             "infected": infected,
             "infected_total": everywhere,
-            "incidence_summary": incidence,
+            "incidence_summary": batch.incidence_by_stratum,
             "incidence_total": np.einsum("rtpc->rtc", incidence),
             "arrival": first_arrival(infected),
             # Imported cases can bring a disease back, so a run has died out only once it stays free to the end.
             "died_out": np.logical_and.accumulate(is_gone[:, ::-1], axis=1)[:, ::-1],
         }
+        if self._keys:
+            everyone = np.einsum("rtpcs->rtcs", batch.people_by_stratum)
+            quantities["patch_total"] = people
+            quantities |= self._attack.by_key(everyone, np.einsum("rtpcs->rcs", batch.incidence_by_stratum))
         if self._has_imports:
             quantities["outputs_without_cases"] = (everywhere == 0).sum(axis=1)
             quantities["fade_outs"] = ((everywhere[:, 1:] == 0) & (everywhere[:, :-1] > 0)).sum(axis=1)
@@ -87,7 +98,11 @@ class Digester:
             [histograms_of(rows[name][:, columns], self.most) for name, columns in self.blocks()],
             everywhere[: max(EXAMPLES - numbers.start, 0)].copy(),
             capping(batch.capped),
-            {"people": narrowed(people), "incidence": narrowed(incidence)} if self.keep else {},
+            {
+                name: narrowed(rows[kept].reshape(len(numbers), *self.shapes[kept]))
+                for name, kept in _KEPT.items()
+                if self.keep
+            },
         )
 
     def _join(self, digests: Sequence[Digest]) -> Digest:

@@ -14,11 +14,11 @@ from experiments.reports.style import (
     THEORY,
     Legend,
     band,
+    label_time,
     literal,
     over_time,
     panels,
     people_ticks,
-    time_label,
 )
 
 _NAMED_ROWS = 60
@@ -35,13 +35,20 @@ def totals(results: xr.Dataset) -> Figure:
 
 def incidence(results: xr.Dataset) -> Figure:
     """Time 0 has none, and the last interval may be shorter than the others."""
-    names, whole = results["transition"].values, results.isel(time=slice(1, None))
+    names, whole = results["transition"].values, results[["incidence_total", "ode_incidence"]].isel(time=slice(1, None))
+    if is_irregular := has_irregular_times(results):
+        whole = whole / xr.DataArray(np.diff(results["time"].values), dims="time")
     figure, axes = panels(len(names), height=1.7)
     for name, ax in zip(names, axes, strict=True):
         one = whole.sel(transition=name)
         legend = bands(ax, one["incidence_total"], one["ode_incidence"].sum("patch"))
         ax.set_title(literal(name))
-    return over_time(figure, results, "Number per interval", legend)
+    return over_time(figure, results, "Number per unit of time" if is_irregular else "Number per interval", legend)
+
+
+def has_irregular_times(results: xr.Dataset) -> bool:
+    intervals = np.diff(results["time"].values)
+    return bool(intervals.size > 1 and max(intervals[-1], intervals[:-1].max()) > 1.6 * intervals[:-1].min())
 
 
 def every_patch(results: xr.Dataset) -> Figure:
@@ -79,12 +86,8 @@ def prevalence_map(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
     for (title, proportion), ax in zip(proportions.items(), axes, strict=True):
         rows = np.arange(1, order.size + 1)
         mesh = ax.pcolormesh(times, rows, proportion.T[order], vmin=0, vmax=highest, cmap="Blues", rasterized=True)
-        ax.set(
-            title=literal(title),
-            xlabel=time_label(results["time"].attrs["unit"]),
-            ylim=(order.size + 0.5, 0.5),
-        )
-        ax.set_xlim(times[0], times[-1])
+        ax.set(title=literal(title), xlim=(times[0], times[-1]), ylim=(order.size + 0.5, 0.5))
+        label_time(ax, results["time"])
         ax.tick_params(axis="y", length=0)
     if named:
         axes[0].set_yticks(rows, [literal(name, 24) for name in results["patch"].values[order]], fontsize=6.5)
@@ -154,6 +157,10 @@ def _proportion(infected: xr.DataArray, everyone: xr.DataArray) -> np.ndarray:
 
 
 def courses(results: xr.Dataset, ax: Axes, compartment: str | None, patch: str | None) -> Legend:
-    runs = results["total"] if patch is None else results["summary"].sel(patch=patch)
+    runs = (
+        results["total"]
+        if patch is None
+        else results["patch_total" if "patch_total" in results else "summary"].sel(patch=patch)
+    )
     by_engine = runs if "engine" in runs.dims else runs.expand_dims("engine")
     return draw_courses(ax, by_engine, in_patch(results["ode"], patch), compartment)

@@ -55,7 +55,17 @@ class R0Findings(TypedDict):
     r0_holds: NotRequired[str]
 
 
-class Findings(R0Findings):
+class GroupFindings(TypedDict):
+    people: float  # at the start
+    ode_attack_rate: float | None
+    attack_rate: dict[str, dict[str, float | None]]  # by engine: the runs' mean, and two quantiles
+
+
+class StrataFindings(TypedDict):
+    strata: NotRequired[dict[str, dict[str, GroupFindings]]]  # by key and label
+
+
+class Findings(R0Findings, StrataFindings):
     replicates: int
     seed: int
     step: float

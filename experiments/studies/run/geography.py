@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from experiments.reports.style import COLOURS, THEORY, literal, panels, time_label
+from experiments.reports.style import COLOURS, THEORY, label_time, literal, panels, time_label
 from experiments.studies.run.digest import first_arrival
 from patchmodel.coordinates import Coordinates
 
@@ -68,7 +68,8 @@ def arrivals(results: xr.Dataset, ode_infected: xr.DataArray) -> Figure:
             rasterized=True,
         )
     reached.plot(times, np.searchsorted(np.sort(ode), times, "right"), label="ODE, with one infected", **THEORY)
-    reached.set(xlabel=unit, ylabel="Patches reached", ylim=(0, 1.03 * people.size))
+    reached.set(ylabel="Patches reached", ylim=(0, 1.03 * people.size))
+    label_time(reached, results["time"])
     sizes.set(ylabel=f"Median arrival {unit.lower()}", xmargin=0.03, ylim=(0, None))
     sizes.set(**{"xscale": "log", "xlabel": "Population"} if across is people else {"xlabel": "Patch, in their order"})
     figure.legend(loc="outside upper center", ncols=3)

@@ -1,8 +1,8 @@
 """The findings in words, for the terminal and the top of the report."""
 
-from experiments.reports.document import Block, Section, Table, number, percent, sentence, with_error
+from experiments.reports.document import MOST_ROWS, Block, Section, Table, folded, number, percent, sentence, with_error
 from experiments.reports.r0_words import r0_labels, strain_rows
-from experiments.studies.run.findings import Findings, Gap
+from experiments.studies.run.findings import Findings, Gap, GroupFindings
 from patchmodel.errors import counted
 
 
@@ -13,7 +13,35 @@ def headline_sections(findings: Findings) -> list[Section]:
             "Ensemble mean minus ODE, over all patches", [_gaps(findings), "`epipatch validate` finds the causes."]
         ),
         _endings(findings),
+        *[
+            Section(f"Attack rates by {key}", _attack_rates(key, groups))
+            for key, groups in findings.get("strata", {}).items()
+        ],
     ]
+
+
+def _attack_rates(key: str, groups: dict[str, GroupFindings]) -> list[Block]:
+    def of_runs(rate: dict[str, float | None]) -> str:
+        return "n/a" if rate["mean"] is None else "{} ({} to {})".format(*map(percent, rate.values()))
+
+    rows = [
+        [
+            label,
+            number(found["people"]),
+            percent(found["ode_attack_rate"]),
+            *map(of_runs, found["attack_rate"].values()),
+        ]
+        for label, found in groups.items()
+    ]
+    runs = [f"{engine}: mean (95% of runs)" for engine in next(iter(groups.values()))["attack_rate"]]
+    table = Table(
+        [key, "People at the start", "ODE", *runs], rows[:MOST_ROWS], folded=folded(len(rows), "strata.csv", 20)
+    )
+    is_above_all = any((found["ode_attack_rate"] or 0) > 1 for found in groups.values())
+    why = (
+        "A rate above 100% counts infections that recur, or those of people who have joined the group since the start."
+    )
+    return [table, why] if is_above_all else [table]
 
 
 def _reproduction_numbers(findings: Findings) -> list[Block]:

@@ -8,11 +8,13 @@ import xarray as xr
 from experiments.reports.document import Block, Picture, Section, Table, number, percent
 from experiments.reports.provenance import write_study_report
 from experiments.reports.style import house_style
+from experiments.reports.time_axis import calendar_of
 from experiments.storage.netcdf import findings_of
-from experiments.studies.run import figures, geography
+from experiments.studies.run import figures, geography, strata
 from experiments.studies.run.findings import Findings
 from experiments.studies.run.headline import headline_sections
 from patchmodel import Scenario
+from patchmodel.calendars import time_in_words
 from patchmodel.coordinates import find_coordinates
 from patchmodel.errors import counted
 from patchmodel.scenario import spec_of, system_of
@@ -25,7 +27,8 @@ _MOST_ROWS = 200
 
 def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     findings: Findings = findings_of(results)
-    r0, gaps, died_out = headline_sections(findings)
+    r0, gaps, died_out, *attack_rates = headline_sections(findings)
+    stratified, results = results, strata.over_strata(results, scenario)
     infected = results["ode"].sel(compartment=system_of(scenario).case_compartments).sum("compartment")
     of_hosts = results.isel(compartment=system_of(scenario).hosts)
     runs = counted(findings["replicates"], "run")
@@ -50,12 +53,18 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
         )
         examples = _examples(results, infected)
         counts = "Each transition in all patches, counted per output interval. Initial cases are not incidence."
+        if figures.has_irregular_times(results):
+            counts += " The intervals differ, so each count is divided by the length of its own."
         sections = [
             Section("The runs and the ODE", [totals]),
             Section(
                 "Incidence",
                 [Picture("incidence", figures.incidence(shown), counts)] if shown.sizes["transition"] else [],
             ),
+            *[
+                Section(table.heading, [*strata.pictures(stratified, key), *table.blocks])
+                for key, table in zip(findings.get("strata", {}), attack_rates, strict=True)
+            ],
             r0,
             gaps.followed_by(gap),
             died_out.followed_by(examples),
@@ -131,7 +140,10 @@ def _peaks(results: xr.Dataset, infected: xr.DataArray, patches: np.ndarray) -> 
     )
     rows = []
     for k in patches:
-        peaks = [(number(curve[:, k].max()), f"{times[curve[:, k].argmax()]:g}") for curve in curves.values()]
+        peaks = [
+            (number(curve[:, k].max()), time_in_words(times[curve[:, k].argmax()], calendar_of(results["time"])))
+            for curve in curves.values()
+        ]
         rows.append([str(names[k]), number(people[k]), *[text for peak in peaks for text in peak]])
     columns = [
         "Patch",

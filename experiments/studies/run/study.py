@@ -21,7 +21,14 @@ from experiments.studies.run.ensemble import digest_runs
 from experiments.studies.run.findings import Findings
 from experiments.studies.run.headline import headline_sections
 from experiments.studies.run.options import Options
-from experiments.studies.run.summary import engine_findings, quantile_resolution, summarise, tidy
+from experiments.studies.run.summary import (
+    engine_findings,
+    ode_by_key,
+    quantile_resolution,
+    strata_findings,
+    summarise,
+    tidy,
+)
 from experiments.studies.run.thresholds import r0_findings, warn_of_growth_below_one
 from experiments.studies.run.trajectories import Trajectories
 from patchmodel import ScenarioError
@@ -40,7 +47,16 @@ class Run(Study[Options, Findings]):
     """
 
     name, folder_suffix, can_be_replayed = "run", "", True
-    files = ("runs.nc", "summary.csv", "totals.csv", "incidence.csv", "report.html", "figures", "spread.gif")
+    files = (
+        "runs.nc",
+        "summary.csv",
+        "totals.csv",
+        "incidence.csv",
+        "strata.csv",
+        "report.html",
+        "figures",
+        "spread.gif",
+    )
     headline = staticmethod(headline_sections)
 
     def __init__(self, options: Options, workers: Workers) -> None:
@@ -65,7 +81,7 @@ class Run(Study[Options, Findings]):
         require_memory(size, f"{system_of(scenario).name}: the summaries of the runs", "Use a longer time.record.")
         runner.progress("ODE and R0", None)
         ode, r0, parts, resolution = ode_reference.solve(scenario), r0_findings(scenario), [], 0.0
-        warn_of_growth_below_one(scenario, r0, ode["people"])
+        warn_of_growth_below_one(scenario, r0, ode["people"].sum(list(scenario.strata)))
         for engine in self._engines:
             digest = digest_runs(engine, digester, replicates, runner, self._kept)
             parts.append(summarise(digester, digest, replicates, scenario.times))
@@ -73,28 +89,33 @@ class Run(Study[Options, Findings]):
             del digest
         results = xr.concat(parts, xr.DataArray(names, dims="engine", name="engine"))
         results = self._kept.with_those_in_memory(results.assign(ode=ode["people"], ode_incidence=ode["incidence"]))
+        results = results.assign(ode_by_key(scenario, ode))
         results.attrs = {"replicates": replicates, "seed": runner.seed, "step": scenario.step}
         return results, {
             "replicates": replicates,
             "seed": runner.seed,
             "step": scenario.step,
             **r0,
-            "engines": {name: engine_findings(results.sel(engine=name)) for name in names},
+            "engines": {name: engine_findings(results.sel(engine=name), list(scenario.strata)) for name in names},
             "quantile_resolution": resolution,
+            **strata_findings(results, scenario),
         }
 
     def write(self, folder: Path, results: xr.Dataset) -> None:
         from experiments.studies.run.report import write_run_report
+        from experiments.studies.run.strata import over_strata, strata_table
 
         self._kept.append_those_on_disk(folder / "runs.nc")
         write_csv(tidy(results["summary"], results["ode"]), folder / "summary.csv")
-        write_csv(tidy(results["total"], results["ode"].sum("patch")), folder / "totals.csv")
+        write_csv(tidy(results["total"], results["ode"].sum(["patch", *self.scenario.strata])), folder / "totals.csv")
         write_csv(tidy(results["incidence_summary"], results["ode_incidence"]), folder / "incidence.csv")
+        if self.scenario.strata:
+            write_csv(strata_table(results, self.scenario), folder / "strata.csv")
         write_run_report(folder, self.scenario, results)
         if self.options.animate:
             from experiments.studies.run.animation import write_animation
 
-            write_animation(folder / "spread.gif", self.scenario, results, self._given[0])
+            write_animation(folder / "spread.gif", self.scenario, over_strata(results, self.scenario), self._given[0])
 
     def returned(self, results: xr.Dataset) -> xr.Dataset:
         return open_results(Path(self.options.out, "runs.nc")) if self.options.out and self._kept.on_disk else results

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ import xarray as xr
 from experiments.statistics.confidence_intervals import proportion_interval
 from experiments.statistics.quantiles import QUANTILES, STATISTICS
 from experiments.studies.run.digest import Digest, Digester
-from experiments.studies.run.findings import EngineFindings, Gap, Mean
+from experiments.studies.run.findings import EngineFindings, Gap, GroupFindings, Mean, StrataFindings
 from experiments.studies.run.histograms import DIGITS, Histograms, mean_and_sd, ranked
+from experiments.theory.attack_rates import Attack
+from patchmodel import Scenario
 from patchmodel.arrays import Floats
+from patchmodel.scenario import system_of
 
 _ROWS_AT_ONCE = 200_000
 _NOBODY = 1e-6  # people: beside an ODE that stays below this, any gap would be an absurd proportion
@@ -51,10 +55,10 @@ def _statistics(block: Histograms, replicates: int) -> Floats:
     return np.vstack([*mean_and_sd(block, replicates), low + (high - low) * part[:, None]])
 
 
-def engine_findings(results: xr.Dataset) -> EngineFindings:
+def engine_findings(results: xr.Dataset, keys: list[str]) -> EngineFindings:
     """For one engine: how many runs died out, and how far each compartment's mean total is from the ODE."""
     replicates, count = int(results.attrs["replicates"]), int(results["died_out"][-1])
-    ode = results["ode"].sum("patch")
+    ode = results["ode"].sum(["patch", *keys])
     gap = results["total"].sel(statistic="mean") - ode
     error = results["total"].sel(statistic="sd") / np.sqrt(replicates)
 
@@ -93,6 +97,43 @@ def engine_findings(results: xr.Dataset) -> EngineFindings:
 def _mean(statistics: xr.DataArray, replicates: int) -> Mean:
     mean, sd = statistics.sel(statistic=["mean", "sd"]).values.tolist()
     return {"mean": mean, "standard_error": sd / math.sqrt(replicates) if replicates > 1 else None}
+
+
+def ode_by_key(scenario: Scenario, ode: xr.Dataset) -> dict[str, Any]:
+    """The ODE's counterparts of the runs' counts by each key of the strata, and the people at the start."""
+    if not scenario.strata:
+        return {}
+    attack, strata = Attack(system_of(scenario)), system_of(scenario).strata
+    people, incidence = (
+        counts.values.reshape(*counts.shape[: counts.ndim - len(strata.keys)], len(strata))
+        for counts in (ode["people"].sum("patch"), ode["incidence"].sum(["time", "patch"]))
+    )
+    counts, found = attack.by_key(people, incidence), dict[str, Any]()
+    for key in strata.keys:
+        found[f"people_by_{key}"] = key, attack.by_label(attack.people, key)
+        found[f"ode_cases_by_{key}"] = key, counts[f"cases_by_{key}"]
+        found[f"ode_infected_by_{key}"] = ("time", key), counts[f"infected_by_{key}"]
+    return found
+
+
+def strata_findings(results: xr.Dataset, scenario: Scenario) -> StrataFindings:
+    def group(key: str, label: str) -> GroupFindings:
+        people, ode, runs = (results[f"{name}_by_{key}"].sel({key: label}) for name in ("people", "ode_cases", "cases"))
+
+        def rate(cases: xr.DataArray) -> float | None:
+            return float(cases / people) if people > 0 else None
+
+        return {
+            "people": float(people),
+            "ode_attack_rate": rate(ode),
+            "attack_rate": {
+                str(engine): {name: rate(runs.sel(engine=engine, statistic=name)) for name in ("mean", "q025", "q975")}
+                for engine in runs["engine"].values
+            },
+        }
+
+    by_key = {key: {label: group(key, label) for label in labels} for key, labels in scenario.strata.items()}
+    return {"strata": by_key} if by_key and scenario.infected else {}
 
 
 def tidy(statistics: xr.DataArray, ode: xr.DataArray) -> Iterator[pd.DataFrame]:

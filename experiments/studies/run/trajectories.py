@@ -28,9 +28,12 @@ class Trajectories:
         size = len(engines) * replicates * replicate_bytes(system, times)
         self.keep = size <= SMALL_BYTES if wanted is None else wanted
         self._engines, self._replicates = list(engines), replicates
+        self._dimensions = {
+            name: ("engine", "replicate", *own, *system.strata.keys) for name, own in _DIMENSIONS.items()
+        }
         self._chunks = runner.chunks if self.keep and size > SMALL_BYTES else None
         self._shapes = {
-            name: (len(engines), replicates, times, len(system.patches), len(kinds))
+            name: (len(engines), replicates, times, len(system.patches), len(kinds), *system.strata.shape)
             for name, kinds in zip(_DIMENSIONS, (system.compartments, system.transitions), strict=True)
         }
         what = f"{system.name}: the trajectories of {replicates:,} replicates"
@@ -55,7 +58,7 @@ class Trajectories:
             array[self._engines.index(engine), numbers.start : numbers.stop] = runs[name]
 
     def with_those_in_memory(self, results: xr.Dataset) -> xr.Dataset:
-        variables = {name: (("engine", "replicate", *_DIMENSIONS[name]), a) for name, a in self._arrays.items()}
+        variables = {name: (self._dimensions[name], a) for name, a in self._arrays.items()}
         return results.assign(variables).assign_coords({"replicate": np.arange(self._replicates)} if self.keep else {})
 
     def append_those_on_disk(self, path: Path) -> None:
@@ -66,8 +69,7 @@ class Trajectories:
         with h5netcdf.File(path, "a") as file:
             for name, shape in self._shapes.items():
                 packing = {"chunks": _tile(shape), "compression": "gzip", "compression_opts": 1, "shuffle": True}
-                dimensions = "engine", "replicate", *_DIMENSIONS[name]
-                file.create_variable(name, dimensions, np.int64, **(packing if all(shape) else {}))
+                file.create_variable(name, self._dimensions[name], np.int64, **(packing if all(shape) else {}))
             for k, engine in enumerate(self._engines):
                 self._copy(self._chunks, engine, [(name, file[name]) for name in self._shapes], k)
 

@@ -16,7 +16,7 @@ from patchmodel.errors import located, quoted
 from patchmodel.inputs.parameter_set_table import parameter_sets
 from patchmodel.option_checks import numbers
 from patchmodel.parameter_sets.table import ParameterTable, check_selectors
-from patchmodel.scenario import spec_of, system_of
+from patchmodel.scenario import spec_of, system_of, without_dates
 
 
 class Design(NamedTuple):
@@ -41,6 +41,7 @@ def make_design(scenario: Scenario, vary: Any, sobol: int | None, table: Any, of
         return design("table", list(columns), values, None, {"table": columns})
     if not isinstance(vary, Mapping):
         raise ScenarioError(f'vary: found {quoted(vary)}, but it must be like {{"beta": [0.1, 0.2]}}.')
+    vary = {name: without_dates(scenario, f"vary: {name}", values) for name, values in vary.items()}
     if sobol is None:
         axes = {name: numbers(f"vary: {name}", values) for name, values in vary.items()}
         _check_count(math.prod(map(len, axes.values())))

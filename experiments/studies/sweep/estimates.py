@@ -1,5 +1,7 @@
 """From each run's outcomes to each parameter set's estimates."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -45,3 +47,14 @@ def as_table(results: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(
         {"set": results["set"].values} | dict(zip(headers, results["value"].values.T, strict=True)) | columns
     )
+
+
+def cases_table(results: xr.Dataset, keys: Iterable[str]) -> pd.DataFrame:
+    """The mean final size in each group, with its confidence interval."""
+    rows = [
+        [number, key, label, *as_row(mean_estimate(1.0 * runs))]
+        for key in keys
+        for number, by_label in zip(results["set"].values, results[f"cases_by_{key}"].values, strict=True)
+        for label, runs in zip(results[key].values, by_label.T, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["set", "key", "label", "final_size", "final_size_low", "final_size_high"])

@@ -24,7 +24,7 @@ from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of, pinned, stored_scenario
 from experiments.storage.spreadsheet import write_csv
 from experiments.studies.sweep.design import Design, make_design
-from experiments.studies.sweep.estimates import as_table, estimates
+from experiments.studies.sweep.estimates import as_table, cases_table, estimates
 from experiments.studies.sweep.findings import Findings
 from experiments.studies.sweep.headline import headline_sections
 from experiments.studies.sweep.options import Options
@@ -32,6 +32,7 @@ from experiments.studies.sweep.theory import steps_of, theory_of
 from experiments.studies.sweep.threshold import common_threshold
 from experiments.theory.expectation import check_threshold
 from experiments.theory.reproduction_numbers import warn_of_doubtful_r0, warn_of_unseen_immunity
+from ode_reference.threshold.branching import NOISE_LEFT_OUT
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings, warn
@@ -52,7 +53,7 @@ class Sweep(Study[Options, Findings]):
     """
 
     name, folder_suffix, can_be_replayed = "sweep", "-sweep", True
-    files = ("sweep.nc", "sweep.csv", "report.html", "figures")
+    files = ("sweep.nc", "sweep.csv", "strata.csv", "report.html", "figures")
     headline = staticmethod(headline_sections)
 
     def __init__(self, options: Options, workers: Workers) -> None:
@@ -104,6 +105,8 @@ class Sweep(Study[Options, Findings]):
         from experiments.studies.sweep.report import write_sweep_report
 
         write_csv(as_table(results), folder / "sweep.csv")
+        if self.scenario.strata:
+            write_csv(cases_table(results, self.scenario.strata), folder / "strata.csv")
         write_sweep_report(folder, self.scenario, results)
 
     @staticmethod
@@ -158,6 +161,8 @@ def _cautions(sets: ParameterTable, theory: Arrays) -> None:
     scenario, system = sets.scenario, system_of(sets.scenario)
     if system.uses_time:
         caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+    if system.has_noise:
+        caution(scenario, NOISE_LEFT_OUT)
     warn_of_unseen_immunity(scenario, sets.selectors, "The runs and the branching process see it.")
     warn_of_doubtful_r0(sets.scenario_of(len(sets) // 2))
     if first_warning := next(filter(None, theory["warning"].tolist()), None):

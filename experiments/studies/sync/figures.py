@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.reports.style import COLOURS, Legend, legend_above, literal, panels, time_label
+from experiments.reports.style import COLOURS, Legend, label_time, legend_above, literal, panels
 from experiments.statistics.confidence_intervals import as_row
 from experiments.studies.sync.findings import Findings
 from experiments.studies.sync.options import Options
@@ -29,12 +29,14 @@ def four_panels(ode: xr.DataArray, level: xr.DataArray, what: str, against: str)
         if k:
             pairs.plot(first, own, **style)
             differences.plot(times, own - first, **style)
-    what, time = literal(what, 16), time_label(ode["time"].attrs["unit"])
+    what = literal(what, 16)
     pairs.axline((0, 0), slope=1, color="black", linewidth=0.5, linestyle=":")
-    series.set(xlabel=time, ylabel=what, xmargin=0.02)
+    series.set(ylabel=what, xmargin=0.02)
     plane.set(xlabel=literal(against), ylabel=what, xmargin=0.03)
     pairs.set(xlabel=f"{what} in {names[0]}", ylabel=f"{what} in the others", xmargin=0.03)
-    differences.set(xlabel=time, ylabel=f"Minus {names[0]}", xmargin=0.02)
+    differences.set(ylabel=f"Minus {names[0]}", xmargin=0.02)
+    for ax in (series, differences):
+        label_time(ax, ode["time"])
     if np.ptp(level.values, axis=1).max() < 1e-7 * level.values.max():  # rounding is no difference
         differences.set_ylim(-0.05 * level.values.max(), 0.05 * level.values.max())
     legend_above(figure, legend, columns=6)

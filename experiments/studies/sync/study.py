@@ -50,7 +50,7 @@ class Sync(Study[Options, Findings]):
         require_infected(system)
         if len(system.patches) < 2:
             raise ScenarioError(f"{system.name}: there is only one patch, and so nothing to keep in step.")
-        system.refuse_interventions("the theory of synchrony")
+        system.refuse_schedule("the theory of synchrony")
         with located("who"):
             compared = compartment_indices(options.who or system.case_compartments, spec_of(self.scenario).disease)
         if with_coupling(self.scenario, options.coupling) is None and options.values is not None:

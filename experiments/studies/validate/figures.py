@@ -11,7 +11,7 @@ from experiments.reports.style import COLOURS, THEORY, Legend, literal, over_tim
 from experiments.studies.validate.findings import Orders
 from experiments.studies.validate.headline import CAUSES
 
-_CAUSE_COLOURS = dict(zip(CAUSES, (*COLOURS[1:5], COLOURS[5], COLOURS[5]), strict=True))
+_CAUSE_COLOURS = dict(zip(CAUSES, (*COLOURS[1:5], COLOURS[5], COLOURS[5], "#882255"), strict=True))
 
 
 def courses(results: xr.Dataset) -> Figure:

@@ -22,6 +22,7 @@ CAUSES = {
     "behaviour": "The class's own behaviour",
     "aggregation": "Aggregation",
     "other_model": "The two models differ",
+    "noise": "Environmental noise",
 }
 _EXPLANATIONS = {
     "time_step": "the time step. Use a shorter time.step, or the gillespie engine.",
@@ -29,6 +30,7 @@ _EXPLANATIONS = {
     "finite_population": "demographic stochasticity, which shifts each run's timing and so flattens the mean. "
     "More people (--size) and more first cases would lessen it.",
     "behaviour": "what the Python class adds to the scenario, of which the ODE knows nothing.",
+    "noise": "the noise on the rates, of which the ODE takes only the mean. More people do not lessen it.",
     "aggregation": "that movement is not fast enough for the aggregated model.",
     "other_model": "that the two scenarios have different ODEs.",
 }
@@ -121,6 +123,10 @@ def _causes(findings: Findings) -> list[Block]:
     )
     if "classes" in findings:
         note += " That, and each cause but the class's behaviour, is found from runs without the class."
+    if "noise" in findings["causes"]:
+        note += (
+            " That, the other causes, the measured R0 and the orders of convergence come from runs without the noise."
+        )
     if "finite_population" not in findings["causes"]:
         note += " Too few are left to tell the effect of the finite population apart."
     return [Table(["Cause", "Largest in", "Size", "People ± s.e.", "at time"], rows, labels=2), note]

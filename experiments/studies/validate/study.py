@@ -33,7 +33,7 @@ from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.labels import coordinates
-from patchmodel.scenario import revised, spec_of, system_of
+from patchmodel.scenario import retimed, revised, spec_of, system_of
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
@@ -72,24 +72,33 @@ class Validate(Study[Options, Findings]):
         runs = plain = gather(self._engine, ode, replicates, runner)
         if options.classes:  # what the class adds is no effect of the step or of stochasticity, so it is set apart
             plain = gather(make_engine(default_engine(system_of(scenario)), scenario), ode, replicates, runner)
+        noisy, calm = plain, _without_noise(scenario)
+        if calm is not scenario:  # and so is what the noise does
+            engine = make_engine(default_engine(system_of(scenario)), calm)
+            plain = gather(engine, ode, replicates, runner.part("without-noise"))
         runner.progress("The chain-binomial model's limit", None)
         course = course_of(scenario, stepped=True) if runs.step else ode
         parts = split(ode, course, plain)
-        if plain is not runs:
-            errors = np.hypot(runs.everyone.error_of_mean, plain.everyone.error_of_mean)
-            parts["behaviour"] = Part(runs.everyone.mean - plain.everyone.mean, errors)
+        for cause, having, lacking in (("noise", noisy, plain), ("behaviour", runs, noisy)):
+            if having is not lacking:
+                errors = np.hypot(having.everyone.error_of_mean, lacking.everyone.error_of_mean)
+                parts[cause] = Part(having.everyone.mean - lacking.everyone.mean, errors)
         if self._reference is not None:
             parts["aggregation" if options.against else "other_model"] = Part(ode[:, : target.shape[1]] - target)
         judgement, results = _judge(scenario, runs, target, parts, options.tolerance)
         runner.progress("Variance and R0", None)
         variance, spread = variances(scenario, runs)
-        counted = _without_infectiousness(scenario)
+        counted = _without_infectiousness(calm)
         if options.classes:
             r0 = measured_r0_of_class(scenario, options.engine, runner)
         else:
             r0 = measured_r0(counted, runs.step > 0, runner.quiet())
         # A class may depend on its patches, and so cannot be run in a single one.
-        alive, pooled = (AliveAtEnd(), xr.Dataset()) if options.classes else pooled_runs(counted, runs, runner.quiet())
+        alive, pooled = (
+            (AliveAtEnd(), xr.Dataset())
+            if options.classes or calm is not scenario
+            else pooled_runs(counted, runs, runner.quiet())
+        )
         findings: Findings = {
             "engine": runs.engine,
             "step": runs.step,
@@ -149,6 +158,14 @@ class Validate(Study[Options, Findings]):
     @staticmethod
     def exit_status(findings: Findings) -> int:
         return _EXIT_STATUS[findings["verdict"]["outcome"]]
+
+
+def _without_noise(scenario: Scenario) -> Scenario:
+    if not system_of(scenario).has_noise:
+        return scenario
+    disease = spec_of(scenario).document()["disease"]
+    transitions = [transition | {"noise": None} for transition in disease["transitions"]]
+    return revised(retimed(scenario, step=scenario.step), disease=disease | {"transitions": transitions})
 
 
 def _without_infectiousness(scenario: Scenario) -> Scenario:

@@ -65,7 +65,7 @@ def make_model(family: Family, slots: Ints) -> Model:
     """`slots` is by channel of the infection phase."""
     system = system_of(family.scenario)
     spare = FIRST_STATE + system.states * WIDTH
-    rows = _Rows(family, spare + (2 + len(system.patches) * len(system.transitions)) * WIDTH)
+    rows = _Rows(family, spare + (2 + system.counters) * WIDTH)
     counted_in = [spare + (1 + slots) * WIDTH, np.full(system.movement.source.size, spare)]
     channels = []
     for phase, templates, weights, slot in zip(

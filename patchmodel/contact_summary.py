@@ -1,0 +1,39 @@
+"""Who meets whom by each contact matrix, and whether that can be so among the initial people."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patchmodel.arrays import Floats
+from patchmodel.scenario import Scenario, spec_of, system_of
+
+
+class Mixing(NamedTuple):
+    name: str
+    key: str
+    labels: tuple[str, ...]
+    matrix: Floats  # the row is the exposed person
+    people: Floats  # by label, in all patches
+
+    def imbalance(self, *, transposed: bool = False) -> float:
+        """From 0, if each group has as many contacts with another in all as that has with it, to 1."""
+        present = self.people > 0
+        totals = (self.people[:, None] * (self.matrix.T if transposed else self.matrix))[np.ix_(present, present)]
+        between = totals.sum() - totals.trace()
+        return float(np.abs(totals - totals.T).sum() / (2 * between)) if between > 0 else 0.0
+
+
+def mixing_of(scenario: Scenario) -> list[Mixing]:
+    system = system_of(scenario)
+    hosts = [system.compartments.index(name) for name in spec_of(scenario).disease.people]
+    people, strata = system.tally_by_stratum(system.initial)[:, hosts].sum(axis=(0, 1)), system.strata
+    return [
+        Mixing(
+            name,
+            one.by,
+            strata.labels[one.by],
+            np.array(one.values),
+            np.bincount(strata.codes[one.by], people).astype(float),
+        )
+        for name, one in spec_of(scenario).contacts.items()
+    ]
