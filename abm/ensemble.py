@@ -98,7 +98,7 @@ def simulate(
     if unlisted:
         incidence = np.concatenate([incidence, *[unlisted[label] for label in sorted(unlisted)]], axis=3)
     by_replicate = {"capped": capped} if table is None else {"capped": capped, "step": steps}
-    result = labelled(scenario, people, incidence, numbers, labels, **by_replicate)
+    result = labelled(scenario, people, incidence, numbers, labels, table is not None, **by_replicate)
     result.attrs = {
         "engine": runner.name,
         "seed": seed,

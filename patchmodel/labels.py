@@ -26,11 +26,14 @@ def time_coordinates(scenario: Scenario, times: Floats) -> dict[str, Any]:
 
 
 def marked_time_coordinates(scenario: Scenario, times: Floats) -> dict[str, Any]:
-    """With the interventions' times, for figures. A table of parameters may move those, so `simulate` has none."""
-    labels, schedule = time_coordinates(scenario, times), system_of(scenario).schedule
-    if schedule and schedule.spans:
-        labels["time"][2]["interventions"] = json.dumps(schedule.spans)
-    return labels
+    """With the interventions' times, for figures."""
+    marked = time_attributes(scenario) | intervention_marks(scenario)
+    return time_coordinates(scenario, times) | {"time": ("time", times, marked)}
+
+
+def intervention_marks(scenario: Scenario) -> dict[str, str]:
+    schedule = system_of(scenario).schedule
+    return {"interventions": json.dumps(schedule.spans)} if schedule and schedule.spans else {}
 
 
 def time_attributes(scenario: Scenario) -> dict[str, str]:

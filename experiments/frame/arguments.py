@@ -1,5 +1,6 @@
 """From the text of a command-line option to its value."""
 
+import re
 import tomllib
 from datetime import date
 from typing import Any
@@ -17,10 +18,16 @@ def state_given(entries: list[str] | None) -> Any:
     return {name: value_of(text) for name, text in pairs("--at", entries, "'S=[1, 1]'").items()}
 
 
+def name_and_value(entry: str) -> tuple[str, str]:
+    """The name may hold an equals sign within brackets, as `beta[age=0-4]` does."""
+    name, text = re.split(r"=(?![^\[=]*\]\s*\*?\s*=)|$", entry, maxsplit=1)
+    return name.strip(), text.strip()
+
+
 def pairs(option: str, entries: list[str], example: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for entry in entries:
-        name, _, text = map(str.strip, entry.partition("="))
+        name, text = name_and_value(entry)
         if not name or not text:
             raise ScenarioError(f"{option}: {quoted(entry)} is not NAME=VALUE. Write it like {option} {example}.")
         if name in found:

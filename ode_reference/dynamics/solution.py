@@ -73,7 +73,8 @@ def solve(
         with collected_warnings() as warnings:
             _solve_each(table, people, incidence, by, stepped, float(tolerance))
         warn_once_of_each_kind(warnings)
-    result = labelled(scenario, people, incidence, None if table is None else range(len(table)), system.transitions)
+    rows = None if table is None else range(len(table))
+    result = labelled(scenario, people, incidence, rows, system.transitions, table is not None)
     result.attrs = {"by": by}
     return result
 

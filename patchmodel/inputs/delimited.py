@@ -49,6 +49,9 @@ def _likeliest(sample: str, headers: Sequence[Sequence[str]]) -> str:
     numeric_rows = {
         key: sum(len(row) > 1 and any(map(is_number, row[:50])) for row in rows) for key, rows in cut.items()
     }
+    is_even = {key: len({len(row) for row in rows}) == 1 and len(rows[0]) > 1 for key, rows in cut.items()}
+    if not is_even[" "] and any(is_even[key] and numeric_rows[key] for key in cut):
+        numeric_rows[" "] = -1  # spaces find numbers within labels too, as in "0 to 4"
 
     def merit(delimiter: str) -> tuple[bool, bool, float]:
         rows = cut[delimiter]

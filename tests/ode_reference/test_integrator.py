@@ -190,6 +190,7 @@ def test_each_row_of_a_table_is_its_own_scenario(stepped):
         assert solved["people"].dims == ("replicate", "time", "patch", "compartment")
         for k, row in rows.iterrows():
             own = solve(scenario.with_parameters(row.to_dict()), stepped=stepped, tolerance=1e-7)
+            del own["time"].attrs["interventions"]  # rows differ in these marks, so a table has none
             xr.testing.assert_identical(solved.sel(replicate=k, drop=True), own)
 
 

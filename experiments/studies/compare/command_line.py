@@ -1,5 +1,6 @@
 """The two scenarios that `epipatch compare A [B] [--change ...]` means."""
 
+from experiments.frame.arguments import name_and_value
 from experiments.frame.source import Source
 from experiments.reports.provenance import title_of
 from patchmodel import Scenario, ScenarioError
@@ -17,7 +18,7 @@ def scenarios_given(
     b = Source(other or source.name, source.settings, source.size, variable, changes, source.classes).scenario
     # A change to a user's class shows in the engine's name.
     own = {name for model_class in source.classes for name in model_class.parameters}
-    if changes := [change for change in changes or () if change.partition("=")[0].strip(" *") not in own]:
+    if changes := [change for change in changes or () if name_and_value(change)[0].strip(" *") not in own]:
         b = _titled(b, f", with {', '.join(changes)}")
     if other and a.title and a.title == b.title:
         return _titled(a, f" ({source.name})"), _titled(b, f" ({other})")
