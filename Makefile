@@ -22,6 +22,7 @@ docs: .venv/installed
 
 benchmark: .venv/installed .venv/peers
 	$(BIN)/python benchmarks/engines.py .venv/peers/bin/python
+	$(BIN)/python benchmarks/ages_and_herds.py
 	$(BIN)/python benchmarks/common_random_numbers.py
 	$(BIN)/python benchmarks/events.py
 	$(BIN)/python benchmarks/ode.py

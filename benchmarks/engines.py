@@ -44,6 +44,7 @@ RACES = [
     Race("seasonal", "binomial", "numpy_seasonal", 1024, 1024, "S"),
     Race("cities", "binomial", "numpy_cities", 512, 512, "R"),
     Race("grid", "binomial", "numpy_grid", 8, 3, "R"),
+    Race("age_groups", "binomial", "numpy_ages", 16, 16, "R"),
     Race("two-patch", "gillespie", "rebop_two_patch", 256, 30, "I"),
     Race("two-patch", "gillespie", "rebop_two_patch", 50, 50, "I", singly=True),
     Race("seasonal", "gillespie", "loop_seasonal", 32, 32, "S"),
@@ -58,7 +59,8 @@ def ours(scenario, race, seed):
     began = time.perf_counter()
     parts = [abm.simulate(scenario, engine=race.engine, seed=seed, workers=1, **call) for call in calls]
     seconds = time.perf_counter() - began
-    ends = [runs["people"][:, -1].sel(compartment=race.compartment).sum("patch").values for runs in parts]
+    everyone = ["patch", *scenario.strata]
+    ends = [runs["people"][:, -1].sel(compartment=race.compartment).sum(everyone).values for runs in parts]
     return seconds, np.concatenate(ends)
 
 

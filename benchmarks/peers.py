@@ -8,8 +8,10 @@ import json
 import os
 import sys
 import time
+import tomllib
 from contextlib import redirect_stdout
 from functools import cache
+from pathlib import Path
 
 os.environ.update(NUMBA_NUM_THREADS="1", OMP_NUM_THREADS="1", TQDM_DISABLE="1")
 
@@ -117,6 +119,24 @@ def numpy_town(replicates, seed, people):
             infected += cases - draw(infected, 0.1 * step)
         day[:] = susceptible, infected, people - susceptible - infected
     return days[-1, 2]
+
+
+def numpy_ages(replicates, seed):
+    """The outcome is the number recovered at the end. The axes are status, replicate, town and age."""
+    written = tomllib.loads((Path(__file__).with_name("scenarios") / "age_groups.toml").read_text())
+    contacts, draw = np.array(written["contacts"]["meets"]["values"]), np.random.default_rng(seed).binomial
+    people, step, trip = np.zeros((4, replicates, 50, 16), np.int64), 0.5, 0.005 * 0.5
+    people[2, :, 0] = 2
+    people[0] = written["parameters"]["people"]["values"] - people[2]
+    for _ in range(600):
+        rates = 0.04 * (people[2] / people.sum(axis=0)) @ contacts.T, 0.25, 0.2
+        onward = np.array([draw(people[k], rate * step) for k, rate in enumerate(rates)])
+        people[:3] -= onward
+        people[1:] += onward
+        left = draw(people, trip)
+        right = draw(people - left, trip / (1 - trip))
+        people += np.roll(left, -1, axis=2) + np.roll(right, 1, axis=2) - left - right
+    return people[3].sum(axis=(1, 2))
 
 
 # seasonal: its outcome is the number susceptible at the end.

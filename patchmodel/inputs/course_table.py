@@ -4,17 +4,16 @@ from typing import Any
 
 from patchmodel.errors import ScenarioError, listed, located, quoted, suggestion
 from patchmodel.inputs.column_kinds import how_to_choose
-from patchmodel.inputs.layout import counts_rows, headed
-from patchmodel.inputs.selection import selected, where_columns
+from patchmodel.inputs.layout import counts_rows
+from patchmodel.inputs.selection import where_columns
 from patchmodel.inputs.tables import Table, folded
-from patchmodel.inputs.time_column import span_in_words, times_in
+from patchmodel.inputs.time_column import span_in_words, timed_rows, times_in
 from patchmodel.schema import CourseFile, Spec
 
 
 def course_from_table(table: Table, options: CourseFile, spec: Spec) -> dict[str, Any]:
     """As a scenario file would have it inline."""
-    table = selected(headed(table, options.time, options.header), options.where)
-    key = table.column(options.time)
+    table, key = timed_rows(table, options)
     with located("columns"):
         columns = {name: table.column(column) for name, column in options.columns.items()}
     chosen_by = where_columns(table, options.where)

@@ -194,7 +194,7 @@ class EdgeListReader:
             )
         table.warn(
             f"the column {quoted(table.name_of(k))} is left out, since a network does not change with time: {effect}. "
-            + remedy
+            f"{remedy} To move exactly these numbers at these times, use [[transfers]]."
         )
 
     def _values(self, k: int) -> list[str]:

@@ -8,10 +8,8 @@ import numpy as np
 from patchmodel.errors import ScenarioError, counted, listed, quoted
 from patchmodel.inputs.column_kinds import how_to_choose
 from patchmodel.inputs.labels import Labels
-from patchmodel.inputs.layout import headed
-from patchmodel.inputs.selection import selected
 from patchmodel.inputs.tables import Table
-from patchmodel.inputs.time_column import span_in_words, times_in
+from patchmodel.inputs.time_column import span_in_words, timed_rows, times_in
 from patchmodel.resolve.series import interpolated, require_room
 from patchmodel.schema import SeriesFile, Time
 
@@ -20,8 +18,8 @@ def series_from_table(
     table: Table, name: str, options: SeriesFile, time: Time, patches: Sequence[str], left_out: Collection[str]
 ) -> dict[str, Any]:
     """As a scenario file would have it inline. `left_out` are places that the table of patches has left out."""
-    table = selected(headed(table, options.time, options.header), options.where)
-    when, value = table.column(options.time), _value_column(table, name, options)
+    table, when = timed_rows(table, options)
+    value = _value_column(table, name, options)
     place = table.find("patch") if options.patch is None else table.column(options.patch)
     owners: list[str | None] = [None] * len(table.rows)
     if place is not None:

@@ -5,9 +5,11 @@ from datetime import datetime, timedelta
 
 from patchmodel.calendars import Calendar
 from patchmodel.errors import ScenarioError, quoted
+from patchmodel.inputs.layout import headed
 from patchmodel.inputs.numbers import is_date, is_number, is_year
+from patchmodel.inputs.selection import selected
 from patchmodel.inputs.tables import NO_DATES, Table
-from patchmodel.schema import Time
+from patchmodel.schema import DatedFile, Time
 
 _COMPACT = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 _TIME_OF_DAY = re.compile(
@@ -21,6 +23,15 @@ _FORMS = {
     "%Y %m": "months, each read as its first day",
     **dict.fromkeys(["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%Y %b %d"], "with months' names"),
 }
+
+
+def timed_rows(table: Table, options: DatedFile) -> tuple[Table, int]:
+    """The chosen rows and their column of times, which is `date` if none is named or called `time`."""
+    key = options.time
+    if key == "time" and table.header_row("time") is None and table.header_row("date") is not None:
+        key = "date"
+    table = selected(headed(table, key, options.header), options.where)
+    return table, table.column(key)
 
 
 def times_in(table: Table, k: int, date_format: str | None, time: Time, labels: list[int] | None = None) -> list[float]:

@@ -6,10 +6,9 @@ from typing import Any
 from patchmodel.errors import ScenarioError, counted, listed, quoted
 from patchmodel.inputs.column_kinds import words_of
 from patchmodel.inputs.labels import Labels
-from patchmodel.inputs.layout import headed
-from patchmodel.inputs.selection import selected, where_columns
+from patchmodel.inputs.selection import where_columns
 from patchmodel.inputs.tables import Table
-from patchmodel.inputs.time_column import span_in_words, times_in
+from patchmodel.inputs.time_column import span_in_words, timed_rows, times_in
 from patchmodel.resolve.transfers import require_few_enough
 from patchmodel.schema import Time, TransferFile
 
@@ -19,8 +18,8 @@ _COUNT_WORDS = {"number", "n", "count", "animals", "head", "heads", "people", "q
 def transfers_from_table(table: Table, options: TransferFile, time: Time, patches: Sequence[str]) -> dict[str, Any]:
     """Its columns, as a scenario file would have them inline."""
     require_few_enough(len(table.rows) - 1)
-    table = selected(headed(table, options.time, options.header), options.where)
-    when, *ends = map(table.column, (options.time, options.origin, options.destination))
+    table, when = timed_rows(table, options)
+    ends = [table.column(options.origin), table.column(options.destination)]
     count = table.find("number") if options.number is None else table.column(options.number)
     if len({when, *ends, count}) < 4:
         raise ScenarioError("time, from, to and number must be different columns. Correct one.")
