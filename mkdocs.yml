@@ -12,7 +12,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Guides: [tutorial.md, engines.md, watching.md, interventions.md, sweeps.md, individuals.md, long-runs.md]
+  - Guides: [tutorial.md, engines.md, watching.md, interventions.md, strata.md, calendars.md, sweeps.md, individuals.md, long-runs.md]
   - Your own agents: [mesa.md, mesa-examples.md, mesa-tools.md]
   - Studies: [theory.md, extinction.md, validation.md, analysis.md]
   - Published models:

@@ -1,8 +1,9 @@
 """Between calendar dates and the model's time, which counts from 0 in the scenario's unit."""
 
 import re
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +75,12 @@ def as_date(value: object) -> date | None:
         return (date if len(value.strip()) == 10 else datetime).fromisoformat(value.strip())
     except ValueError:
         raise ScenarioError(f"there is no date {quoted(value)}. Write the year, the month and the day.") from None
+
+
+def calendar_of(attributes: Mapping[Any, Any]) -> Calendar | None:
+    """From those of a result's coordinate `time`."""
+    start = attributes.get("start")
+    return Calendar.of(datetime.fromisoformat(start), attributes["unit"]) if start else None
 
 
 def time_in_words(time: float, calendar: Calendar | None) -> str:

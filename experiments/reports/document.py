@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from patchmodel.calendars import calendar_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +64,12 @@ def with_error(value: float, error: float | None) -> str:
         return number(value, 3, signed=True) + ("" if error is None else f" ± {number(error, 2)}")
     places = 1 - math.floor(math.log10(error))
     return f"{round(value, places):+,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
+
+
+def when(time: float, findings: Mapping[str, Any], word: str = "") -> str:
+    """The date if the study's scenario has a calendar, and else the time, after `word`."""
+    calendar = calendar_of(findings.get("calendar", {}))
+    return calendar.words(time) if calendar else f"{word} {time:g}".strip()
 
 
 def percent(proportion: float | None, digits: int = 3) -> str:

@@ -10,20 +10,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator
 
-from patchmodel.calendars import Calendar
+from patchmodel.calendars import Calendar, calendar_of
 
 _MARK: dict[str, Any] = {"color": "#6a3d9a", "linestyle": (0, (1, 1.5)), "linewidth": 0.9, "zorder": 1}
 _MOST_NAMES = 6
 
 
-def calendar_of(time: xr.DataArray) -> Calendar | None:
-    start = time.attrs.get("start")
-    return Calendar.of(datetime.fromisoformat(start), time.attrs["unit"]) if start else None
-
-
 def show_dates(ax: Axes, time: xr.DataArray) -> None:
     """The data stay in the model's time, so that whatever is drawn later needs no dates."""
-    if calendar := calendar_of(time):
+    if calendar := calendar_of(time.attrs):
         ax.xaxis.set_major_locator(_DateLocator(calendar))
         ax.xaxis.set_major_formatter(_DateFormatter(calendar))
 

@@ -15,7 +15,7 @@ from experiments.storage.large_variables import read_netcdf
 from experiments.storage.result import as_result
 from patchmodel import Scenario, ScenarioError
 from patchmodel.clock import outputs_of
-from patchmodel.labels import marked_time_coordinates
+from patchmodel.labels import marked_time_coordinates, time_attributes
 from patchmodel.loading import from_document, parse_toml
 from patchmodel.scenario import retimed, spec_of
 
@@ -26,6 +26,8 @@ _LIBRARIES = ("epipatch", "mesa", "numba", "numpy", "scipy")
 def with_record(results: xr.Dataset, scenario: Scenario, study: str, findings: Mapping[str, Any]) -> xr.Dataset:
     """Add the scenario, the versions and the findings, which are what `--json` prints."""
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    if spec_of(scenario).time.start:
+        findings = {**findings, "calendar": time_attributes(scenario)}
     if "time" in results.coords:
         results = results.assign_coords(marked_time_coordinates(scenario, results["time"].values))
     return results.assign(scenario=pinned(scenario).to_toml()).assign_attrs(

@@ -59,6 +59,18 @@ def test_format_1_with_interventions():
     assert people[-1].values.ravel().tolist() == digits("24.3004 14.1485 35.7191 44.7795 7.450 48.4392")
 
 
+@pytest.mark.parametrize(("name", "last_date"), [("strata", "2024-12-31"), ("calendar", "2024-04-01")])
+def test_format_1_with_strata_and_a_calendar(name, last_date):
+    stored = experiments.open_results(SAMPLES / f"format-1/{name}.nc")
+    assert stored["date"][-1] == np.datetime64(last_date)
+    for scenario in (patchmodel.load(SAMPLES / f"format-1/{name}.toml"), stored_scenario(stored, name)):
+        people = ode_reference.solve(scenario)["people"]
+        assert people.dims == stored["ode"].dims
+        np.testing.assert_allclose(people, stored["ode"], rtol=1e-7, atol=1e-9)
+        same_draws = np.array_equal(abm.simulate(scenario, replicates=3, seed=1)["people"], stored["people"][0])
+        assert same_draws == (stored.attrs["stream_version"] == STREAM_VERSION)
+
+
 @pytest.mark.parametrize(
     ("verb", "file", "exact", "more"),
     [

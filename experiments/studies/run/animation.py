@@ -11,10 +11,9 @@ import abm
 from abm.engines.registry import Choice
 from experiments.reports.patch_map import PatchMap
 from experiments.reports.style import COLOURS, house_style, label_time, legend_above, panels
-from experiments.reports.time_axis import calendar_of
 from experiments.studies.run.figures import bands
 from patchmodel import Scenario
-from patchmodel.calendars import time_in_words
+from patchmodel.calendars import calendar_of, time_in_words
 from patchmodel.scenario import system_of
 
 _MOST_FRAMES = 80
@@ -27,7 +26,7 @@ def write_animation(path: Path, scenario: Scenario, results: xr.Dataset, engine:
     peaks = results["examples"].values[0].max(axis=1)
     replicate = int(np.argmax(2 * peaks >= peaks.max()))
     run = abm.simulate(scenario, engine=engine, first=replicate, seed=results.attrs["seed"], workers=1)["people"][0]
-    run, calendar = run.sum(list(scenario.strata)), calendar_of(results["time"])
+    run, calendar = run.sum(list(scenario.strata)), calendar_of(results["time"].attrs)
     infected = run.sel(compartment=system_of(scenario).case_compartments).sum(["patch", "compartment"]).values
     # Little happens once the disease is gone.
     last = (

@@ -34,10 +34,13 @@ def totals(results: xr.Dataset) -> Figure:
 
 
 def incidence(results: xr.Dataset) -> Figure:
-    """Time 0 has none, and the last interval may be shorter than the others."""
+    """Time 0 has none. A last interval that is cut short is left out, since its count would look like a fall."""
     names, whole = results["transition"].values, results[["incidence_total", "ode_incidence"]].isel(time=slice(1, None))
+    intervals = np.diff(results["time"].values)
     if is_irregular := has_irregular_times(results):
-        whole = whole / xr.DataArray(np.diff(results["time"].values), dims="time")
+        whole = whole / xr.DataArray(intervals, dims="time")
+    elif intervals[-1] < 0.9 * intervals[0]:
+        whole = whole.isel(time=slice(-1))
     figure, axes = panels(len(names), height=1.7)
     for name, ax in zip(names, axes, strict=True):
         one = whole.sel(transition=name)

@@ -1,6 +1,17 @@
 """The findings in words, for the terminal and the top of the report."""
 
-from experiments.reports.document import MOST_ROWS, Block, Section, Table, folded, number, percent, sentence, with_error
+from experiments.reports.document import (
+    MOST_ROWS,
+    Block,
+    Section,
+    Table,
+    folded,
+    number,
+    percent,
+    sentence,
+    when,
+    with_error,
+)
 from experiments.reports.r0_words import r0_labels, strain_rows
 from experiments.studies.run.findings import Findings, Gap, GroupFindings
 from patchmodel.errors import counted
@@ -50,7 +61,10 @@ def _reproduction_numbers(findings: Findings) -> list[Block]:
     rows += strain_rows(findings.get("r0_by_strain", {}))
     if "r0_initial" in findings:
         rows.append(["Full model, at the initial state", number(findings["r0_initial"], 6)])
-    rows += [[f"Full model at time {at['time']:g}", number(at["r0"], 6)] for at in findings.get("r0_later", ())]
+    rows += [
+        [f"Full model at {when(at['time'], findings, 'time')}", number(at["r0"], 6)]
+        for at in findings.get("r0_later", ())
+    ]
     missing = findings["r0_missing"]
     reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
     holds = [findings["r0_holds"]] if rows and "r0_holds" in findings else []
@@ -64,7 +78,7 @@ def _gaps(findings: Findings) -> Table:
             engine,
             compartment,
             _with_error(gaps["largest"]),
-            f"{gaps['largest']['time']:g}",
+            when(gaps["largest"]["time"], findings),
             percent(gaps["largest"]["share_of_peak"], 2),
             _with_error(gaps["at_end"]),
         ]
@@ -102,9 +116,10 @@ def _fade_outs(findings: Findings, engine: str) -> str:
 
 def _died_out(findings: Findings, engine: str) -> str:
     found = findings["engines"][engine]["died_out"]
-    when = f" Half of those had died out by time {found['median_time']:g}." if found["median_time"] is not None else ""
+    median = found["median_time"]
+    half = "" if median is None else f" Half of those had died out by {when(median, findings, 'time')}."
     low, high = map(percent, found["interval"])
     return (
         f"{engine}: {found['runs']:,} of {counted(findings['replicates'], 'run')} ended with nobody infected: "
-        f"{percent(found['share'])} (95% confidence interval {low} to {high}).{when}"
+        f"{percent(found['share'])} (95% confidence interval {low} to {high}).{half}"
     )

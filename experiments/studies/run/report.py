@@ -8,13 +8,12 @@ import xarray as xr
 from experiments.reports.document import Block, Picture, Section, Table, number, percent
 from experiments.reports.provenance import write_study_report
 from experiments.reports.style import house_style
-from experiments.reports.time_axis import calendar_of
 from experiments.storage.netcdf import findings_of
 from experiments.studies.run import figures, geography, strata
 from experiments.studies.run.findings import Findings
 from experiments.studies.run.headline import headline_sections
 from patchmodel import Scenario
-from patchmodel.calendars import time_in_words
+from patchmodel.calendars import calendar_of, time_in_words
 from patchmodel.coordinates import find_coordinates
 from patchmodel.errors import counted
 from patchmodel.scenario import spec_of, system_of
@@ -141,7 +140,7 @@ def _peaks(results: xr.Dataset, infected: xr.DataArray, patches: np.ndarray) -> 
     rows = []
     for k in patches:
         peaks = [
-            (number(curve[:, k].max()), time_in_words(times[curve[:, k].argmax()], calendar_of(results["time"])))
+            (number(curve[:, k].max()), time_in_words(times[curve[:, k].argmax()], calendar_of(results["time"].attrs)))
             for curve in curves.values()
         ]
         rows.append([str(names[k]), number(people[k]), *[text for peak in peaks for text in peak]])

@@ -19,7 +19,7 @@ from experiments.theory.reproduction_numbers import (
 from ode_reference.threshold.invasion import left_out
 from patchmodel import Scenario
 from patchmodel.importation import has_imports
-from patchmodel.scenario import system_of
+from patchmodel.scenario import spec_of, system_of
 
 _MOST_TIMES = 8
 _GROWTH = 1.5
@@ -34,7 +34,7 @@ def r0_findings(scenario: Scenario) -> R0Findings:
         found["r0_by_strain"] = strains
     if note := r0_note(scenario):
         found["r0_note"] = note
-    if immunity_matters(scenario, values["full"]):
+    if immunity_matters(scenario, values["full"]) or (values["full"] is None and spec_of(scenario).ageing):
         found["r0_initial"] = r0_at_initial_state(scenario)
     if not system.schedule:
         return found

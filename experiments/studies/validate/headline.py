@@ -8,12 +8,13 @@ from experiments.reports.document import (
     number,
     percent,
     sentence,
+    when,
     with_error,
     with_interval,
 )
 from experiments.reports.r0_words import r0_labels
 from experiments.statistics.confidence_intervals import as_row
-from experiments.studies.validate.findings import Findings, Order, Orders, Size, Variance
+from experiments.studies.validate.findings import Findings, Order, Orders, Size
 
 CAUSES = {
     "time_step": "Time step",
@@ -40,7 +41,7 @@ def headline_sections(findings: Findings) -> list[Section]:
     return [
         Section("Verdict", _verdict(findings)),
         Section("Why the mean is off the ODE", _causes(findings)),
-        Section("Variance", _variance(findings["variance"], "classes" in findings)),
+        Section("Variance", _variance(findings)),
         Section("Convergence", _convergence(findings["convergence"])),
         Section("R0, counted from the agents", _r0(findings)),
     ]
@@ -63,7 +64,7 @@ def _verdict(findings: Findings) -> list[Block]:
     tolerance, (low, high) = percent(verdict["tolerance"]), (percent(end, 2) for end in verdict["interval"])
     largest = (
         f"The largest gap is {percent(verdict['size'], 2)} ({low} to {high}, allowing for sampling error), in "
-        f"{_where(verdict)} at time {verdict['time']:g}."
+        f"{_where(verdict)} at {when(verdict['time'], findings, 'time')}."
     )
     main = max(causes, key=lambda name: causes[name]["size"])
     cause = "No cause can be told from sampling error."
@@ -109,7 +110,7 @@ def _causes(findings: Findings) -> list[Block]:
             _where(found),
             percent(found["size"], 2),
             people,
-            f"{found['time']:g}",
+            when(found["time"], findings),
         ]
 
     sampling, died = findings["sampling_error"], findings["died_out"]
@@ -140,11 +141,17 @@ def _where(found: Size) -> str:
     return found["compartment"] + ("" if found["patch"] is None else f" in patch {found['patch']}")
 
 
-def _variance(variance: Variance, is_of_class: bool) -> list[Block]:
+def _variance(findings: Findings) -> list[Block]:
+    variance, is_of_class = findings["variance"], "classes" in findings
     if "missing" in variance:
         return [sentence(variance["missing"])]
     rows = [
-        [name, number(found["predicted"]), f"{found['time']:g}", with_interval(found["ratio"], "{:.3g}".format)]
+        [
+            name,
+            number(found["predicted"]),
+            when(found["time"], findings),
+            with_interval(found["ratio"], "{:.3g}".format),
+        ]
         for name, found in variance["compartments"].items()
     ]
     table = Table(["", "Largest by linear noise", "at time", "Runs' variance over that (95% CI)"], rows)
