@@ -91,6 +91,8 @@ def _square(table: Table, known: Sequence[str]) -> Matrix:
     used = [k for k in range(width) if any(row[k] for row in table.rows)]
     rows = [row[used[0] : used[-1] + 1] for row in table.rows]
     surplus = len(rows) - len(rows[0])
+    if surplus:
+        _refuse_unlike_labels(rows[0][1:], [row[0] for row in rows[1:]])
     top, left = (1, 1) if not surplus and not is_number(rows[0][0]) else (int(surplus == 1), int(surplus == -1))
     across, down = rows[0][left:] if top else None, [row[0] for row in rows[top:]] if left else None
     is_data = any(all(map(is_number, side)) and not all(map(str.isdigit, side)) for side in (across, down) if side)
@@ -107,6 +109,14 @@ def _square(table: Table, known: Sequence[str]) -> Matrix:
         odd = next(name for name in across if name not in down)
         raise ScenarioError(f"the header has {quoted(odd)}, but the first column has not. Label both sides alike.")
     return (values[:, list(map(across.index, down))] if across and down else values), down or across
+
+
+def _refuse_unlike_labels(across: list[str], down: list[str]) -> None:
+    if set(across) & set(down) and len(set(down)) == len(down) and not any(map(is_number, [*across, *down])):
+        raise ScenarioError(
+            f"it has {len(down)} labelled rows and {len(across)} labelled columns, and only one side has "
+            f"{listed(sorted(set(across) ^ set(down)))}. Give it one of each for every group, and no totals."
+        )
 
 
 def _labels(cells: list[str] | None, known: Sequence[str]) -> list[str] | None:

@@ -53,15 +53,15 @@ class DataTables:
                 holder[key] = self._by_stratum(place, key, options)
             else:
                 course = CourseFile.model_validate(written)
-                with self._files.table(place, course, course.time) as table:
+                with self._files.table(place, course, course.time, "date") as table:
                     holder[key] = course_from_table(table, course, self._spec)
 
     def _series(self, place: str, name: str, options: SeriesFile) -> dict[str, Any]:
-        with self._files.table(place, options, options.time) as table:
+        with self._files.table(place, options, options.time, "date") as table:
             return series_from_table(table, name, options, self._spec.time, self._patches, self._left_out)
 
     def _transfers(self, place: str, options: TransferFile) -> dict[str, Any]:
-        with self._files.table(place, options, options.time) as table:
+        with self._files.table(place, options, options.time, "date") as table:
             return transfers_from_table(table, options, self._spec.time, self._patches)
 
     def _by_stratum(self, place: str, name: str, options: ByStratumFile) -> dict[str, Any]:

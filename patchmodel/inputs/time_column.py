@@ -12,6 +12,7 @@ from patchmodel.inputs.tables import NO_DATES, Table
 from patchmodel.schema import DatedFile, Time
 
 _COMPACT = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_SERIALS = range(18_000, 73_000)  # days since 1900: from about 1950 to 2100
 _TIME_OF_DAY = re.compile(
     r"[ T](?P<h>[01]?\d|2[0-3]):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))? ?(?P<zone>Z|UTC|[+-]\d\d:?\d\d)?$"
 )
@@ -41,7 +42,11 @@ def times_in(table: Table, k: int, date_format: str | None, time: Time, labels: 
     if not (date_format or is_compact or any(not is_number(cell) and is_date(cell) for cell in cells[:1000])):
         if calendar and cells and all(map(is_year, cells)):
             raise _fault(table, k, cells[0], 'looks like a year. For its first day, add date_format = "%Y"')
-        return [value for [value] in table.numbers([k], labels or ())]
+        times = [value for [value] in table.numbers([k], labels or ())]
+        if calendar and times and min(times) > time.end and all(one in _SERIALS for one in map(int, times)):
+            remedy = "If it is one, format the column as dates; if not, the rows all come after time.end"
+            raise _fault(table, k, cells[0], f"may be a spreadsheet's number for a date. {remedy}")
+        return times
     if calendar is None:
         dated = next((cell for cell in cells if is_date(cell)), cells[0])
         raise _fault(table, k, dated, f"looks like a date. {NO_DATES}")

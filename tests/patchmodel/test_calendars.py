@@ -131,6 +131,7 @@ def test_dates_in_workbooks_and_frames():
         (("14/03/2020", "03/15/2020"), "line 3, column 1: '03/15/2020' is written in another way"),
         (("14/03/20", "15/03/20"), "cannot be read as a date.*date_format"),
         (("2020-03-14", "15"), "line 3, column 1: '15' cannot be read as a date"),
+        (("43905", "43910"), "may be a spreadsheet's number for a date"),
         (("2020", "2021"), "looks like a year"),
         (("2020-03-14T00:00+01:00", "2020-03-30T00:00+02:00"), "another time zone"),
     ],
@@ -138,6 +139,10 @@ def test_dates_in_workbooks_and_frames():
 def test_dates_in_doubt_are_refused(cells, words):
     with pytest.raises(ScenarioError, match=words):
         times_read("time,beta\n{},0.1\n{},0.2\n".format(*cells))
+
+
+def test_a_column_called_date_needs_no_naming():
+    assert times_read("date;beta\n2020-03-02;0,1\n2020-03-04;0,2\n") == [1, 3]
 
 
 def test_a_date_format_settles_them():

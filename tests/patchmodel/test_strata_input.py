@@ -232,6 +232,7 @@ def test_contact_matrices_as_they_are_published(content, options):
             {"bands": ["0-29", "30+"], "population": {"0-29": 1, "30+": 1}},
             "'0-29' lie within no one group",
         ),
+        (",a,b\na,1,2\nb,3,4\nTotal,4,6\n", {}, "3 labelled rows and 2 labelled columns.*'Total'"),
         (csv(CONTACTS[:, :2] + 0.1), {}, "3 rows of 2 columns are no square matrix"),
         (csv([["kids", "20-59", "60+"], *ROWS]), {}, "'kids' is not a label of age"),
         (csv([[1, 2, 3], [1, "", 3], [1, 2, 3]]), {}, "line 2, column 2: '' is not a number"),
@@ -356,7 +357,7 @@ def test_bad_movements_are_refused(row, options, words, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("times", "words"), [((-1, 5), "1 movement before 2024-01-01 is left out"), ((45301, 45302), "none falls between")]
+    ("times", "words"), [((-1, 5), "1 movement before 2024-01-01 is left out"), ((301, 302), "none falls between")]
 )
 def test_movements_outside_the_run_are_warned_of(times, words):
     with pytest.warns(ScenarioWarning, match=words):
