@@ -153,10 +153,13 @@ def capping(capped: Ints) -> Ints:
 
 def warn_of_capping(capping: Ints, runs: int, name: str, engine: Engine) -> None:
     if capping.any():
+        remedy = f"Use a time.step below {engine.step:g}"
+        if engine.system.has_noise:
+            remedy = 'With noise, a shorter step may not help: use time.rule = "exponential"'
         warn(
             f"{name}: probabilities added up to more than 1 and were scaled back {capping[0]:,} times, in "
             f"{capping[1]:,} of {runs:,} {engine.name} runs. That slows whatever is fastest. "
-            f"Use a time.step below {engine.step:g}. If it comes only from a compartment running empty, as S does "
+            f"{remedy}. If it comes only from a compartment running empty, as S does "
             "under a rate like doses / S, it is harmless.",
             stacklevel=3,
         )

@@ -31,8 +31,7 @@ class Calendar(NamedTuple):
 
     @classmethod
     def of(cls, start: date, unit: str) -> "Calendar":
-        name = unit.strip().casefold()
-        if (seconds := _SECONDS.get(name) or (len(name) > 2 and _SECONDS.get(name.removesuffix("s")))) in (None, False):
+        if not (seconds := _seconds_in(unit)):
             found = f"{quoted(unit)} is no length of time" if unit else "it is missing"
             raise ScenarioError(
                 f"time.unit: {found}, so dates cannot be turned into times. With time.start, use one of "
@@ -54,6 +53,16 @@ class Calendar(NamedTuple):
         except OverflowError:
             return f"time {time:g}"
         return then.isoformat(" ", "minutes").removesuffix(" 00:00")
+
+
+def _seconds_in(unit: str) -> float:
+    name = unit.strip().casefold()
+    return _SECONDS.get(name if name in _SECONDS or len(name) < 3 else name.removesuffix("s"), 0.0)
+
+
+def years_in(unit: str) -> float:
+    """0 if it is no length of time."""
+    return _seconds_in(unit) / _SECONDS["year"]
 
 
 def moment(day: date) -> datetime:

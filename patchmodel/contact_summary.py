@@ -1,4 +1,4 @@
-"""Who meets whom by each contact matrix, and whether that can be so among the initial people."""
+"""Each contact matrix, beside the initial people of its groups."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,6 @@ class Mixing(NamedTuple):
     labels: tuple[str, ...]
     matrix: Floats  # the row is the exposed person
     people: Floats  # by label, in all patches
-
-    def imbalance(self, *, transposed: bool = False) -> float:
-        """From 0, if each group has as many contacts with another in all as that has with it, to 1."""
-        present = self.people > 0
-        totals = (self.people[:, None] * (self.matrix.T if transposed else self.matrix))[np.ix_(present, present)]
-        between = totals.sum() - totals.trace()
-        return float(np.abs(totals - totals.T).sum() / (2 * between)) if between > 0 else 0.0
 
 
 def mixing_of(scenario: Scenario) -> list[Mixing]:

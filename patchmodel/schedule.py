@@ -5,7 +5,9 @@ moments of the schedule. So every engine and the ODE only have to stop at those 
 order: whether each *switch* is on, whether each is waiting for its condition, and those that follow the clock.
 """
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -86,5 +88,8 @@ class Schedule(Caching):
 
 
 def tidy_time(time: float) -> float:
-    """So that 0.1 + 0.2 is the 0.3 at which a step begins."""
-    return float(f"{time:.14g}")
+    """So that 0.1 + 0.2 is the 0.3 at which a step begins, and a day in weeks stays the 1 / 7 of an output."""
+    if (rounded := float(f"{time:.14g}")) == float(f"{time:.9g}"):
+        return rounded
+    ratio = float(Fraction(time).limit_denominator(10**8))
+    return ratio if math.isclose(ratio, time, rel_tol=5e-15) else rounded

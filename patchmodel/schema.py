@@ -96,6 +96,7 @@ class PopulationFile(TableFile):
     file: str
     label: Column | None = None
     value: Column | None = None
+    add_repeats: bool = False
 
 
 def _population(value: Any, handler: Any) -> Any:
@@ -124,6 +125,7 @@ class ByStratumFile(TableFile):
     file: str
     columns: dict[str, Column] = {}
     value: Column | None = None
+    add_repeats: bool = False
     regroup: Literal["sum", "mean"] | None = None
     population: Population | None = None
 

@@ -29,9 +29,10 @@ _IDLE_SECONDS = 600
 
 
 class ByLabel(NamedTuple):
-    ode: xr.DataArray  # the attack rate
+    ode: xr.DataArray  # the cases
     runs: xr.DataArray  # the same, by statistic
-    prevalence: Floats  # the ODE's, by time
+    people: Floats  # the denominators of the attack rates
+    prevalence: Floats  # the ODE's, by time, among those who are in the group then
 
 
 class Backdrop(NamedTuple):
@@ -99,12 +100,12 @@ def _by_label(attack: Attack, solved: xr.Dataset, cases: Ints, key: str) -> ByLa
         solved[name].values.reshape(*solved[name].shape[:2], attack.people.size) for name in ("people", "incidence")
     )
     ode, labels = attack.by_key(people, incidence.sum(axis=0)), {key: solved[key].values}
-    whole = attack.by_label(attack.people, key)
-    whole = np.where(whole > 0, whole, np.nan)
+    present = attack.by_label(people[:, attack.members].sum(axis=1), key)
     return ByLabel(
-        xr.DataArray(ode[f"cases_by_{key}"] / whole, labels, [key]),
-        _statistics(attack.by_label(cases, key), labels) / whole,
-        ode[f"infected_by_{key}"] / whole,
+        xr.DataArray(ode[f"cases_by_{key}"], labels, [key]),
+        _statistics(attack.by_label(cases, key), labels),
+        attack.denominators(people, key),
+        ode[f"infected_by_{key}"] / np.where(present > 0, present, np.nan),
     )
 
 

@@ -9,18 +9,21 @@ from epipatch.app.pictures import png_of
 from epipatch.app.theory import one_at_a_time
 from experiments.reports.strata_figures import attack_rates, prevalence_lines
 from experiments.reports.style import house_style, label_time, literal
-from patchmodel.labels import coordinates
+from patchmodel.labels import marked_time_coordinates
 
 _MOST_KEYS = 3
 
 
 def strata_picture(backdrop: Backdrop) -> bytes:
     """A row for each key."""
-    time, rows = xr.Dataset(coords=coordinates(backdrop.scenario))["time"], list(backdrop.strata.items())[:_MOST_KEYS]
+    time, rows = (
+        xr.Dataset(coords=marked_time_coordinates(backdrop.scenario, backdrop.scenario.times))["time"],
+        list(backdrop.strata.items())[:_MOST_KEYS],
+    )
     with one_at_a_time, house_style():
         figure = Figure(figsize=(9.2, 2.9 * len(rows)), dpi=140, layout="constrained")
         for (key, found), (left, right) in zip(rows, figure.subplots(len(rows), 2, squeeze=False), strict=True):
-            rates = attack_rates(left, found.ode, found.runs.expand_dims(engine=[""]), room=16)
+            rates = attack_rates(left, found.ode, found.runs.expand_dims(engine=[""]), found.people, room=16)
             lines = prevalence_lines(right, time.values, np.nan_to_num(found.prevalence), found.ode[key].values)
             label_time(right, time)
             right.set_ylabel("Proportion infected, in the ODE")

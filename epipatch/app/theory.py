@@ -8,7 +8,7 @@ import ode_reference
 from abm.engines.mesa.model_class import ModelClass
 from experiments.cautions import reason_for
 from experiments.reports.document import number, percent, sentence
-from ode_reference.threshold.invasion import held_at
+from ode_reference.threshold.invasion import WITHOUT_TRANSFERS, held_at
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import spec_of, system_of
@@ -45,6 +45,7 @@ def work_out(base: Scenario, values: Mapping[str, Any], size: Any, model_class: 
             reasons.append(sentence(reason_for(error, scenario)))
     if system.uses_time:
         reasons.append(f"Here {held_at(system, 0)}")
+        notes = [note for note in notes if not note.endswith(WITHOUT_TRANSFERS)]  # which that has said
     if model_class:
         reasons.append(f"These and the ODE know only the scenario, and nothing of what {model_class.name} adds.")
     return Theory(scenario, r0, extinction, list(dict.fromkeys(reasons + notes)), model_class)

@@ -20,7 +20,7 @@ def state_given(entries: list[str] | None) -> Any:
 
 def name_and_value(entry: str) -> tuple[str, str]:
     """The name may hold an equals sign within brackets, as `beta[age=0-4]` does."""
-    name, text = re.split(r"=(?![^\[=]*\]\s*\*?\s*=)|$", entry, maxsplit=1)
+    name, text = re.split(r"=(?![^\[]*\]\s*\*?\s*=)|$", entry, maxsplit=1)
     return name.strip(), text.strip()
 
 

@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from patchmodel.calendars import calendar_of
-
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -68,6 +66,8 @@ def with_error(value: float, error: float | None) -> str:
 
 def when(time: float, findings: Mapping[str, Any], word: str = "") -> str:
     """The date if the study's scenario has a calendar, and else the time, after `word`."""
+    from patchmodel.calendars import calendar_of  # which --help must not load
+
     calendar = calendar_of(findings.get("calendar", {}))
     return calendar.words(time) if calendar else f"{word} {time:g}".strip()
 

@@ -36,10 +36,12 @@ def make_layout(scenario: Scenario) -> Layout:
 
 
 def _edges(scenario: Scenario) -> Ints:
-    """Of travel and of contact, each pair once."""
+    """Of travel, transfers and contact, each pair once."""
     spec, system = spec_of(scenario), system_of(scenario)
     places = [system.cells.place[ends % len(system.cells)] for ends in (system.movement.source, system.movement.target)]
     pairs = [np.transpose(places)]
+    if system.transfers:
+        pairs.append(system.transfers.links)
     for network in filter(None, (transition.network for transition in spec.disease.transitions)):
         layers = network_layers(network, Scope(spec, system.patches), diagonal=False)
         pairs += [np.transpose([layer.origin, layer.destination]) for layer in layers]

@@ -10,12 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import PercentFormatter
 
-from experiments.reports.style import COLOURS, Legend, literal
+from experiments.reports.style import COLOURS, Legend, literal, people_ticks
 from patchmodel.arrays import Floats
 
 
-def attack_rates(ax: Axes, ode: xr.DataArray, runs: xr.DataArray, room: int = 24) -> Legend:
-    """`ode` is by label, and `runs` by engine, statistic and label. `room` is for so many upright labels."""
+def attack_rates(ax: Axes, ode: xr.DataArray, runs: xr.DataArray, people: Floats, room: int = 24) -> Legend:
+    """Or the cases themselves, if all of `people` are NaN. `room` is for so many upright labels.
+
+    The cases are by label in `ode`, and by engine, statistic and label in `runs`.
+    """
+    if has_rates := np.isfinite(people).any():
+        ode, runs = ode / people, runs.transpose(..., ode.dims[0]) / people
     [key], places, engines = ode.dims, np.arange(ode.size), runs["engine"].values
     legend: Legend = {"ODE": ax.bar(places, ode.values, color="0.82")[0]}
     for k, (engine, colour) in enumerate(zip(engines, cycle(COLOURS))):
@@ -26,8 +31,13 @@ def attack_rates(ax: Axes, ode: xr.DataArray, runs: xr.DataArray, room: int = 24
     labels = name_groups(ax.xaxis, ode[key].values, room)
     if sum(map(len, labels)) > 3.5 * room:
         ax.tick_params(axis="x", labelrotation=90)
-    ax.set(xlabel=literal(str(key)), ylabel="Attack rate", ylim=(0, None), xlim=(-0.6, ode.size - 0.4))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(
+        xlabel=literal(str(key)),
+        ylabel="Attack rate" if has_rates else "Cases",
+        ylim=(0, None),
+        xlim=(-0.6, ode.size - 0.4),
+    )
+    ax.yaxis.set_major_formatter(PercentFormatter(1) if has_rates else people_ticks())
     return legend
 
 

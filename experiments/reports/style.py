@@ -94,7 +94,7 @@ def over_time(figure: Figure, results: xr.Dataset, quantity: str, legend: Legend
     if quantity:
         figure.supylabel(quantity)
     if legend:
-        legend_above(figure, legend, columns=5 if sum(map(len, legend)) < 80 else 4)
+        legend_above(figure, legend, columns=5 if sum(map(len, legend)) < 64 else 4)
     return figure
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, Locator
 
 from patchmodel.calendars import Calendar, calendar_of
@@ -19,8 +20,13 @@ _MOST_NAMES = 6
 def show_dates(ax: Axes, time: xr.DataArray) -> None:
     """The data stay in the model's time, so that whatever is drawn later needs no dates."""
     if calendar := calendar_of(time.attrs):
-        ax.xaxis.set_major_locator(_DateLocator(calendar))
-        ax.xaxis.set_major_formatter(_DateFormatter(calendar))
+        date_ticks(ax.xaxis, calendar)
+
+
+def date_ticks(axis: Axis, calendar: Calendar) -> None:
+    axis.set_major_locator(_DateLocator(calendar))
+    axis.set_major_formatter(_DateFormatter(calendar))
+    axis.set_minor_locator(_DateLocator(calendar, is_minor=True))
 
 
 def mark_interventions(ax: Axes, time: xr.DataArray, *, named: bool = False) -> Artist | None:
@@ -58,8 +64,8 @@ def _date_at(calendar: Calendar, time: float) -> datetime:
 
 
 class _DateLocator(Locator):
-    def __init__(self, calendar: Calendar) -> None:
-        self._calendar = calendar
+    def __init__(self, calendar: Calendar, *, is_minor: bool = False) -> None:
+        self._calendar, self._is_minor = calendar, is_minor
 
     def __call__(self) -> list[float]:
         assert self.axis
@@ -71,8 +77,8 @@ class _DateLocator(Locator):
         if last - first < timedelta(minutes=5):
             return [vmin]
         assert self.axis
-        room = min(max(int(self.axis.get_tick_space() * 0.8), 2), 9)
-        locator = dates.AutoDateLocator(minticks=2, maxticks=7)
+        room = 30 if self._is_minor else min(max(int(self.axis.get_tick_space() * 0.8), 2), 9)
+        locator = dates.AutoDateLocator(*(None, 3, 26) if self._is_minor else (None, 2, 7))
         locator.intervald[dates.DAILY] = [1, 2, 7, 14]
         ticks = dates.num2date(locator.tick_values(first, last))  # type: ignore[arg-type]
         times = [self._calendar.time_of(tick.replace(tzinfo=None)) for tick in ticks]

@@ -5,6 +5,8 @@ import numpy as np
 from patchmodel.arrays import Floats
 from patchmodel.system import System
 
+_STEADY = 0.1  # the most by which a group's size may change, for its attack rate to mean anything
+
 
 class Attack:
     """Of the first population of hosts, so that people's cases are not lost among their vectors'.
@@ -32,6 +34,16 @@ class Attack:
         """From people by time, compartment and stratum: the infected by time and label, and all cases by label."""
         counts = {"infected": self.infected(people), "cases": self.final_sizes(people[..., 0, :, :], incidence)}
         return {f"{name}_by_{key}": self.by_label(counts[name], key) for key in self._strata.keys for name in counts}
+
+    def denominators(self, people: np.ndarray, key: str) -> Floats:
+        """From people by time, compartment and stratum: by label, those at the start.
+
+        All are NaN where people join a group and sizes change much, as in a vaccination campaign.
+        """
+        sizes = self.by_label(people[:, self.members].sum(axis=1), key)
+        start, change = sizes[0], sizes - sizes[0]
+        is_unsteady = (change > 1e-3 * start.sum()).any() and (np.abs(change) > _STEADY * start).any()
+        return np.where((start > 0) & ~is_unsteady, start, np.nan)
 
     def by_label(self, counts: np.ndarray, key: str) -> np.ndarray:
         keys, rest = self._strata.keys, counts.shape[:-1]

@@ -80,7 +80,9 @@ class _Editor:
         with located("in"):
             parts: dict[str, list[int]] = {}
             for name in measure.patches:
-                for key, positions in part_named(scenario, name).items():
+                if len(part := part_named(scenario, name)) > 1:
+                    raise ScenarioError(f"give each part of {quoted(name)} by itself, as in --in Ash --in age=0-4.")
+                for key, positions in part.items():
                     parts.setdefault(key, []).extend(positions)
         chosen = parts.pop(PATCH, list(range(len(scenario.patches))))
         self._factor = self.factor  # as it stands in rates

@@ -19,6 +19,7 @@ from patchmodel.system import System
 # Rates are read at two traces of infection, not at none: min(tau, beds / I) is tau for the first
 # case but 0 at I = 0. What differs between the two traces tends to 0 or to infinity.
 _TRACES = 1e-40, 1e-80
+WITHOUT_TRANSFERS = "the theory leaves out the transfers, so they take no case to another patch."
 
 
 class Invasion(NamedTuple):
@@ -81,9 +82,7 @@ def left_out(system: System) -> str:
 def warn_of_transfers(system: System, time: float | None) -> None:
     """Without a `time`, `invasion` has said so. With one, it is plain that rates are held, but not that these go."""
     if time is not None and system.transfers:
-        warn(
-            f"{system.name}: the theory leaves out the transfers, so they take no case to another patch.", stacklevel=3
-        )
+        warn(f"{system.name}: {WITHOUT_TRANSFERS}", stacklevel=3)
 
 
 def require_infected(system: System) -> None:

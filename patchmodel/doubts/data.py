@@ -25,13 +25,18 @@ def data_doubts(spec: Spec) -> Iterator[str]:
                 f"series.{name}: it begins at {words(series.times[0])}, after the run does, so its first value holds "
                 f"until then. Add a value for {words(0)}."
             )
-        elif series.between == "linear" and series.times[-1] < end:
+        elif series.times[-1] < (end if series.between == "linear" else 0):
             yield (
                 f"series.{name}: it ends at {words(series.times[-1])}, before the run does, so its last value holds "
-                f"from then on. Add a value for {words(end)}."
+                f"from then on. Check its times, or add a value for {words(end)}."
             )
     for number, block in enumerate(spec.transfers, 1):
         assert isinstance(block, TransferList)
+        if (block.into or block.enter_as) and not set(block.outside) & set(block.origin):
+            yield (
+                f"transfers[{number}]: enter_as and into are for those who come from outside, and none do. Others keep "
+                "their compartment and stratum. Remove these keys."
+            )
         if not any(0 <= time <= end for time in block.time):
             yield f"transfers[{number}]: none falls between {words(0)} and {words(end)}, so it does nothing."
         elif early := sum(time < 0 for time in block.time):

@@ -38,8 +38,9 @@ class Selector(NamedTuple):
             return 1.0
         values = parameter_grid(scenario, self.parameter)
         if self.patch is not None:
-            [(key, [k])] = part_named(scenario, self.patch).items()
-            values = values[:, k] if key == PATCH else values[system_of(scenario).strata.codes[key] == k]
+            part, codes = part_named(scenario, self.patch), system_of(scenario).strata.codes
+            values = values[:, part.pop(PATCH, slice(None))]
+            values = values[np.all([codes[key] == k for key, [k] in part.items()], axis=0)] if part else values
         return float(values.flat[0]) if (values == values.flat[0]).all() else None
 
     def keeping_differences(self, scenario: Scenario) -> "Selector":
@@ -61,12 +62,16 @@ def selector_named(scenario: Scenario, text: str, of_class: Collection[str] = ()
 
 
 def part_named(scenario: Scenario, text: str) -> dict[str, list[int]]:
-    """What stands in a selector's brackets, as the position along one axis."""
-    strata, (key, _, label) = system_of(scenario).strata, text.partition("=")
+    """What stands in a selector's brackets, such as Ash or Ash:age=0-4, as the position along each axis."""
+    rest, _, last = text.rpartition(":")
+    strata, (key, _, label) = system_of(scenario).strata, (last if "=" in last else text).partition("=")
     if text in scenario.patches:
         return {PATCH: [scenario.patches.index(text)]}
     if strata and label:
-        return {key.strip(): [strata.code(key.strip(), label.strip())]}
+        others = part_named(scenario, rest) if rest and "=" in last else {}
+        if key.strip() in others:
+            raise ScenarioError(f"{quoted(text)} gives {key.strip()} twice. Set each group by itself.")
+        return others | {key.strip(): [strata.code(key.strip(), label.strip())]}
     groups = [f"{key}={label}" for key, labels in strata.labels.items() for label in labels]
     hint = suggestion(text, [one for one in groups if one.endswith(f"={text}")] or [*scenario.patches, *groups])
     raise ScenarioError(f"{quoted(text)} is not a patch. {hint}")

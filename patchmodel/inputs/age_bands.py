@@ -65,6 +65,7 @@ class Regrouping:
         ours = _within(atoms, target, "[strata]", f"{remedy}, or use groups that end where these do.")
         theirs = _within(atoms, source, "the table", "Give the population in the table's groups, or by finer ages.")
         both = (ours * people) @ theirs.T
+        self.people = theirs @ people  # by band
         # By group and band: what proportion of the group is in the band, and of the band in the group.
         self.means, self.sums = _proportions(both, target), _proportions(both.T, source).T
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.cautions import warn
 from patchmodel.errors import ScenarioError, listed, quoted, suggestion
 from patchmodel.inputs.age_bands import Regrouping, is_band
 from patchmodel.inputs.column_kinds import how_to_choose
@@ -15,6 +16,7 @@ from patchmodel.inputs.layout import body, counts_rows, first_row, headed, witho
 from patchmodel.inputs.numbers import is_number
 from patchmodel.inputs.selection import selected
 from patchmodel.inputs.tables import Table, tidy
+from patchmodel.reciprocity import doubt_of_direction, imbalance
 from patchmodel.schema import Contacts
 
 Matrix = tuple[Floats, list[str] | None]  # with the labels of its rows and columns, if it has any
@@ -47,7 +49,7 @@ def matrix_from_table(table: Table, options: Contacts, labels: Sequence[str]) ->
 
 
 def in_groups(
-    matrix: Matrix, options: Contacts, labels: Sequence[str], population: Mapping[str, float] | None
+    place: str, matrix: Matrix, options: Contacts, labels: Sequence[str], population: Mapping[str, float] | None
 ) -> tuple[Floats, list[str]]:
     """By the scenario's labels, with notes on what was done."""
     (values, names), notes = matrix, []
@@ -79,6 +81,11 @@ def in_groups(
             f"its {len(names)} groups are not those of {options.by}, and regrouping weights them by their people. Add "
             'population = { file = "..." }, with the people of each age.'
         )
+    if population is not None:  # regrouping the wrong way round leaves a matrix that is out of balance both ways
+        given, transposed = (imbalance(one, regrouping.people) for one in (values, values.T))
+        notes.append(f"{given:.0%} out of balance in its population, or {transposed:.0%} the other way round")
+        if doubt := doubt_of_direction(values, regrouping.people, "its population"):
+            warn(f"{place}: {doubt}")
     return regrouping.contacts(values), [*notes, f"regrouped from {len(names)} age groups into {len(labels)}"]
 
 

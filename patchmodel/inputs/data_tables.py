@@ -80,9 +80,9 @@ class DataTables:
             if (options.file is None) == (options.values is None):
                 raise ScenarioError("give either values or file.")
             if options.file is None:
-                return {"by": options.by, "values": _written_contacts(options, labels, population)}
+                return {"by": options.by, "values": _written_contacts(place, options, labels, population)}
         with self._files.table(place, options, options.row) as table:
-            values, notes = in_groups(matrix_from_table(table, options, labels), options, labels, population)
+            values, notes = in_groups(place, matrix_from_table(table, options, labels), options, labels, population)
             table.notes.extend(notes)
         return {"by": options.by, "values": values.tolist()}
 
@@ -93,14 +93,16 @@ class DataTables:
             return population_from_table(table, given)
 
 
-def _written_contacts(options: Contacts, labels: tuple[str, ...], population: dict[str, float] | None) -> Any:
+def _written_contacts(
+    place: str, options: Contacts, labels: tuple[str, ...], population: dict[str, float] | None
+) -> Any:
     rows, given = options.values or [], options.model_dump(exclude_defaults=True).keys() - {"by", "values"}
     if about_files := given - {"transpose", "bands", "population"}:
         raise ScenarioError(f"{min(about_files)} is about a file. Give the file instead of values, or remove it.")
     if not given or not rows or any(len(row) != len(rows) for row in rows):
         return rows  # whose shape is checked with the rest
     matrix: Matrix = np.array(rows), None
-    return in_groups(matrix, options, labels, population)[0].tolist()
+    return in_groups(place, matrix, options, labels, population)[0].tolist()
 
 
 def tables_in(document: dict[str, Any]) -> Iterator[Holder]:

@@ -1,12 +1,13 @@
 """A table of values by stratum: long, with a column for each key; or wide, with one key's labels as headers."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from patchmodel.errors import ScenarioError, counted, listed, located, quoted, suggestion
-from patchmodel.inputs.age_bands import Regrouping, is_band
+from patchmodel.inputs.age_bands import Regrouping, bands_of, is_band
 from patchmodel.inputs.column_kinds import how_to_choose
 from patchmodel.inputs.labels import Labels
 from patchmodel.inputs.layout import below, first_row, headless
@@ -16,6 +17,7 @@ from patchmodel.inputs.tables import TOTALS, Table, tidy
 from patchmodel.resolve.by_stratum import PATCH
 from patchmodel.schema import ByStratumFile, PopulationFile, TableFile
 
+_TOTALS = TOTALS | {"all ages", "both", "both sexes", "persons"}
 Axes = Mapping[str, Sequence[str]]  # the labels of each key
 Cells = dict[tuple[str, ...], float]  # by the table's own labels, one for each key
 
@@ -91,6 +93,8 @@ class _Reader:
         option: str = "columns",
     ) -> None:
         self._table, self._keys, self._ignore = table, list(axes), set(map(tidy, options.ignore))
+        self._adds = options.add_repeats
+        self._ways = "choose with where" + (", add what tells them apart to by" if option == "columns" else "")
         if not table.rows:
             raise ScenarioError("there are no values below the header. Add one line for each group.")
         named = {key: table.column(options.columns[key]) if key in options.columns else table.find(key) for key in axes}
@@ -101,7 +105,7 @@ class _Reader:
         self._wide: tuple[str, list[int]] | None = None
         for key in [key for key in axes if key not in self._columns]:
             across = [k for k in free if fits(key, table.headers[k][0])]
-            if value is None and not self._wide and len(across) > min(1, len(axes[key]) - 1):
+            if value is None and not self._wide and len(across) > (len(axes[key]) != 1):
                 self._wide, free = (key, across), [k for k in free if k not in across]
         for key in [key for key in axes if key not in self._columns and key != (self._wide or [None])[0]]:
             down = [k for k in free if 2 * sum(fits(key, row[k]) for row in table.rows) > len(table.rows)]
@@ -112,7 +116,11 @@ class _Reader:
                 raise ScenarioError(f"it cannot be told which of {self._names} holds the {key}. Add {example}.")
             self._columns[key] = down[0]
             free.remove(down[0])
+        headers = Counter(table.headers[k][0] for k in (self._wide[1] if self._wide else ()))
+        if not self._adds and (twice := [header for header, count in headers.items() if count > 1]):
+            raise ScenarioError(f"two columns are called {quoted(twice[0])}. Keep one, or give add_repeats = true.")
         self._values = self._wide[1] if self._wide else [self._value_column(name, free) if value is None else value]
+        self._others = table.unused({*self._columns.values(), *self._values, *where_columns(table, options.where)})
         table.leave_out_columns({*self._columns.values(), *self._values, *where_columns(table, options.where)})
         for k in [] if self._wide else self._values:
             table.warn_of_units(k, options.value)
@@ -144,24 +152,25 @@ class _Reader:
             zip(table.rows, table.numbers(self._values, list(columns.values())), strict=True)
         ):
             labels = {key: label(key, row[k]) for key, k in columns.items()}
-            if total := next((one for one in labels.values() if str(one).casefold() in TOTALS), None):
+            # A total among the rows that are added up would count everyone twice.
+            words = [*labels.values(), *(row[k] for k in self._others if self._adds)]
+            if total := next((one for one in words if str(one).casefold() in _TOTALS), None):
                 raise ScenarioError(
                     f"line {table.lines[i]}: {quoted(total)} looks like a sum. Leave it out with "
-                    f"ignore = [{quoted(total)}]."
+                    + (f"ignore = [{quoted(total)}]." if total in labels.values() else "where.")
                 )
-            if (earlier := first.setdefault(tuple(labels.values()), i)) != i:
+            if (earlier := first.setdefault(tuple(labels.values()), i)) != i and not self._adds:
                 said, is_settled = how_to_choose(table, table.rows[earlier], row, self._values)
-                remedy = "" if is_settled else " Keep one, choose with where, or add what tells them apart to by."
+                remedy = f" Keep one, {self._ways}, or add them up with add_repeats = true."
+                remedy = " To add them up, give add_repeats = true." if is_settled else remedy
                 raise ScenarioError(
                     f"lines {table.lines[earlier]} and {table.lines[i]} are for one group.{said}{remedy}"
                 )
             for k, value in zip(self._values, values, strict=True):
                 wide = {self._wide[0]: label(self._wide[0], table.headers[k][0])} if self._wide else {}
                 place: tuple[Any, ...] = tuple((labels | wide)[key] for key in self._keys)
-                if place in cells:
-                    raise ScenarioError(f"two columns are called {quoted(table.name_of(k))}. Keep one.")
                 if None not in place:
-                    cells[place] = value
+                    cells[place] = cells.get(place, 0) + value
         return cells
 
 
@@ -181,8 +190,9 @@ def _into_labels(
         absent = [label for label, row in zip(ours, same, strict=True) if not row.any()]
         raise ScenarioError(f"there is no value for the {key} {listed(absent)}. Give one for each, if only 0.")
     if not all(map(is_band, [*theirs, *ours])):
-        odd = theirs[int(same.any(axis=0).argmin())]
-        raise ScenarioError(f"{quoted(odd)} is not a label of {key}. {suggestion(odd, ours)}")
+        unknown = [label for label, known in zip(theirs, same.any(axis=0), strict=True) if not known]
+        odd = min(unknown, key=is_band)
+        raise ScenarioError(f"{quoted(odd)} is not a label of {key}. {suggestion(odd, ours)} Or name it in ignore.")
     regrouping = Regrouping(theirs, ours, population)
     is_respelt = population is None and len(theirs) == len(ours)
     if not is_respelt and (options.regroup is None or (options.regroup == "mean" and population is None)):
@@ -192,4 +202,5 @@ def _into_labels(
         )
     if not is_respelt:
         table.notes.append(f"{len(theirs)} age groups regrouped into {len(ours)}, by their {options.regroup}")
+        table.notes.append(f"the oldest are {max(zip(bands_of(theirs, 'the table'), theirs, strict=True))[1]}")
     return regrouping.means if options.regroup == "mean" else regrouping.sums

@@ -12,6 +12,7 @@ from patchmodel.inputs.tables import NO_DATES, Table
 from patchmodel.schema import DatedFile, Time
 
 _COMPACT = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_WEEK = re.compile(r"\d{4}[- ]W\d\d?")
 _SERIALS = range(18_000, 73_000)  # days since 1900: from about 1950 to 2100
 _TIME_OF_DAY = re.compile(
     r"[ T](?P<h>[01]?\d|2[0-3]):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))? ?(?P<zone>Z|UTC|[+-]\d\d:?\d\d)?$"
@@ -22,6 +23,7 @@ _FORMS = {
     "%d %m %Y": "day first",
     "%m %d %Y": "month first",
     "%Y %m": "months, each read as its first day",
+    "%G W%V": "ISO weeks, each read as its Monday",
     **dict.fromkeys(["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%Y %b %d"], "with months' names"),
 }
 
@@ -39,27 +41,36 @@ def times_in(table: Table, k: int, date_format: str | None, time: Time, labels: 
     """By row, in the scenario's unit. `labels` are the columns that hold names."""
     cells, calendar = list(dict.fromkeys(row[k] for row in table.rows)), time.calendar
     is_compact = bool(cells) and all(map(_COMPACT.fullmatch, cells)) and (calendar or int(min(cells)) > time.end)
-    if not (date_format or is_compact or any(not is_number(cell) and is_date(cell) for cell in cells[:1000])):
+    if not (date_format or is_compact or any(_is_dated(cell) for cell in cells[:1000])):
         if calendar and cells and all(map(is_year, cells)):
             raise _fault(table, k, cells[0], 'looks like a year. For its first day, add date_format = "%Y"')
         times = [value for [value] in table.numbers([k], labels or ())]
-        if calendar and times and min(times) > time.end and all(one in _SERIALS for one in map(int, times)):
-            remedy = "If it is one, format the column as dates; if not, the rows all come after time.end"
-            raise _fault(table, k, cells[0], f"may be a spreadsheet's number for a date. {remedy}")
+        if calendar and times and min(times) > time.end:
+            if all(map(_COMPACT.fullmatch, [f"{cell}01" for cell in cells])):
+                raise _fault(table, k, cells[0], 'looks like a month. For its first day, add date_format = "%Y%m"')
+            if all(int(one) in _SERIALS for one in times):
+                remedy = "If it is one, format the column as dates; if not, the rows all come after time.end"
+                raise _fault(table, k, cells[0], f"may be a spreadsheet's number for a date. {remedy}")
         return times
     if calendar is None:
         dated = next((cell for cell in cells if is_date(cell)), cells[0])
         raise _fault(table, k, dated, f"looks like a date. {NO_DATES}")
     dates = _as_told(table, k, cells, date_format or "%Y%m%d") if date_format or is_compact else _dates(table, k, cells)
-    times = dict(zip(cells, map(calendar.time_of, dates), strict=True))
-    return [times[row[k]] for row in table.rows]
+    by_cell = dict(zip(cells, map(calendar.time_of, dates), strict=True))
+    return [by_cell[row[k]] for row in table.rows]
 
 
 def span_in_words(first: float, last: float, calendar: Calendar | None) -> str:
     return f"from {calendar.words(first)} to {calendar.words(last)}" if calendar else f"from {first:g} to {last:g}"
 
 
+def _is_dated(cell: str) -> bool:
+    return bool(_WEEK.fullmatch(cell)) or (not is_number(cell) and is_date(cell))
+
+
 def _as_told(table: Table, k: int, cells: list[str], form: str) -> list[datetime]:
+    if "%M" in form and not re.search("%[HI]", form):
+        raise ScenarioError(f"date_format: in {quoted(form)}, %M is the minute. The month is %m.")
     dates = [_parsed(cell, form) for cell in cells]
     if None in dates:
         raise _fault(table, k, cells[dates.index(None)], f"is no date of the form {quoted(form)}. Correct one of them")
@@ -114,6 +125,8 @@ def _days(table: Table, k: int, cells: dict[str, str]) -> dict[str, datetime]:
 
 
 def _parsed(text: str, form: str) -> datetime | None:
+    if re.search("%[UVW]", form) and not re.search("%[aAuwd]", form):  # or strptime would ignore the week
+        text, form = f"{text} {int('%U' not in form)}", f"{form} %w"
     try:
         return datetime.strptime(text, form)
     except (ValueError, re.error):

@@ -16,7 +16,7 @@ from patchmodel.expressions.parsing import not_a_function, parse
 from patchmodel.expressions.program import PEOPLE, TIME
 from patchmodel.expressions.terms import Term, apply, constant, spread, sum_over_strata
 from patchmodel.expressions.tree import Apply, Node, render
-from patchmodel.expressions.uses import calls_residents
+from patchmodel.expressions.uses import calls_residents, names_behind
 from patchmodel.resolve.by_stratum import PATCH, by_stratum_and_patch, entries_of, require_split
 from patchmodel.resolve.contacts import adding_matrix, contact_matrix, contact_values
 from patchmodel.resolve.names import checked_strata, compartment_indices, defined_names, patch_index
@@ -172,6 +172,8 @@ class Scope:
             circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
             factor = f" To multiply it, use --set '{name}*=FACTOR'." if self._pending[-1] == name else ""
             raise ScenarioError(f"{circle} is circular. Give one of them a value of its own.{factor}")
+        if name in self._infectiousness:
+            return self._mean_infectiousness(name)
         is_sum = self._counting.within != self._keys and (name == "N" or name in self.spec.disease.compartments)
         if is_sum:
             return self._added_up(self._in_own_stratum(name), self._counting.within)
@@ -192,8 +194,6 @@ class Scope:
             return constant(spec.sites[name])
         if name in spec.series:
             return self._series(name)
-        if name in self._infectiousness:
-            return self._mean_infectiousness(name)
         if name == "N":
             people = [self.lookup(compartment) for compartment in spec.disease.people]
             return reduce(lambda some, others: apply(Op.ADD, some, others), people)
@@ -236,7 +236,9 @@ class Scope:
         def term_of(source: float | str) -> Term:
             term = self.term(source)
             if term.value is None or (term.uses_people and not people_allowed):
-                raise ScenarioError(f"{quoted(source)} depends on people or time. Only rates and [variables] can.")
+                series = [name for name in self.spec.series if name in names_behind(self.spec, source)]
+                on = f"the series {quoted(series[0])}" if series else "people or time"
+                raise ScenarioError(f"{quoted(source)} depends on {on}. Only rates and [variables] can.")
             return term
 
         if isinstance(definition, float | int | str):
@@ -319,7 +321,8 @@ class Scope:
         theirs = self._counted(
             _Counting(by_home, within | {key}, met | {key}), partial(self._once, node, partial(self.bound, node))
         )
-        if others := sorted(theirs.keys - within - {key}):
+        is_nested = isinstance(node, Apply) and node.op is Op.CONTACTS  # its other key is the exposed person's
+        if not is_nested and (others := sorted(theirs.keys - within - {key})):
             raise ScenarioError(
                 f"in {name}(...), those who are met are told apart by {key} alone, but {quoted(render(node))} differs "
                 f"by {others[0]}. For the exposed person's value, put that factor outside. For the contacts' values, "

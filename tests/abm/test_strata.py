@@ -92,6 +92,38 @@ def test_infectors_are_of_each_age_as_the_contacts_say(engine, rate):
         assert not fits(counts, cases / cases.sum())
 
 
+@pytest.mark.parametrize("engine", ["agents", "mesa"])
+@pytest.mark.parametrize("rate", ["I / N", "total(I) / total(N)", "0.1 * meets(I / N)", "0.1 * meets(risky(I / N))"])
+def test_infectors_with_two_keys_and_with_even_mixing(engine, rate):
+    cases, risky = np.array([[100, 300], [200, 50], [40, 400]]), np.array([[1, 0.2], [0.2, 0.6]])
+    initial = {name: {"by": ["age", "risk"], "values": one} for name, one in (("S", 3000 - cases), ("I", cases))}
+    matrices = {
+        "meets": {"by": "age", "values": CONTACTS / 2 + CONTACTS.T / 2},
+        "risky": {"by": "risk", "values": risky},
+    }
+    written = aged_document(
+        rate,
+        initial=initial,
+        parameters={"gamma": 0},
+        strata={"age": AGES, "risk": ["low", "high"]},
+        contacts={name: one for name, one in matrices.items() if name in rate},
+        time={"end": 1, "step": 1},
+    )
+    scenario = patchmodel.load(written)
+    table = abm.line_list(scenario, engine=engine, replicates=3, seed=1).query("source == 'local'")
+    chosen = table.query("age == '0-19' and risk == 'low'")
+    counts = chosen.groupby(["infector_age", "infector_risk"], observed=False).size().values
+    by_age_and_risk = np.outer(
+        matrices["meets"]["values"][0] if "meets" in rate else np.ones(3), risky[0] if "risky" in rate else np.ones(2)
+    )
+    force = (by_age_and_risk * cases).ravel()
+    assert fits(counts, force / force.sum())
+    assert not fits(counts, np.full(6, 1 / 6))
+    people = 30_000 if "risky" in rate else 60_000 if "meets" in rate else 18_000  # with the factor 0.1
+    infected = ode_reference.solve(scenario, stepped=True)["incidence"].sel(transition="S to I", age="0-19", risk="low")
+    assert float(infected.sum()) == pytest.approx(2900 * force.sum() / people)
+
+
 def test_cases_that_differ_in_infectiousness_keep_the_mean_with_strata():
     written = aged_document("beta * meets(I / N) + 0.2 * I / N", time={"end": 1, "step": 1})
     written["initial"]["I"] = by_age(1, 30, 5)

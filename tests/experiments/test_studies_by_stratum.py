@@ -65,6 +65,15 @@ def test_run_keeps_the_strata_and_the_dates():
     assert "age" in pd.read_csv("one/people.csv")
 
 
+def test_groups_that_people_join_get_cases_and_no_attack_rate():
+    campaign = {"start": 1, "in": {"age": "20-59"}, "move": {"from": "S", "share": 0.5, "into": {"age": "60+"}}}
+    results = experiments.run(aged(interventions=[campaign]), replicates=5, seed=1, out="out")
+    old = findings_of(results)["strata"]["age"]["60+"]
+    assert old["ode_attack_rate"] is None
+    assert old["ode_cases"] == pytest.approx(float(results["ode_incidence"].sel(transition="S to I", age="60+").sum()))
+    assert "Cases by age" in Path("out/report.html").read_text()
+
+
 def test_a_plot_has_dates_and_marks_the_interventions():
     ax = experiments.plot(ode_reference.solve(aged(interventions=[CLOSURE])), "I", ax=Figure().subplots())
     ax.figure.draw_without_rendering()
@@ -132,6 +141,7 @@ def test_compare_and_sweep_count_cases_by_group_and_take_dates():
         "--out",
         "sweep",
     )
+    assert "1666-03-21</td>" in Path("sweep/report.html").read_text()
     assert pd.read_csv("sweep/sweep.csv")["begins"].tolist() == [0, 10, 20]
     old = pd.read_csv("sweep/strata.csv").query("label == '60+'")["final_size"].tolist()
     assert 0 == old[0] < old[1] < old[2]

@@ -143,7 +143,15 @@ def test_ageing_as_an_event_comes_on_the_same_day_each_year():
     time = {"start": "2023-01-01", "end": "2025-12-31", "record": 1, "unit": "day"}
     ageing = [{"every": "1 year", "start": "2023-09-01"}]
     people = ode_reference.solve(
-        patchmodel.load(aged_document(time=time, ageing=ageing, initial={"S": by_age(100, 200, 100)}))
+        patchmodel.load(
+            aged_document(
+                "beta * I / N",
+                time=time,
+                ageing=ageing,
+                initial={"S": by_age(100, 200, 100)},
+                strata={"age": ["0", "1", "2+"]},
+            )
+        )
     )["people"]
     ages = people.sum(["patch", "compartment"]).swap_dims(time="date")
     expected = {

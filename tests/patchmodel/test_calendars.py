@@ -131,6 +131,7 @@ def test_dates_in_workbooks_and_frames():
         (("14/03/2020", "03/15/2020"), "line 3, column 1: '03/15/2020' is written in another way"),
         (("14/03/20", "15/03/20"), "cannot be read as a date.*date_format"),
         (("2020-03-14", "15"), "line 3, column 1: '15' cannot be read as a date"),
+        (("202003", "202004"), "looks like a month"),
         (("43905", "43910"), "may be a spreadsheet's number for a date"),
         (("2020", "2021"), "looks like a year"),
         (("2020-03-14T00:00+01:00", "2020-03-30T00:00+02:00"), "another time zone"),
@@ -143,6 +144,36 @@ def test_dates_in_doubt_are_refused(cells, words):
 
 def test_a_column_called_date_needs_no_naming():
     assert times_read("date;beta\n2020-03-02;0,1\n2020-03-04;0,2\n") == [1, 3]
+
+
+@pytest.mark.parametrize("options", [{}, {"date_format": "%G-W%V"}, {"date_format": "%Y-W%W"}])
+def test_a_week_begins_on_its_monday(options):
+    days = [8, 15] if "%W" in str(options) else [1, 8]  # 2020 began on a Wednesday
+    assert times_read("time,beta\n2020-W10,0.1\n2020-W11,0.2\n", **options) == days
+
+
+def test_minutes_are_not_taken_for_months():
+    with pytest.raises(ScenarioError, match="The month is %m"):
+        times_read("time,beta\n02/03/2020,0.1\n", date_format="%d/%M/%Y")
+
+
+def test_a_series_of_another_year_is_warned_of():
+    with pytest.warns(ScenarioWarning, match="it ends at 2019-07-01"):
+        arrivals({"times": ["2019-01-01", "2019-07-01"], "values": [1, 2]})
+
+
+@pytest.mark.parametrize("unit", ["week", "month", "year"])
+@pytest.mark.parametrize("engine", ["ode", "binomial", "gillespie"])
+def test_an_output_shows_the_events_of_its_own_date_in_any_unit(unit, engine):
+    days = [f"{year}-01-01" for year in range(2021, 2031)]
+    time = {"start": "2020-01-01", "end": days[-1], "record": days, "unit": unit}
+    blocks = [
+        {"start": days[0], "every": "1 year", "add": {"S": 1}},
+        *[{"start": day, "add": {"S": 1}} for day in days],
+    ]
+    scenario = model("S", "", [], {}, time=time, interventions=blocks)
+    found = ode_reference.solve(scenario) if engine == "ode" else abm.simulate(scenario, engine=engine)
+    assert found["people"].values.ravel().tolist() == list(range(0, 21, 2))
 
 
 def test_a_date_format_settles_them():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import patchmodel
 from patchmodel import ScenarioError, ScenarioWarning, limits
 from patchmodel.editing.first_case import with_first_case
+from patchmodel.editing.selectors import selector_named, with_values
 from patchmodel.inputs.age_bands import Regrouping
 from patchmodel.scenario import spec_of, system_of
 from tests.support.models import document, sir
@@ -166,6 +167,18 @@ def test_a_factor_of_another_key_among_the_contacts_is_refused():
         ),
         ({"ageing": [{"every": 365}]}, "it first comes after time.end"),
         (
+            {"ageing": [{"every": 1}], "time": {"end": 2, "unit": "year"}},
+            "stay in '0-19', in years, is 1 and not 20",
+        ),
+        ({"ageing": [{"rate": 0.05}], "time": {"end": 2, "unit": "day"}}, "is 0.0548 and not 20"),
+        (
+            {"rate": "beta * I / N", "ageing": [{"rate": 0.1}], "strata": {"age": ["0-19", "60+", "20-59"]}},
+            r"from '0-19' to '60\+'. List the youngest first",
+        ),
+        ({"rows": [(None, "I", "own(I)", {"into": {"age": "60+"}})]}, "only its value for .60"),
+        ({"rows": [(None, "S", "N / 99", {"in": {"age": "60+"}, "into": {"age": "0-19"}})]}, "in has no effect"),
+        ({"rows": [("S", "R", "2 / S", {"in": {"age": "60+"}})]}, r"divide by own\(S\)"),
+        (
             {"ageing": [{"rate": 0.1}], "rows": [(None, "S", "own(N)", {"into": {"age": "0-19"}})]},
             r"sum_strata\(fertility \* N\)",
         ),
@@ -174,6 +187,42 @@ def test_a_factor_of_another_key_among_the_contacts_is_refused():
 def test_doubts(sections, words):
     with pytest.warns(ScenarioWarning, match=words):
         aged(**sections)
+
+
+def test_ageing_that_fits_its_labels_is_not_doubted():
+    blocks = {"rate": by_age(1 / 20 / 365, 1 / 40 / 365, 0)}, {"every": "1 year", "share": by_age(0.05, 0.025, 0)}
+    for block in blocks:
+        assert aged(ageing=[block], time={"start": "2020-01-01", "end": 400, "unit": "day"}).strata["age"] == tuple(
+            AGES
+        )
+
+
+def test_a_selector_names_a_patch_and_a_group():
+    scenario = aged(patches={"names": ["A", "B"]})
+    selector = selector_named(scenario, "gamma[B:age=60+]")
+    changed = with_values(scenario, {selector: 0.5})
+    assert changed.parameters["gamma"].values.tolist() == [[0.2, 0.2, 0.2], [0.2, 0.2, 0.5]]
+    assert selector.value_in(changed) == 0.5
+
+
+def test_the_direction_is_tested_before_regrouping():
+    people, bands = np.array([900, 700, 500, 200, 60]), ["0-9", "10-19", "20-39", "40-59", "60+"]
+    matrix = (1 + 4 * np.eye(5)) * people / 1000
+    rows = [
+        ["Band", "Sex", "People"],
+        *[[band, sex, n / 2] for band, n in zip(bands, people, strict=True) for sex in "fm"],
+    ]
+    population = {"file": saved(csv(rows), "census.csv"), "add_repeats": True}
+    initial = {"S": by_age(1600, 700, 60)}
+
+    def loaded(values):
+        block = {"by": "age", "values": values, "bands": bands, "population": population}
+        return aged(contacts={"meets": block}, initial=initial)
+
+    assert "2,360 people in 5 age groups" in account_of(loaded(matrix))
+    with pytest.warns(ScenarioWarning, match="seems to be transposed") as warned:
+        loaded(matrix.T)
+    assert "among its population" in str(warned[0].message)
 
 
 def test_a_first_case_names_its_stratum():
@@ -270,6 +319,7 @@ def test_any_regrouping_keeps_the_number_of_contacts_and_their_balance(edges, se
         ("age,gamma,other\n60+,3,0\n0-19,1,0\n20-59,2,0\n", {}),
         ("group,rate\n0 to 19,1\n20 to 59,2\n60 and over,3\n", {}),
         ("0-19,20-59,60+\n1,2,3\n", {}),
+        ("age,sex,n\n0-19,f,0.5\n0-19,m,0.5\n20-59,f,2\n60+,m,3\n", {"add_repeats": True}),
         ("age,year,x,y\n0-19,1,1,0\n20-59,1,2,0\n60+,1,3,0\n0-19,2,9,9\n", {"value": "x", "where": {"year": 1}}),
         ("years,n\n0-9,0.25\n10-19,0.75\n20-59,2\n60-79,1\n80+,2\nTotal,6\n", {"regroup": "sum", "ignore": ["Total"]}),
         (
@@ -309,6 +359,11 @@ def test_values_by_patch_and_age_long_or_wide(content):
 def test_tables_by_age_in_doubt_are_refused(content, words):
     with pytest.raises(ScenarioError, match=f"parameters.gamma: table: .*{words}"):
         values_read(content)
+
+
+def test_a_total_is_never_added_to_its_parts():
+    with pytest.raises(ScenarioError, match=r"line 4: 'Both' looks like a sum. Leave it out with where"):
+        values_read("age,sex,n\n0-19,f,1\n0-19,m,1\n0-19,Both,2\n", add_repeats=True)
 
 
 def test_people_by_single_years_are_added_up():

@@ -7,6 +7,7 @@ import numpy as np
 from experiments.reports.document import Block, number, percent
 from patchmodel import Scenario
 from patchmodel.contact_summary import mixing_of
+from patchmodel.reciprocity import imbalance
 
 
 class Meeting(TypedDict):
@@ -37,8 +38,8 @@ def contact_findings(scenario: Scenario) -> dict[str, ContactFindings]:
             "key": mixing.key,
             "contacts": dict(zip(labels, matrix.sum(axis=1).tolist(), strict=True)),
             "most_uneven": uneven,
-            "imbalance": mixing.imbalance(),
-            "imbalance_if_transposed": mixing.imbalance(transposed=True),
+            "imbalance": imbalance(matrix, mixing.people),
+            "imbalance_if_transposed": imbalance(matrix.T, mixing.people),
         }
     return found
 
@@ -56,8 +57,8 @@ def contacts_in_words(name: str, found: ContactFindings) -> Block:
             f"one of {key} {pair['met']} meets {number(pair['in_return'], 3)} of {key} {pair['exposed']}."
         )
     given, transposed = (percent(round(found[kind], 3), 2) for kind in ("imbalance", "imbalance_if_transposed"))  # type: ignore[literal-required]
-    sentences.append(
-        f"Among the initial people, the contacts between groups are {given} out of balance; with the matrix "
-        f"transposed they would be {transposed}."
-    )
+    # A larger figure would not show that the direction is right: that of a regrouped matrix is tested beforehand.
+    is_nearer = found["imbalance_if_transposed"] < found["imbalance"]
+    other = f"; with the matrix transposed they would be {transposed}" if is_nearer else ""
+    sentences.append(f"Among the initial people, the contacts between groups are {given} out of balance{other}.")
     return " ".join(sentences)

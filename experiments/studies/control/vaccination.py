@@ -17,7 +17,8 @@ _SWEEPS = 300, 12  # of the power method: at first, and from the last round's ve
 
 
 def vaccination_findings(system: System, rare: Invasion) -> dict[str, Vaccination]:
-    return {key: _Campaign(system, rare, key).findings() for key in system.strata.keys}
+    campaigns = {key: _Campaign(system, rare, key) for key in system.strata.keys}
+    return {key: campaign.findings() for key, campaign in campaigns.items() if campaign.has_a_choice}
 
 
 class _Campaign:
@@ -30,6 +31,7 @@ class _Campaign:
         self._people = attack.by_label(
             system.tally_by_stratum(rare.uninfected)[:, attack.members].sum(axis=(0, 1)), key
         )
+        self.has_a_choice = np.count_nonzero(self._people) > 1
         # By infected state; one past the last for those that no vaccine prevents.
         self._group = np.where(
             attack.cases[system.compartment_of_states],
@@ -59,7 +61,7 @@ class _Campaign:
                     "gain": float(first_doses[k] * self._people.sum() / 100),
                     "r0": left,
                     "critical_coverage": None if enough is None else float(enough[k]),
-                    "coverage": None if best is None else float(best[k]),
+                    "coverage": None if best is None else float(best[k] * (self._people[k] > 0)),
                 }
             )
         return {

@@ -57,8 +57,10 @@ class R0Findings(TypedDict):
 
 class GroupFindings(TypedDict):
     people: float  # at the start
+    ode_cases: float
+    cases: dict[str, dict[str, float | None]]  # by engine: the runs' mean, and two quantiles
     ode_attack_rate: float | None
-    attack_rate: dict[str, dict[str, float | None]]  # by engine: the runs' mean, and two quantiles
+    attack_rate: dict[str, dict[str, float | None]]
 
 
 class StrataFindings(TypedDict):

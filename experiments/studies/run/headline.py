@@ -1,5 +1,7 @@
 """The findings in words, for the terminal and the top of the report."""
 
+from collections.abc import Callable
+
 from experiments.reports.document import (
     MOST_ROWS,
     Block,
@@ -24,35 +26,38 @@ def headline_sections(findings: Findings) -> list[Section]:
             "Ensemble mean minus ODE, over all patches", [_gaps(findings), "`epipatch validate` finds the causes."]
         ),
         _endings(findings),
-        *[
-            Section(f"Attack rates by {key}", _attack_rates(key, groups))
-            for key, groups in findings.get("strata", {}).items()
-        ],
+        *[_by_group(key, groups) for key, groups in findings.get("strata", {}).items()],
     ]
 
 
-def _attack_rates(key: str, groups: dict[str, GroupFindings]) -> list[Block]:
-    def of_runs(rate: dict[str, float | None]) -> str:
-        return "n/a" if rate["mean"] is None else "{} ({} to {})".format(*map(percent, rate.values()))
+def _by_group(key: str, groups: dict[str, GroupFindings]) -> Section:
+    has_rates = any(found["ode_attack_rate"] is not None for found in groups.values())
+    shown: Callable[[float | None], str] = percent if has_rates else number
+
+    def of_runs(values: dict[str, float | None]) -> str:
+        return "n/a" if values["mean"] is None else "{} ({} to {})".format(*map(shown, values.values()))
 
     rows = [
         [
             label,
             number(found["people"]),
-            percent(found["ode_attack_rate"]),
-            *map(of_runs, found["attack_rate"].values()),
+            shown(found["ode_attack_rate"] if has_rates else found["ode_cases"]),
+            *map(of_runs, (found["attack_rate"] if has_rates else found["cases"]).values()),
         ]
         for label, found in groups.items()
     ]
-    runs = [f"{engine}: mean (95% of runs)" for engine in next(iter(groups.values()))["attack_rate"]]
+    runs = [f"{engine}: mean (95% of runs)" for engine in next(iter(groups.values()))["cases"]]
     table = Table(
         [key, "People at the start", "ODE", *runs], rows[:MOST_ROWS], folded=folded(len(rows), "strata.csv", 20)
     )
+    if not has_rates:
+        why = "People join these groups during the run, so an attack rate would mislead. These are numbers of cases."
+        return Section(f"Cases by {key}", [table, why])
     is_above_all = any((found["ode_attack_rate"] or 0) > 1 for found in groups.values())
     why = (
         "A rate above 100% counts infections that recur, or those of people who have joined the group since the start."
     )
-    return [table, why] if is_above_all else [table]
+    return Section(f"Attack rates by {key}", [table, why] if is_above_all else [table])
 
 
 def _reproduction_numbers(findings: Findings) -> list[Block]:

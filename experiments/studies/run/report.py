@@ -61,7 +61,7 @@ def write_run_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> N
                 [Picture("incidence", figures.incidence(shown), counts)] if shown.sizes["transition"] else [],
             ),
             *[
-                Section(table.heading, [*strata.pictures(stratified, key), *table.blocks])
+                Section(table.heading, [*strata.pictures(stratified, scenario, key), *table.blocks])
                 for key, table in zip(findings.get("strata", {}), attack_rates, strict=True)
             ],
             r0,

@@ -8,8 +8,9 @@ from matplotlib.ticker import PercentFormatter
 
 from experiments.reports.document import Block, Picture
 from experiments.reports.strata_figures import attack_rates, name_groups
-from experiments.reports.style import legend_above, literal, over_time, panels
+from experiments.reports.style import legend_above, literal, over_time, panels, people_ticks
 from experiments.studies.run.figures import bands
+from experiments.studies.run.summary import denominators
 from patchmodel import Scenario
 
 _MOST_PANELS = 20
@@ -35,17 +36,18 @@ def strata_table(results: xr.Dataset, scenario: Scenario) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def pictures(results: xr.Dataset, key: str) -> list[Block]:
-    people = results[f"people_by_{key}"]
+def pictures(results: xr.Dataset, scenario: Scenario, key: str) -> list[Block]:
+    people = denominators(results, scenario, key)
+    has_rates = bool(people.notnull().any())
     figure, [ax] = panels(1, height=2.2)
-    ode, runs = (results[f"{prefix}cases_by_{key}"] / people.where(people > 0) for prefix in ("ode_", ""))
-    legend_above(figure, attack_rates(ax, ode, runs))
-    attack = "The initial cases and every infection in a group, as a proportion of its people at the start."
+    legend_above(figure, attack_rates(ax, results[f"ode_cases_by_{key}"], results[f"cases_by_{key}"], people.values))
+    of_whom = ", as a proportion of its people at the start" if has_rates else ""
+    attack = f"The initial cases and every infection in a group{of_whom}."
     if people.size <= _MOST_PANELS:
         curves = Picture(f"by_{key}", _curves(results, key), f"Infected people in each {key} group, over all patches.")
     else:
-        caption = f"The infected in each {key} group, as a proportion of its people at the start."
-        curves = Picture(f"by_{key}", _shades(results, key), caption)
+        shades = _shades(results, key, people if has_rates else None)
+        curves = Picture(f"by_{key}", shades, f"The infected in each {key} group{of_whom}.")
     return [Picture(f"attack_by_{key}", figure, attack), curves]
 
 
@@ -60,20 +62,20 @@ def _curves(results: xr.Dataset, key: str) -> Figure:
     return over_time(figure, results, f"Infected, by {literal(key, 20)}", legend)
 
 
-def _shades(results: xr.Dataset, key: str) -> Figure:
-    people = results[f"people_by_{key}"]
+def _shades(results: xr.Dataset, key: str, people: xr.DataArray | None) -> Figure:
     counts = {"ODE": results[f"ode_infected_by_{key}"]}
     for engine in results["engine"].values:
         counts[f"{engine}, mean"] = results[f"infected_by_{key}"].sel(engine=engine, statistic="mean")
-    shades = {title: (one / people.where(people > 0)).values.T for title, one in counts.items()}
+    shades = {title: (one if people is None else one / people).values.T for title, one in counts.items()}
     highest = max(np.nan_to_num(one).max() for one in shades.values()) or 1
     figure, axes = panels(len(shades), len(shades), height=3, sharey=True)
     for (title, one), ax in zip(shades.items(), axes, strict=True):
-        times, rows = results["time"].values, np.arange(people.size)
+        times, rows = results["time"].values, np.arange(results.sizes[key])
         mesh = ax.pcolormesh(times, rows, one, vmin=0, vmax=highest, cmap="Blues", rasterized=True)
         ax.set(title=literal(title), xlim=(times[0], times[-1]))
     name_groups(axes[0].yaxis, results[key].values, 18)
     axes[0].set_ylabel(literal(key))
     over_time(figure, results, "", {})
-    figure.colorbar(mesh, ax=axes, label="Proportion infected", format=PercentFormatter(1), aspect=35, shrink=0.7)
+    label, ticks = ("Infected", people_ticks()) if people is None else ("Proportion infected", PercentFormatter(1))
+    figure.colorbar(mesh, ax=axes, label=label, format=ticks, aspect=35, shrink=0.7)
     return figure

@@ -1,7 +1,7 @@
 """From an ensemble's digest to its statistics and findings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from experiments.statistics.confidence_intervals import proportion_interval
+from experiments.statistics.confidence_intervals import finite, proportion_interval
 from experiments.statistics.quantiles import QUANTILES, STATISTICS
 from experiments.studies.run.digest import Digest, Digester
 from experiments.studies.run.findings import EngineFindings, Gap, GroupFindings, Mean, StrataFindings
@@ -116,20 +116,36 @@ def ode_by_key(scenario: Scenario, ode: xr.Dataset) -> dict[str, Any]:
     return found
 
 
+def denominators(results: xr.Dataset, scenario: Scenario, key: str) -> xr.DataArray:
+    """Those of the attack rates, by label."""
+    people = results["ode"].sum("patch").values
+    found = Attack(system_of(scenario)).denominators(people.reshape(*people.shape[:2], -1), key)
+    return results[f"people_by_{key}"].copy(data=found)
+
+
 def strata_findings(results: xr.Dataset, scenario: Scenario) -> StrataFindings:
+    wholes = {key: denominators(results, scenario, key) for key in scenario.strata}
+
     def group(key: str, label: str) -> GroupFindings:
         people, ode, runs = (results[f"{name}_by_{key}"].sel({key: label}) for name in ("people", "ode_cases", "cases"))
 
         def rate(cases: xr.DataArray) -> float | None:
-            return float(cases / people) if people > 0 else None
+            return finite(float(cases / wholes[key].sel({key: label})))
+
+        def of_runs(measure: Callable[[xr.DataArray], float | None]) -> dict[str, dict[str, float | None]]:
+            return {
+                str(engine): {
+                    name: measure(runs.sel(engine=engine, statistic=name)) for name in ("mean", "q025", "q975")
+                }
+                for engine in runs["engine"].values
+            }
 
         return {
             "people": float(people),
+            "ode_cases": float(ode),
+            "cases": of_runs(float),
             "ode_attack_rate": rate(ode),
-            "attack_rate": {
-                str(engine): {name: rate(runs.sel(engine=engine, statistic=name)) for name in ("mean", "q025", "q975")}
-                for engine in runs["engine"].values
-            },
+            "attack_rate": of_runs(rate),
         }
 
     by_key = {key: {label: group(key, label) for label in labels} for key, labels in scenario.strata.items()}

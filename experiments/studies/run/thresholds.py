@@ -32,8 +32,9 @@ def r0_findings(scenario: Scenario) -> R0Findings:
     found: R0Findings = {"r0": values, "r0_missing": reasons}
     if strains := by_strain(scenario):
         found["r0_by_strain"] = strains
-    if note := r0_note(scenario):
-        found["r0_note"] = note
+    notes = [r0_note(scenario), system.has_noise and "R0 and the ODE leave out the environmental noise."]
+    if any(notes):
+        found["r0_note"] = " ".join(note for note in notes if note)
     if immunity_matters(scenario, values["full"]) or (values["full"] is None and spec_of(scenario).ageing):
         found["r0_initial"] = r0_at_initial_state(scenario)
     if not system.schedule:

@@ -14,10 +14,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from experiments.reports.style import COLOURS, THEORY, Legend, legend_above, literal, panels, people_ticks
+from experiments.reports.time_axis import date_ticks
 from experiments.running.outcome_names import label_of
+from experiments.storage.netcdf import findings_of
 from experiments.studies.sweep.estimates import PROPORTIONS
 from experiments.studies.sweep.headline import branching_labels
 from patchmodel.arrays import Floats
+from patchmodel.calendars import calendar_of
 
 _R0_LINE: dict[str, Any] = {"levels": [1], "colors": COLOURS[1], "linewidths": 1.3}
 
@@ -61,6 +64,7 @@ def one_curve(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: st
         xscale=_scale(results, parameter),
         xlim=x[[0, -1]],
     )
+    _show_dates(ax, results, parameters)
     _outcome_axis(ax, name)
     return legend
 
@@ -91,6 +95,7 @@ def one_map(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: str)
     look: dict[str, Any] = {"cmap": "YlGnBu", "clim": (0, 1) if is_proportion else (None, None)}
     ax.set(title=theories.get(name) or literal(label_of(name)), xscale=scales[0], yscale=scales[1])
     ax.set(xlabel=_label(results, parameters[0]), ylabel=_label(results, parameters[1]), facecolor="0.85")
+    _show_dates(ax, results, parameters)
     drawn: Collection
     if len(set(zip(column, row, strict=True))) == xs.size * ys.size == x.size:
         cells, r0 = np.empty((2, ys.size, xs.size))
@@ -114,6 +119,7 @@ def scatters(results: xr.Dataset, parameters: Sequence[str], outcome: str) -> Fi
         for label, chosen, colour in (("R0 above 1", above, COLOURS[1]), ("Other sets", ~above, COLOURS[0])):
             [legend[label]] = ax.plot(x[chosen], values[chosen], ".", color=colour, markersize=3, rasterized=True)
         ax.set(xlabel=_label(results, name), xscale=_scale(results, name), xmargin=0.03)
+        _show_dates(ax, results, [name])
         _outcome_axis(ax, outcome)
     figure.supylabel(label_of(outcome))
     legend_above(figure, legend)
@@ -121,7 +127,7 @@ def scatters(results: xr.Dataset, parameters: Sequence[str], outcome: str) -> Fi
 
 
 def against_theory(results: xr.Dataset) -> Figure:
-    titles = {"r0": "R0"} | _theories(results)
+    titles = ({"r0": "R0"} if np.isfinite(results["r0"]).any() else {}) | _theories(results)
     figure, axes = panels(len(titles), height=2.2, sharey=True)
     middle, low, high = results["estimate"].sel(outcome="died_out_early").values.T
     for ax, name in zip(axes, titles, strict=True):
@@ -130,17 +136,26 @@ def against_theory(results: xr.Dataset) -> Figure:
         ax.plot(x, middle, ".", color=COLOURS[0], markersize=3, rasterized=True)
         ax.set(xlabel=titles[name], xmargin=0.03)
         _outcome_axis(ax, "died_out_early")
-    axes[0].axvline(1, color=COLOURS[1], linewidth=0.9)
+        if name == "r0":
+            ax.axvline(1, color=COLOURS[1], linewidth=0.9)
+        else:
+            ax.plot([0, 1], [0, 1], **THEORY)
+            ax.xaxis.set_major_formatter(PercentFormatter(1))
     axes[0].set_ylabel("Runs that died out early")
-    for ax in axes[1:]:
-        ax.plot([0, 1], [0, 1], **THEORY)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
 def _theories(results: xr.Dataset) -> dict[str, str]:
     labels = branching_labels(results["branching"], results["branching_settled"])
     return {name: label for name, label in labels.items() if results[name].notnull().any()}
+
+
+def _show_dates(ax: Axes, results: xr.Dataset, parameters: Sequence[str]) -> None:
+    """The first parameter is across, and any second is up."""
+    findings = findings_of(results)
+    for axis, name in zip((ax.xaxis, ax.yaxis), parameters, strict=False):
+        if name in findings.get("dates", ()) and (calendar := calendar_of(findings["calendar"])):
+            date_ticks(axis, calendar)
 
 
 def _outcome_axis(ax: Axes, name: str) -> None:

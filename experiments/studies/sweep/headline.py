@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.reports.document import MOST_ROWS, Section, Table, folded, number, percent, with_interval
+from experiments.reports.document import MOST_ROWS, Section, Table, folded, number, percent, when, with_interval
 from experiments.running.outcome_names import by_group, label_of
 from experiments.statistics.confidence_intervals import Estimate
 from experiments.studies.sweep.findings import Findings
@@ -17,7 +17,10 @@ def headline_sections(findings: Findings) -> list[Section]:
     sizes = [name for name in by_group(sets[0]) if f"{name}_low" in sets[0]] or ["final_size"]
     rows = [
         [
-            *map(number, list(row.values())[1 : 1 + len(names)]),
+            *[
+                when(value or 0, findings) if name in findings.get("dates", ()) else number(value)
+                for name, value in zip(names, list(row.values())[1:], strict=False)
+            ],
             number(row["r0"]),
             *[percent(row[name]) for name in theories],
             _with_interval(row, "died_out_early"),

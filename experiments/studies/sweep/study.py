@@ -1,5 +1,6 @@
 """Runs every parameter set beside its theory, and stores the outcomes."""
 
+from collections.abc import Iterable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -36,10 +37,10 @@ from ode_reference.threshold.branching import NOISE_LEFT_OUT
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings, warn
-from patchmodel.editing.selectors import without_step
+from patchmodel.editing.selectors import Selector, without_step
 from patchmodel.errors import counted, located
 from patchmodel.parameter_sets.table import ParameterTable
-from patchmodel.scenario import retimed, system_of
+from patchmodel.scenario import retimed, spec_of, system_of
 
 
 class Sweep(Study[Options, Findings]):
@@ -98,6 +99,7 @@ class Sweep(Study[Options, Findings]):
             "step": self.scenario.step if self._stepped else 0.0,
             "options": self._record(),
             "parameters": list(map(str, sets.selectors)),
+            "dates": _dates(self.scenario, sets.selectors),
             "sets": _rows(results),
         }
 
@@ -172,6 +174,12 @@ def _cautions(sets: ParameterTable, theory: Arrays) -> None:
     if (without_r0 := np.flatnonzero(np.isnan(theory["r0"]))).size:
         count = counted(without_r0.size, "set has", "sets have")
         caution(scenario, f"{count} no R0, such as {sets.describe(without_r0[0])}. `epipatch analyze` says why.")
+
+
+def _dates(scenario: Scenario, selectors: Iterable[Selector]) -> list[str]:
+    spec = spec_of(scenario)
+    times = {time for block in spec.interventions for time in (block.start, block.end)}
+    return [str(one) for one in selectors if str(one) in times and spec.time.start]
 
 
 def _labelled(runs: xr.Dataset, design: Design, theory: Arrays) -> xr.Dataset:
