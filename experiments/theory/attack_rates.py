@@ -38,10 +38,10 @@ class Attack:
     def denominators(self, people: np.ndarray, key: str) -> Floats:
         """From people by time, compartment and stratum: by label, those at the start.
 
-        All are NaN where people join a group and sizes change much, as in a vaccination campaign.
+        All are NaN where people join a group and sizes change much while there are cases, as with a vaccine.
         """
-        sizes = self.by_label(people[:, self.members].sum(axis=1), key)
-        start, change = sizes[0], sizes - sizes[0]
+        sizes, cases = self.by_label(people[:, self.members].sum(axis=1), key), self.infected(people).sum(axis=1)
+        start, change = sizes[0], (cases @ (sizes - sizes[0])) / (cases.sum() or 1)
         is_unsteady = (change > 1e-3 * start.sum()).any() and (np.abs(change) > _STEADY * start).any()
         return np.where((start > 0) & ~is_unsteady, start, np.nan)
 

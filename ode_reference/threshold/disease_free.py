@@ -144,8 +144,8 @@ def _with_survivors(system: System, start: Floats, equilibrium: Floats) -> Float
 
 def _no_equilibrium(system: System, outcome: str) -> NoDiseaseFreeEquilibrium:
     return NoDiseaseFreeEquilibrium(
-        f"{system.name}: there is no disease-free equilibrium, and so no R0: without the disease, {outcome}. "
-        'For the reproduction number in the initial population, use at="initial", or --at initial.'
+        f"{system.name}: there is no disease-free equilibrium at which to take R0: without the disease, "
+        f'{outcome}. For the reproduction number in the initial population, use at="initial", or --at initial.'
     )
 
 
