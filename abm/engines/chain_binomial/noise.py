@@ -1,4 +1,4 @@
-"""Environmental noise: gamma white noise on a rate, as in Bretó, He, Ionides and King (2009)."""
+"""Environmental noise: gamma white noise on a rate, as in the R package pomp."""
 
 import numpy as np
 
