@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise, takewhile
+from itertools import takewhile
 
 import numpy as np
 
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints, Mask, lock_arrays
 from patchmodel.errors import ScenarioError
+from patchmodel.option_checks import require_in_order
 from patchmodel.schema import Time
 
 _SLACK = 1e-9  # a ratio this near a whole number is that number, written with too few digits
@@ -103,9 +104,7 @@ def output_interval(time: Time) -> float:
 
 def listed_times(record: list[float], end: float) -> Floats:
     """Those up to the end, with 0 and the end."""
-    for earlier, later in pairwise(record):
-        if later <= earlier:
-            raise ScenarioError(f"time.record: {later:g} follows {earlier:g}. Put the times in order, each once.")
+    require_in_order("time.record", record)
     return np.array([0, *[time for time in record if 0 < time < end * (1 - 1e-12)], end], float)
 
 

@@ -12,35 +12,27 @@ DIMENSIONS = ("time", "patch", "compartment")
 INCIDENCE_DIMENSIONS = ("time", "patch", "transition")
 
 
-def coordinates(scenario: Scenario) -> dict[str, Any]:
+def coordinates(scenario: Scenario, *, marked: bool = False) -> dict[str, Any]:
     labels = {"patch": list(scenario.patches), "compartment": list(scenario.compartments)}
-    return time_coordinates(scenario, scenario.times) | labels
+    return time_coordinates(scenario, scenario.times, marked=marked) | labels
 
 
-def time_coordinates(scenario: Scenario, times: Floats) -> dict[str, Any]:
+def time_coordinates(scenario: Scenario, times: Floats, *, marked: bool) -> dict[str, Any]:
     """`time`, and with a calendar `date`."""
-    labels: dict[str, Any] = {"time": ("time", times, time_attributes(scenario))}
+    labels: dict[str, Any] = {"time": ("time", times, time_attributes(scenario, marked=marked))}
     if calendar := spec_of(scenario).time.calendar:
         labels["date"] = "time", calendar.dates(times)
     return labels
 
 
-def marked_time_coordinates(scenario: Scenario, times: Floats) -> dict[str, Any]:
-    """With the interventions' times, for figures."""
-    marked = time_attributes(scenario) | intervention_marks(scenario)
-    return time_coordinates(scenario, times) | {"time": ("time", times, marked)}
-
-
-def intervention_marks(scenario: Scenario) -> dict[str, str]:
-    schedule = system_of(scenario).schedule
-    return {"interventions": json.dumps(schedule.spans)} if schedule and schedule.spans else {}
-
-
-def time_attributes(scenario: Scenario) -> dict[str, str]:
-    time = spec_of(scenario).time
+def time_attributes(scenario: Scenario, *, marked: bool = False) -> dict[str, str]:
+    """`marked` adds the interventions' times, for figures."""
+    time, schedule = spec_of(scenario).time, system_of(scenario).schedule
     attributes = {"unit": time.unit}  # not `units`: xarray would read "days" back as a timedelta
     if time.start:
         attributes["start"] = time.start.isoformat()
+    if marked and schedule and schedule.spans:
+        attributes["interventions"] = json.dumps(schedule.spans)
     return attributes
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +15,12 @@ def whole(option: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= _LARGEST:
         raise ScenarioError(f"{option}: found {quoted(value)}, but it must be a whole number from {least} to 2^63 - 1.")
     return int(value)
+
+
+def require_in_order(key: str, times: Iterable[float]) -> None:
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise ScenarioError(f"{key}: {later:g} follows {earlier:g}. Put them in order, each once.")
 
 
 def flag(option: str, value: object) -> bool:

@@ -24,7 +24,7 @@ from experiments.reports.style import (
 )
 from experiments.reports.time_axis import mark_interventions, show_dates
 from patchmodel import Scenario
-from patchmodel.labels import marked_time_coordinates
+from patchmodel.labels import coordinates
 from patchmodel.scenario import system_of
 
 _MOST_PANELS = 6
@@ -53,7 +53,7 @@ class CoursePicture:
     def __init__(self, scenario: Scenario, backdrop: Backdrop | None) -> None:
         names, colours = scenario.compartments, status_colours(scenario.compartments, scenario.infected)
         shown = np.sort(np.argsort(~system_of(scenario).infected, kind="stable")[:_MOST_PANELS]).tolist()
-        time = xr.Dataset(coords=marked_time_coordinates(scenario, scenario.times))["time"]
+        time = xr.Dataset(coords=coordinates(scenario, marked=True))["time"]
         with one_at_a_time, house_style():
             self._figure, self._lines = _blank(), {}
             axes = self._figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]

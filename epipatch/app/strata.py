@@ -9,17 +9,15 @@ from epipatch.app.pictures import png_of
 from epipatch.app.theory import one_at_a_time
 from experiments.reports.strata_figures import attack_rates, prevalence_lines
 from experiments.reports.style import house_style, label_time, literal
-from patchmodel.labels import marked_time_coordinates
+from patchmodel.labels import coordinates
 
 _MOST_KEYS = 3
 
 
 def strata_picture(backdrop: Backdrop) -> bytes:
     """A row for each key."""
-    time, rows = (
-        xr.Dataset(coords=marked_time_coordinates(backdrop.scenario, backdrop.scenario.times))["time"],
-        list(backdrop.strata.items())[:_MOST_KEYS],
-    )
+    time = xr.Dataset(coords=coordinates(backdrop.scenario, marked=True))["time"]
+    rows = list(backdrop.strata.items())[:_MOST_KEYS]
     with one_at_a_time, house_style():
         figure = Figure(figsize=(9.2, 2.9 * len(rows)), dpi=140, layout="constrained")
         for (key, found), (left, right) in zip(rows, figure.subplots(len(rows), 2, squeeze=False), strict=True):

@@ -78,7 +78,8 @@ class _DateLocator(Locator):
             return [vmin]
         assert self.axis
         room = 30 if self._is_minor else min(max(int(self.axis.get_tick_space() * 0.8), 2), 9)
-        locator = dates.AutoDateLocator(*(None, 3, 26) if self._is_minor else (None, 2, 7))
+        fewest, most = (3, 26) if self._is_minor else (2, 7)
+        locator = dates.AutoDateLocator(minticks=fewest, maxticks=most)
         locator.intervald[dates.DAILY] = [1, 2, 7, 14]
         ticks = dates.num2date(locator.tick_values(first, last))  # type: ignore[arg-type]
         times = [self._calendar.time_of(tick.replace(tzinfo=None)) for tick in ticks]

@@ -15,7 +15,7 @@ from experiments.storage.large_variables import read_netcdf
 from experiments.storage.result import as_result
 from patchmodel import Scenario, ScenarioError
 from patchmodel.clock import outputs_of
-from patchmodel.labels import marked_time_coordinates, time_attributes
+from patchmodel.labels import time_attributes, time_coordinates
 from patchmodel.loading import from_document, parse_toml
 from patchmodel.scenario import retimed, spec_of
 
@@ -29,7 +29,7 @@ def with_record(results: xr.Dataset, scenario: Scenario, study: str, findings: M
     if spec_of(scenario).time.start:
         findings = {**findings, "calendar": time_attributes(scenario)}
     if "time" in results.coords:
-        results = results.assign_coords(marked_time_coordinates(scenario, results["time"].values))
+        results = results.assign_coords(time_coordinates(scenario, results["time"].values, marked=True))
     return results.assign(scenario=pinned(scenario).to_toml()).assign_attrs(
         format=FORMAT,
         study=study,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -86,3 +86,8 @@ class Search:
                 minimize_scalar(lambda x: side * self.at(x), bounds=ends, options={"maxiter": 25, "xatol": 0}).x
             )
             yield from filter(None, (self.between(end, bottom, level) for end in ends))
+
+
+def as_finding(value: Any) -> float | list[float]:
+    """A parameter's value, or a flat list of them if it has one for each patch or stratum."""
+    return np.ravel(value).tolist() if np.ndim(value) else value

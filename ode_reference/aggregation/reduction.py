@@ -17,6 +17,7 @@ from patchmodel.arrays import Floats
 from patchmodel.expressions.operations import Op
 from patchmodel.expressions.parsing import parse
 from patchmodel.expressions.tree import Apply, Node, render
+from patchmodel.resolve.ageing import rate_of
 from patchmodel.resolve.networks import network_layers
 from patchmodel.resolve.scope import Scope
 from patchmodel.scenario import revised, spec_of, system_of
@@ -111,7 +112,7 @@ def _averaged(transition: Transition, writer: SiteWriter, scope: Scope) -> dict[
 
 def _averaged_ageing(block: Ageing, scenario: Scenario) -> dict[str, Any]:
     scope = Scope(spec_of(scenario), scenario.patches)
-    term = scope.term(block.rate) if isinstance(block.rate, str) else scope.fixed(block.rate)
+    term = rate_of(block, scope)
     if term.value is None or np.ptp(rates := scope.grid(term), axis=1).any():
         raise NoFastLimit(
             f"{system_of(scenario).name}: there is no one-patch model, as ageing differs by patch or time."

@@ -14,7 +14,7 @@ from patchmodel.cautions import collected_warnings, warn, warn_once_of_each_kind
 from patchmodel.clock import Clock
 from patchmodel.datasets import labelled
 from patchmodel.errors import quoted
-from patchmodel.labels import DIMENSIONS, coordinates, marked_time_coordinates
+from patchmodel.labels import DIMENSIONS, coordinates
 from patchmodel.memory import require_memory
 from patchmodel.parameter_sets.resolving import resolve_rows
 from patchmodel.parameter_sets.table import ParameterTable, parameter_table
@@ -81,7 +81,7 @@ def solve(
 
 def people_over_time(scenario: Scenario, *, stepped: bool = False) -> xr.DataArray:
     """`solve` without the incidence, and over all strata."""
-    labels = coordinates(scenario) | marked_time_coordinates(scenario, scenario.times)
+    labels = coordinates(scenario, marked=True)
     return xr.DataArray(people_by_stratum(scenario, stepped=stepped).sum(axis=3), labels, DIMENSIONS, name="people")
 
 

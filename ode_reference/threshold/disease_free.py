@@ -46,7 +46,9 @@ def _refuse_ageing_in_leaps(scenario: Scenario) -> None:
     spec = spec_of(scenario)
     has_births = any(one.source is None and one.target not in scenario.infected for one in spec.disease.transitions)
     if has_births and any(block.every is not None for block in spec.ageing):
-        raise _no_equilibrium(system_of(scenario), "the ages keep changing, since people age in leaps")
+        raise _no_equilibrium(
+            system_of(scenario), "the ages keep changing, since people age in leaps, at each ageing event"
+        )
 
 
 def _refuse_growing_old(scenario: Scenario, equilibrium: Floats) -> None:

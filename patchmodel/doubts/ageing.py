@@ -8,8 +8,7 @@ from patchmodel.arrays import Floats
 from patchmodel.calendars import years_in
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.inputs.age_bands import bands_of
-from patchmodel.resolve.ageing import key_of
-from patchmodel.resolve.amounts import amounts_of
+from patchmodel.resolve.ageing import key_of, rate_of, shares_of
 from patchmodel.resolve.repeats import calendar_months
 from patchmodel.resolve.scope import Scope
 from patchmodel.scenario import Scenario, system_of
@@ -59,8 +58,6 @@ def _pace(block: Ageing, scope: Scope, years: float) -> Floats:
     """By stratum and patch: how often a person moves up in a unit of time. It is 0 where that varies."""
     if block.every is not None:
         interval = calendar_months(block.every) / 12 / years or scope.number(block.every, least=0)
-        return (
-            amounts_of(1.0 if block.share is None else block.share, scope)[0].reshape(len(scope.strata), -1) / interval
-        )
-    rate = scope.term(block.rate) if isinstance(block.rate, float | str) else scope.fixed(block.rate)
+        return shares_of(block, scope)[0].reshape(len(scope.strata), -1) / interval
+    rate = rate_of(block, scope)
     return np.zeros(len(scope.strata)) if rate.value is None else scope.grid(rate)

@@ -1,6 +1,7 @@
 """Puts the tables in place that are read once the patches are known: over time, by stratum, and of movements."""
 
 from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from patchmodel.inputs.course_table import course_from_table
 from patchmodel.inputs.files import Files
 from patchmodel.inputs.series_table import series_from_table
 from patchmodel.inputs.strata_table import population_from_table, values_from_table
+from patchmodel.inputs.tables import Table
 from patchmodel.inputs.transfer_table import transfers_from_table
 from patchmodel.resolve.by_stratum import axes_of
 from patchmodel.resolve.names import checked_strata
@@ -18,6 +20,7 @@ from patchmodel.schema import (
     ByStratumFile,
     Contacts,
     CourseFile,
+    DatedFile,
     PopulationFile,
     SeriesFile,
     Spec,
@@ -53,15 +56,18 @@ class DataTables:
                 holder[key] = self._by_stratum(place, key, options)
             else:
                 course = CourseFile.model_validate(written)
-                with self._files.table(place, course, course.time, "date") as table:
+                with self._dated_table(place, course) as table:
                     holder[key] = course_from_table(table, course, self._spec)
 
+    def _dated_table(self, place: str, options: DatedFile) -> AbstractContextManager[Table]:
+        return self._files.table(place, options, options.time, "date")
+
     def _series(self, place: str, name: str, options: SeriesFile) -> dict[str, Any]:
-        with self._files.table(place, options, options.time, "date") as table:
+        with self._dated_table(place, options) as table:
             return series_from_table(table, name, options, self._spec.time, self._patches, self._left_out)
 
     def _transfers(self, place: str, options: TransferFile) -> dict[str, Any]:
-        with self._files.table(place, options, options.time, "date") as table:
+        with self._dated_table(place, options) as table:
             return transfers_from_table(table, options, self._spec.time, self._patches)
 
     def _by_stratum(self, place: str, name: str, options: ByStratumFile) -> dict[str, Any]:

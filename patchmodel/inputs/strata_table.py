@@ -105,12 +105,14 @@ class _Reader:
         self._wide: tuple[str, list[int]] | None = None
         for key in [key for key in axes if key not in self._columns]:
             across = [k for k in free if fits(key, table.headers[k][0])]
-            if value is None and not self._wide and len(across) > (len(axes[key]) != 1):
+            if value is None and not self._wide and len(across) >= (1 if len(axes[key]) == 1 else 2):
                 self._wide, free = (key, across), [k for k in free if k not in across]
         for key in [key for key in axes if key not in self._columns and key != (self._wide or [None])[0]]:
             down = [k for k in free if 2 * sum(fits(key, row[k]) for row in table.rows) > len(table.rows)]
             # Any whole number could be an age, but so could the values.
-            down = [k for k in down if not all(is_number(row[k]) for row in table.rows)] or down[: len(free) == 2 or 2]
+            down = [k for k in down if not all(is_number(row[k]) for row in table.rows)] or down[
+                : 1 if len(free) == 2 else 2
+            ]
             if len(down) != 1:
                 example = f'columns = {{ {key} = "..." }}' if option == "columns" else f'{option} = "..."'
                 raise ScenarioError(f"it cannot be told which of {self._names} holds the {key}. Add {example}.")
@@ -120,8 +122,9 @@ class _Reader:
         if not self._adds and (twice := [header for header, count in headers.items() if count > 1]):
             raise ScenarioError(f"two columns are called {quoted(twice[0])}. Keep one, or give add_repeats = true.")
         self._values = self._wide[1] if self._wide else [self._value_column(name, free) if value is None else value]
-        self._others = table.unused({*self._columns.values(), *self._values, *where_columns(table, options.where)})
-        table.leave_out_columns({*self._columns.values(), *self._values, *where_columns(table, options.where)})
+        used = {*self._columns.values(), *self._values, *where_columns(table, options.where)}
+        self._others = table.unused(used)
+        table.leave_out_columns(used)
         for k in [] if self._wide else self._values:
             table.warn_of_units(k, options.value)
 

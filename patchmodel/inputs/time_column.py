@@ -3,7 +3,7 @@
 import re
 from datetime import datetime, timedelta
 
-from patchmodel.calendars import Calendar
+from patchmodel.calendars import Calendar, time_in_words
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.inputs.layout import headed
 from patchmodel.inputs.numbers import is_date, is_number, is_year
@@ -61,7 +61,7 @@ def times_in(table: Table, k: int, date_format: str | None, time: Time, labels: 
 
 
 def span_in_words(first: float, last: float, calendar: Calendar | None) -> str:
-    return f"from {calendar.words(first)} to {calendar.words(last)}" if calendar else f"from {first:g} to {last:g}"
+    return f"from {time_in_words(first, calendar)} to {time_in_words(last, calendar)}"
 
 
 def _is_dated(cell: str) -> bool:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from patchmodel.arrays import Floats, Mask
 from patchmodel.errors import ScenarioError, listed, located
+from patchmodel.expressions.terms import Term
 from patchmodel.pulses import Pulse
 from patchmodel.resolve.amounts import amounts_of
 from patchmodel.resolve.channels import PhaseBuilder, StageChanges
@@ -24,8 +26,7 @@ def add_ageing(builder: PhaseBuilder, scope: Scope, cells: Cells) -> None:
             if block.rate is not None:
                 changes = _stage_changes(block, scope)
                 with located("rate"):
-                    is_expression = isinstance(block.rate, float | str)
-                    rate = scope.term(block.rate) if is_expression else scope.fixed(block.rate)  # type: ignore[arg-type]
+                    rate = rate_of(block, scope)
                     builder.add(entry, changes, (cell, cell), np.ones(cell.size), ([rate], cells.place))
 
 
@@ -39,12 +40,21 @@ def ageing_events(scope: Scope, cells: Cells) -> Iterator[tuple[float, Pulse]]:
             source, target = ((stages[:, None] * cell.size + cell).ravel() for stages in changes[:2])
             home = (changes.stratum[:, None] * len(scope.patches) + cells.home).ravel()
             with located("share"):
-                share, where = amounts_of(1.0 if block.share is None else block.share, scope)
+                share, where = shares_of(block, scope)
             with located("start"):
                 start = 0.0 if block.start is None else scope.number(block.start, least=0)
             times = repeat_times(block.every, start, math.inf, scope)
         pulse = Pulse(entry, "share", share, where, source, target, home, np.empty(0, np.int64))
         yield from ((time, pulse) for time in (times[1:] if block.start is None else times))
+
+
+def rate_of(block: Ageing, scope: Scope) -> Term:
+    return scope.term(block.rate) if isinstance(block.rate, float | str) else scope.fixed(block.rate)
+
+
+def shares_of(block: Ageing, scope: Scope) -> tuple[Floats, Mask]:
+    """See `amounts_of`."""
+    return amounts_of(1.0 if block.share is None else block.share, scope)
 
 
 def key_of(block: Ageing, keys: tuple[str, ...]) -> str:

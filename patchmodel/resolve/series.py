@@ -1,13 +1,13 @@
 """A series' values, by time and patch."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, listed
+from patchmodel.option_checks import require_in_order
 from patchmodel.resolve.names import unknown_patch
 from patchmodel.schema import Series
 
@@ -24,9 +24,7 @@ def series_values(series: Series, patches: Sequence[str]) -> Floats:
     if any(len(column) != len(series.times) for column in columns):
         raise ScenarioError(f"values: give {len(series.times):,} values, one for each time.")
     require_room(len(series.times), len(columns))
-    for earlier, later in pairwise(series.times):
-        if later <= earlier:
-            raise ScenarioError(f"times: {later:g} follows {earlier:g}. Put them in order, each once.")
+    require_in_order("times", series.times)
     return np.array(columns, float).T
 
 

@@ -1,7 +1,6 @@
 """When and where each intervention applies."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from patchmodel.expressions.dates import date_in
 from patchmodel.expressions.operations import COMPARISONS, Op
 from patchmodel.expressions.terms import Term, apply, constant, spread
 from patchmodel.expressions.uses import names_behind
+from patchmodel.option_checks import require_in_order
 from patchmodel.resolve.names import patch_index
 from patchmodel.resolve.scope import Scope
 from patchmodel.schedule import tidy_time
@@ -81,9 +81,7 @@ def _check_keys(block: Intervention) -> None:
     if isinstance(course := block.table, Course):
         if any(len(values) != len(course.times) for values in course.values.values()):
             raise ScenarioError(f"table.values: give each parameter {len(course.times)} values, one for each time.")
-        for earlier, later in pairwise(course.times):
-            if later <= earlier:
-                raise ScenarioError(f"table.times: {later:g} follows {earlier:g}. Put them in order, each once.")
+        require_in_order("table.times", course.times)
 
 
 def _window(number: int, block: Intervention, scope: Scope) -> Window:

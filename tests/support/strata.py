@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import patchmodel
 from tests.support.models import document
 
 AGES = ["0-19", "20-59", "60+"]
@@ -20,6 +21,10 @@ def aged_document(rate="beta * meets(I / N)", rows=(), initial=None, **sections)
     }
     initial = initial or {"S": by_age(100, 196, 100), "I": by_age(0, 4, 0)}
     return document("S I R", "I", [("S", "I", rate), ("I", "R", "gamma"), *rows], initial, **defaults | sections)
+
+
+def aged(*arguments, **sections):
+    return patchmodel.load(aged_document(*arguments, **sections))
 
 
 def both_ways(seed, people=50, **time):

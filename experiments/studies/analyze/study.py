@@ -21,7 +21,7 @@ from experiments.studies.analyze.findings import Critical, Crossing, Findings
 from experiments.studies.analyze.headline import headline_sections
 from experiments.studies.analyze.options import Options
 from experiments.studies.analyze.states import equilibria, patches_alone
-from experiments.theory.critical_values import Search
+from experiments.theory.critical_values import Search, as_finding
 from experiments.theory.r0_response import Response
 from experiments.theory.reproduction_numbers import by_strain, r0_note, reproduction_numbers, warn_of_unseen_immunity
 from ode_reference.threshold.disease_free import At, given_state
@@ -183,9 +183,7 @@ def _searched(scenario: Scenario, response: Response, selector: Selector) -> Cri
     if selector.relative:
         for crossing in crossings:
             there = with_values(without_step(scenario), {selector: crossing["value"]})
-            crossing["parameter"] = (
-                np.ravel(value).tolist() if np.ndim(value := there.parameters[selector.parameter]) else value
-            )
+            crossing["parameter"] = as_finding(there.parameters[selector.parameter])
     tried, seen = list(search.valid) or [math.nan], list(search.valid.values()) or [math.nan]
     found: Critical = {
         "label": selector.label,

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from experiments.progress import Progress
 from experiments.statistics.confidence_intervals import finite
 from experiments.studies.control.findings import CriticalParameter, Rank
-from experiments.theory.critical_values import Search
+from experiments.theory.critical_values import Search, as_finding
 from experiments.theory.measures import Measure
 from experiments.theory.r0_response import Response
 from ode_reference.threshold.disease_free import At
@@ -81,7 +80,7 @@ class Strength:
             return {}
         before, after = self._template.parameters, with_values(self._template, dict.fromkeys(chosen, factor)).parameters
         names = dict.fromkeys(selector.parameter for selector in chosen)
-        return {name: {"now": _listed(before[name]), "critical": _listed(after[name])} for name in names}
+        return {name: {"now": as_finding(before[name]), "critical": as_finding(after[name])} for name in names}
 
     def ranking(self, patches: list[str], progress: Progress) -> list[Rank]:
         """Each patch at the better of the two extremes: for travel, that differs from patch to patch."""
@@ -110,7 +109,3 @@ class Strength:
         for name in dict.fromkeys([*named, *names]):
             yield Selector(name, relative=True)
         yield from (Selector(name, patch, True) for name in dict.fromkeys([*named, *names]) for patch in patches[:10])
-
-
-def _listed(value: Any) -> float | list[float]:
-    return np.ravel(value).tolist() if np.ndim(value) else value
