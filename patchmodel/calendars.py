@@ -55,6 +55,11 @@ class Calendar(NamedTuple):
         return then.isoformat(" ", "minutes").removesuffix(" 00:00")
 
 
+def year_in(unit: str) -> float | None:
+    """None if the unit is no known length of time."""
+    return _SECONDS["year"] / seconds if (seconds := _seconds_in(unit)) else None
+
+
 def _seconds_in(unit: str) -> float:
     name = unit.strip().casefold()
     return _SECONDS.get(name if name in _SECONDS or len(name) < 3 else name.removesuffix("s"), 0.0)

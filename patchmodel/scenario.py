@@ -258,6 +258,11 @@ def retimed(scenario: Scenario, **time: Any) -> Scenario:
     return revised(scenario, time=scenario._spec.time.model_dump() | time)
 
 
+def continued(scenario: Scenario, end: float) -> Scenario:
+    """A copy that ends later, with the same step if one is given. Whatever repeats goes on repeating."""
+    return retimed(scenario, end=end, record=None)
+
+
 def with_system(scenario: Scenario, **changes: Any) -> Scenario:
     """A copy that runs an altered explicit form, for a study's own use. It cannot be revised or stored."""
     altered = copy.copy(scenario)

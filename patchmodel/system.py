@@ -82,8 +82,9 @@ class Phase(Caching):
         return replace(self, **{column: getattr(self, column)[keep] for column in columns})
 
     def rates(self, values: Floats) -> Floats:
+        """The values may have a column for each of many populations."""
         with np.errstate(all="ignore"):
-            return self.weight * values[self.first] * values[self.second]
+            return (self.weight * values[self.first].T * values[self.second].T).T
 
     def constant_exit_rates(self, states: int) -> Floats:
         return self.exit_rates(np.where(self.varies, 0, self.weight), states)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from patchmodel.caching import Caching
 from patchmodel.calendars import Calendar, time_in_words
 from patchmodel.errors import quoted
 from patchmodel.pulses import OUTSIDE
+
+
+class Round(NamedTuple):
+    cells: Ints  # that are taken from
+    destination: Ints  # for each of those
+    proportion: Floats  # that goes, by stage and those cells
+    short: list[int]  # the rows that find too few
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,22 +77,28 @@ class Transfers(Caching):
 
     def move_in_proportion(self, people: Floats, rows: range) -> int | None:
         """Changes `people`, which is by state. Returns the first row that finds too few, if any does."""
-        people, short = people.reshape(-1, self.home.size), list[int]()
+        return min((row for done in self.moves_in_proportion(people, rows) for row in done.short), default=None)
+
+    def moves_in_proportion(self, people: Floats, rows: range) -> Iterator[Round]:
+        """Likewise, a round at a time."""
+        people = people.reshape(-1, self.home.size)
         for some in self.rounds(rows):
             origin, number, position = self.origin[some], self.number[some], np.full(len(self.patches) + 1, -1)
             position[origin] = np.arange(some.size)
             cells = np.flatnonzero(position[self.home] >= 0)
             row = position[self.home[cells]]
-            held = people[:, cells].clip(0) * self.movers[self.block[some[row]]].T
+            movers = self.movers[self.block[some[row]]].T
+            held = people[:, cells].clip(0) * movers
             present = np.bincount(row, held.sum(axis=0), some.size)
-            short += some[(number > present * (1 + 1e-9)) & (origin != OUTSIDE)].tolist()
-            moved = held * (np.minimum(number, present) / present.clip(1e-300))[row]
+            short = some[(number > present * (1 + 1e-9)) & (origin != OUTSIDE)].tolist()
+            proportion = np.where(present > 0, np.minimum(number, present) / present.clip(1e-300), number > 0)[row]
+            moved = held * proportion
             people[:, cells] -= moved
             inside = (destination := self.destination[some[row]]) != OUTSIDE
             np.add.at(people.T, destination[inside], moved.T[inside])
             if (bought := some[origin == OUTSIDE]).size:
                 np.add.at(people, (self.newcomers[self.block[bought]], self.destination[bought]), self.number[bought])
-        return min(short, default=None)
+            yield Round(cells, destination, movers * proportion, short)
 
     def describe(self, row: int) -> str:
         when = ("on " if self.calendar else "at time ") + time_in_words(float(self.time[row]), self.calendar)

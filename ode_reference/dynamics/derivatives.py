@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from patchmodel.arrays import Floats, Sparse
+from patchmodel.arrays import Floats, Ints, Sparse
 from patchmodel.expressions.operations import COMPARISONS, Op
 from patchmodel.expressions.program import PEOPLE, Instruction, Program
 
@@ -82,21 +82,36 @@ def _accumulate(links: Sparse, start: Sparse) -> Sparse:
 
 def _local_partials(program: Program, values: Floats) -> Sparse:
     none = np.empty(0, int)
-    pieces = [piece for instruction in program.instructions for piece in _partials(instruction, values)]
+    pieces = [piece for instruction in program.instructions for piece in partials(instruction, values)]
     rows, columns, slopes = (np.concatenate(part) for part in zip((none, none, none), *pieces, strict=True))
-    # An infinite slope, as of sqrt at 0, is of no use to a solver; R0 is taken just above 0.
-    slopes = np.where(np.isfinite(slopes), slopes, 0.0)
     return sparse.csr_array((slopes, (rows, columns)), shape=(values.size, values.size))
 
 
-def _partials(instruction: Instruction, values: Floats) -> list[tuple[np.ndarray, ...]]:
+def gradient(program: Program, values: Floats, weights: Floats) -> Floats:
+    """Of the sum of `weights * values` in every value, by reverse accumulation. Both may have many columns."""
+    adjoint = weights.copy()
+    for instruction in reversed(program.instructions):
+        for results, operands, slopes in partials(instruction, values):
+            np.add.at(adjoint, operands, slopes * adjoint[results])
+    return adjoint
+
+
+def partials(instruction: Instruction, values: Floats) -> list[tuple[Ints, Ints, Floats]]:
+    """For each operand: the offsets of results and of operands, pair by pair, and d result / d operand.
+
+    If the values have columns, so have the derivatives.
+    """
     op, result, operands, matrix = instruction
+    columns = values.shape[1:]
     if op is Op.NETWORK:
         edges = matrix.tocoo()
-        return [(result.start + edges.row, operands[0].start + edges.col, edges.data)]
+        weights = np.broadcast_to(edges.data, (*columns, edges.nnz)).T
+        return [(result.start + edges.row, operands[0].start + edges.col, weights)]
     with np.errstate(all="ignore"):
         slopes = PARTIALS[op](values[result], *[values[operand] for operand in operands])
-    return [
-        np.broadcast_arrays(np.arange(result.start, result.stop), np.arange(operand.start, operand.stop), slope)
-        for operand, slope in zip(operands, slopes, strict=True)
-    ]
+    found = []
+    for operand, slope in zip(operands, slopes, strict=True):
+        results, own = np.broadcast_arrays(np.arange(result.start, result.stop), np.arange(operand.start, operand.stop))
+        # An infinite slope, as of sqrt at 0, is of no use to a solver; R0 is taken just above 0.
+        found.append((results, own, np.broadcast_to(np.where(np.isfinite(slope), slope, 0.0), (own.size, *columns))))
+    return found

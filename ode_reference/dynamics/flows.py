@@ -43,7 +43,7 @@ class Flows:
 
     def rates(self, people: Floats, time: float) -> Floats:
         rates = self.system.possible_rates(self.phase, people, time)
-        return rates if self.step is None else rates * self._damping(rates)
+        return rates if self.step is None else rates * self.damping(rates)
 
     def flows(self, people: Floats, time: float) -> Floats:
         return self.rates(people, time) * exposed(self.phase, people)
@@ -77,7 +77,7 @@ class Flows:
         values = system.values(phase, np.maximum(people, 0), time)
         by_observable, by_input = sensitivities(phase.program, values, system.inputs)
         rates = self.system.possible_rates(self.phase, people, time)
-        damping = self._damping(rates)
+        damping = self.damping(rates)
         carried = phase.weight * damping * exposed(phase, people)
         values = np.where(np.isfinite(values), values, 0)
         response = scaled_rows(carried * values[phase.second], by_observable[phase.first])
@@ -109,14 +109,14 @@ class Flows:
             channel = int(faulty.argmax())
             raise self.system.impossible_rate(phase, channel, rates[channel], time)
 
-    def _damping(self, rates: Floats) -> Floats:
+    def damping(self, rates: Floats) -> Floats:
         """How much less than rate x step each channel's probability is."""
         if self.step is None:
-            return np.ones(rates.size)
+            return np.ones(rates.shape)
         hazard = self._hazard(rates)
         if self.system.rule == "linear":
             return 1 / np.maximum(hazard, 1)
-        return np.divide(-np.expm1(-hazard), hazard, out=np.ones(rates.size), where=hazard > 0)
+        return np.divide(-np.expm1(-hazard), hazard, out=np.ones(rates.shape), where=hazard > 0)
 
     def _hazard(self, rates: Floats) -> Floats:
         """For each channel, the step times all the rates out of its source."""

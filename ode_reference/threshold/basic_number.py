@@ -10,10 +10,13 @@ from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import Invasion, invasion, warn_of_transfers
 from ode_reference.threshold.people_given import warn_of_other_people
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
+from ode_reference.threshold.varying.leaps import NUMBERS_LEFT_OUT, counts_cases
+from ode_reference.threshold.varying.periodic import PeriodicInvasion
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Mask
 from patchmodel.cautions import warn
-from patchmodel.errors import listed, quoted, suggestion
+from patchmodel.editing.seasons import Season, checked_period, first_difference, season_of
+from patchmodel.errors import joined, listed, quoted, suggestion
 from patchmodel.importation import open_to_imports
 from patchmodel.scenario import system_of, time_given
 from patchmodel.system import System
@@ -26,6 +29,7 @@ def r0(
     stepped: bool = False,
     time: float | date | str | None = None,
     strain: str | None = None,
+    period: float | None = None,
 ) -> float:
     """The basic reproduction number. New infections are the transitions from outside `infected` into it.
 
@@ -34,12 +38,23 @@ def r0(
     the commuters among them on their trips; or a dict like [initial]. With `stepped`, it is that of the stepped
     engines. Rates are held at `time`, by default 0. With several strains it is the largest of theirs, unless `strain`
     names a compartment of one. It is infinite if an infectious person never stops being so.
+
+    With a `period`, it is the periodic R0: the first period is taken to repeat for ever, with its rates and its
+    repeated pulses, and the default `at` is the periodic disease-free solution.
     """
+    among = None if strain is None else states_of(system_of(scenario), _strain_with(scenario, strain))
+    if period is not None:
+        if time is not None:
+            raise ScenarioError("give time, to hold the rates still, or period, to follow them, but not both.")
+        season = season_of(scenario, checked_period("period", period))
+        assert season
+        warn_of_doubtful_season(scenario, season)
+        return PeriodicInvasion(season, at, scenario.step if stepped else None).r0(among)
     time = None if time is None else time_given(scenario, "time", time)
     rare = invasion(scenario, at, stepped, time)
     warn_of_transfers(system_of(scenario), time)
-    if strain is not None:
-        return reproduction_number(rare.among(_states_of(system_of(scenario), _strain_with(scenario, strain))))
+    if among is not None:
+        return reproduction_number(rare.among(among))
     value = reproduction_number(rare)
     if not stepped:  # the steps change nothing about these doubts
         warn_of_misleading_r0(scenario, rare, value, at, time or 0)
@@ -53,13 +68,28 @@ def strain_numbers(scenario: Scenario, at: At, time: float) -> dict[str, float]:
         return {}
     rare = invasion(scenario, at, False, time)
     return {
-        ", ".join(names): reproduction_number(rare.among(_states_of(system, names))) for names in system.roles.strains
+        ", ".join(names): reproduction_number(rare.among(states_of(system, names))) for names in system.roles.strains
     }
 
 
 def warn_of_misleading_r0(scenario: Scenario, rare: Invasion, value: float, at: At, time: float) -> None:
     _warn_of_unseeded(scenario, rare, value)
     warn_of_other_people(scenario, rare, at, time, value)
+
+
+def warn_of_doubtful_season(scenario: Scenario, season: Season) -> None:
+    """For a period that the user has given."""
+    name, period = system_of(scenario).name, season.period
+    if (time := first_difference(scenario, period)) is not None:
+        warn(
+            f"{name}: period: the rates at time {time + period:.4g} are not those at {time:.4g}, so they do not repeat "
+            f"every {period:g}. The periodic R0 takes the stretch from 0 to {period:g} to repeat for ever.",
+            stacklevel=3,
+        )
+    if season.left_out:
+        warn(f"{name}: the periodic R0 leaves out what does not repeat: {joined(season.left_out)}.", stacklevel=3)
+    if counts_cases(system_of(season.scenario)):
+        warn(f"{name}: {NUMBERS_LEFT_OUT}", stacklevel=3)
 
 
 def _strain_with(scenario: Scenario, compartment: str) -> tuple[str, ...]:
@@ -69,7 +99,7 @@ def _strain_with(scenario: Scenario, compartment: str) -> tuple[str, ...]:
     return strains[compartment]
 
 
-def _states_of(system: System, compartments: tuple[str, ...]) -> Mask:
+def states_of(system: System, compartments: tuple[str, ...]) -> Mask:
     """By infected state."""
     return np.isin(system.compartments, compartments)[system.compartment_of_states[system.infected_states]]
 
@@ -86,9 +116,9 @@ def _warn_of_unseeded(scenario: Scenario, rare: Invasion, value: float) -> None:
     seeded = reachable(links, np.append(seeds, np.zeros(infection.shape[1], bool)))[: seeds.size]
     if not seeds.any() or seeded.all() or (own := reproduction_number(rare.among(seeded))) >= value * (1 - 1e-6):
         return
-    unseeded = [names for names in system.roles.strains if not (seeded & _states_of(system, names)).any()]
+    unseeded = [names for names in system.roles.strains if not (seeded & states_of(system, names)).any()]
     highest = [
-        names for names in unseeded if reproduction_number(rare.among(_states_of(system, names))) >= value * 0.999
+        names for names in unseeded if reproduction_number(rare.among(states_of(system, names))) >= value * 0.999
     ]
     whose = f"{'patches or strata' if system.strata else 'patches'} that no case can reach"
     if highest:

@@ -4,6 +4,7 @@ See Whittle (1955) for one type, and Allen and van den Driessche (2013) for seve
 """
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,12 +14,14 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from ode_reference.m_matrix import factor_m_matrix
 from ode_reference.reachability import reachable
 from ode_reference.threshold.disease_free import At
-from ode_reference.threshold.invasion import Invasion, invasion, warn_of_transfers
+from ode_reference.threshold.invasion import Invasion, invasion, invasion_among, warn_of_transfers
 from ode_reference.threshold.people_given import warn_of_other_people
 from ode_reference.threshold.reproduction import generation_matrices, reproduction_number
-from patchmodel import Scenario
+from ode_reference.threshold.varying.outbreaks import Introductions, left_out_of_the_course, starting_people
+from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Sparse
 from patchmodel.cautions import warn
+from patchmodel.errors import quoted
 from patchmodel.memory import require_memory
 from patchmodel.scenario import system_of, time_given
 from patchmodel.system import System
@@ -32,20 +35,54 @@ _FEW_STATES = 2000
 
 
 def extinction_probability(
-    scenario: Scenario, *, at: At = "equilibrium", stepped: bool = False, time: float | date | str | None = None
+    scenario: Scenario,
+    *,
+    at: At = "equilibrium",
+    stepped: bool = False,
+    time: float | date | str | None = None,
+    introduced: Any = None,
 ) -> xr.DataArray:
     """The probability that one case at home leaves nobody infected, by its patch, infected compartment and strata.
 
     The attribute `from_initial` is the probability for all of the scenario's initial cases together. Both hold
-    for a population so large that the cases never use up those at risk. The options are those of `r0`.
+    for a population so large that the cases never use up those at risk. `at`, `stepped` and `time` are those of `r0`.
+
+    With `introduced`, a time or a date, the case comes then, and the rates go on changing, as do the uninfected people
+    from the state `at` at time 0. A list of times gives the result the first dimension `introduced`.
     """
+    system = system_of(scenario)
+    if system.has_noise:
+        warn(f"{system.name}: {NOISE_LEFT_OUT}")
+    if introduced is not None:
+        if time is not None:
+            raise ScenarioError("give time, to hold the rates still, or introduced, to follow them, but not both.")
+        return _by_introduction(scenario, at, scenario.step if stepped else None, introduced)
     time = None if time is None else time_given(scenario, "time", time)
     rare = invasion(scenario, at, stepped, time)
     warn_of_other_people(scenario, rare, at, time or 0)
-    warn_of_transfers(system_of(scenario), time)
-    if system_of(scenario).has_noise:
-        warn(f"{system_of(scenario).name}: {NOISE_LEFT_OUT}")
-    return by_first_case(system_of(scenario), 1 - survival(rare))
+    warn_of_transfers(system, time)
+    return by_first_case(system, 1 - survival(rare))
+
+
+def _by_introduction(scenario: Scenario, at: At, step: float | None, introduced: Any) -> xr.DataArray:
+    system, is_one = system_of(scenario), np.ndim(introduced) == 0
+    times = np.array([time_given(scenario, "introduced", one) for one in ([introduced] if is_one else introduced)])
+    if not (times.size and np.isfinite(times).all() and times.min() >= 0):
+        raise ScenarioError(f"introduced: found {quoted(introduced)}, but it must be one or more times from 0 on.")
+    if left_out := left_out_of_the_course(system):
+        warn(f"{system.name}: {left_out}", stacklevel=3)
+    people = starting_people(scenario, at, step)
+    if at == "equilibrium" and not system.uses_time:
+        rare = invasion_among(system, people, step, 0)
+        warn_of_other_people(scenario, rare, at, 0)
+        lasting = np.tile(survival(rare), (times.size, 1))
+    else:
+        lasting = Introductions(scenario, people, step).survival(times)
+    tables = [by_first_case(system, 1 - one) for one in lasting]
+    if is_one:
+        return tables[0]
+    stacked = xr.concat(tables, xr.DataArray(times, dims="introduced"))
+    return stacked.assign_attrs(from_initial=np.array([table.attrs["from_initial"] for table in tables]))
 
 
 def by_first_case(system: System, probability: Floats) -> xr.DataArray:

@@ -22,7 +22,7 @@ from patchmodel.system import AT_HOME, System
 
 At = Literal["equilibrium", "initial", "residents"] | Mapping[str, Any]
 _MOST_STEPS = 20_000
-_BOUNDLESS = 1e12  # people. Beyond this, rounding in births less deaths slows the solver to a crawl.
+BOUNDLESS = 1e12  # people. Beyond this, rounding in births less deaths slows the solver to a crawl.
 
 
 class NoDiseaseFreeEquilibrium(ScenarioError):
@@ -36,7 +36,7 @@ def uninfected_state(scenario: Scenario, at: At, step: float | None, time: float
         return _on_their_trips(system, people, step, time) if at == "residents" else people
     _refuse_ageing_in_leaps(scenario)
     people = _settle(system, all_susceptible(scenario), step, time)
-    _refuse_growing_old(scenario, people)
+    refuse_growing_old(scenario, people)
     warn_of_emptied_classes(scenario, people)
     return people
 
@@ -46,12 +46,12 @@ def _refuse_ageing_in_leaps(scenario: Scenario) -> None:
     spec = spec_of(scenario)
     has_births = any(one.source is None and one.target not in scenario.infected for one in spec.disease.transitions)
     if has_births and any(block.every is not None for block in spec.ageing):
-        raise _no_equilibrium(
+        raise no_equilibrium(
             system_of(scenario), "the ages keep changing, since people age in leaps, at each ageing event"
         )
 
 
-def _refuse_growing_old(scenario: Scenario, equilibrium: Floats) -> None:
+def refuse_growing_old(scenario: Scenario, equilibrium: Floats) -> None:
     system, spec = system_of(scenario), spec_of(scenario)
     before, after = (
         system.tally_by_stratum(one)[:, system.hosts].sum(axis=(0, 1)) for one in (system.initial, equilibrium)
@@ -59,7 +59,7 @@ def _refuse_growing_old(scenario: Scenario, equilibrium: Floats) -> None:
     for key in {key_of(block, system.strata.keys) for block in spec.ageing}:
         is_young = system.strata.codes[key] < len(system.strata.labels[key]) - 1
         if before[is_young].any() and not after[is_young].any():
-            raise _no_equilibrium(system, f"nobody is born, and everyone ends up in the last {key} group")
+            raise no_equilibrium(system, f"nobody is born, and everyone ends up in the last {key} group")
 
 
 def given_state(scenario: Scenario, at: At) -> Floats | None:
@@ -102,7 +102,7 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
     try:
         steps = integrate(equations, people, (0, checked * 1e30), rtol=1e-8, atol=atol, frozen_time=time)
         for _, reached in zip(range(_MOST_STEPS), steps, strict=False):
-            if reached.people.max() > max(_BOUNDLESS, 1e3 * equations.scale):
+            if reached.people.max() > max(BOUNDLESS, 1e3 * equations.scale):
                 raise Explosion
             if reached.time < checked:
                 continue
@@ -113,7 +113,7 @@ def _settle(system: System, people: Floats, step: float | None, time: float) -> 
         outcome = "keeps changing"
     except Explosion:
         outcome = "grows without bound"
-    raise _no_equilibrium(system, f"the population {outcome}")
+    raise no_equilibrium(system, f"the population {outcome}")
 
 
 def _settle_linear(equations: Equations, people: Floats, time: float, atol: float) -> Floats | None:
@@ -137,16 +137,23 @@ def _settle_linear(equations: Equations, people: Floats, time: float, atol: floa
 
 
 def _with_survivors(system: System, start: Floats, equilibrium: Floats) -> Floats:
-    before, after = (system.tally(people).sum(axis=0) for people in (start, equilibrium))
-    for group in map(list, system.groups[: len(system.roles.populations)]):
-        if before[group].any() and not after[group].any():
-            raise _no_equilibrium(system, f"{quoted(system.compartments[group[0]])} dwindles to nothing")
+    require_survivors(system, start, equilibrium)
     return equilibrium
 
 
-def _no_equilibrium(system: System, outcome: str) -> NoDiseaseFreeEquilibrium:
+def require_survivors(system: System, start: Floats, equilibrium: Floats, *, periodic: bool = False) -> None:
+    before, after = (system.tally(people).sum(axis=0) for people in (start, equilibrium))
+    for group in map(list, system.groups[: len(system.roles.populations)]):
+        if before[group].any() and not after[group].any():
+            raise no_equilibrium(
+                system, f"{quoted(system.compartments[group[0]])} dwindles to nothing", periodic=periodic
+            )
+
+
+def no_equilibrium(system: System, outcome: str, *, periodic: bool = False) -> NoDiseaseFreeEquilibrium:
+    state = "disease-free solution with that period" if periodic else "disease-free equilibrium"
     return NoDiseaseFreeEquilibrium(
-        f"{system.name}: there is no disease-free equilibrium at which to take R0: without the disease, "
+        f"{system.name}: there is no {state} at which to take R0: without the disease, "
         f'{outcome}. For the reproduction number in the initial population, use at="initial", or --at initial.'
     )
 

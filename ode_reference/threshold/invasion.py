@@ -1,5 +1,6 @@
 """What rare infectives do in a population that is otherwise free of disease."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +51,16 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     system = system_of(scenario)
     require_infected(system)
     if time is None and system.uses_time:
-        warn(f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole.", stacklevel=3)
+        warn(
+            f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole. To follow the changes, "
+            "give r0 a period, or extinction_probability the time at which the case is introduced.",
+            stacklevel=3,
+        )
     time, step = time or 0.0, scenario.step if stepped else None
-    people = uninfected_state(scenario, at, step, time)
+    return invasion_among(system, uninfected_state(scenario, at, step, time), step, time)
+
+
+def invasion_among(system: System, people: Floats, step: float | None, time: float) -> Invasion:
     equations, infected = Equations(system, step), system.infected_states
     halfway = people + step * equations.disease.change(people, time) * ~infected if step else people
     progression, removal = _generator(equations.disease, people, time)
@@ -90,22 +98,37 @@ def require_infected(system: System) -> None:
         raise ScenarioError(f"{system.name}: disease.infected is empty. List the compartments that carry infection.")
 
 
-def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Floats]:
-    system, phase = flows.system, flows.phase
-    infected = np.append(system.infected_states, False)  # OUTSIDE is the last index
-    traced = [people + trace * system.size * system.infected_states for trace in _TRACES]
-    flows.check(traced[0], time, nobody=0, horizon=1e5)
-    faint, fainter = (flows.rates(state, time) * infected[phase.source] for state in traced)
+def rates_of_rare_cases(system: System, rates_with: Callable[[float], Floats]) -> Floats:
+    """The limit of the rates at which cases leave their states, given them with so many in each infected state."""
+    faint, fainter, small, smaller = (rates_with(trace * system.size) for trace in (*_TRACES, 1e-7, 1e-8))
     if (fainter > 1.01 * faint).any():
         raise _unbounded(system, "an infective's rate of leaving")
     rates = np.where(fainter > 0.99 * faint, fainter, 0)
     # At a trace, (1 - exp(-I)) / I rounds to 0. Where it has levelled off at a larger one, that is its limit.
-    small, smaller = (
-        flows.rates(people + trace * system.size * system.infected_states, time) * infected[phase.source]
-        for trace in (1e-7, 1e-8)
-    )
     rounded = np.isclose(small, smaller, rtol=1e-4, atol=0) & ~np.isclose(rates, smaller, rtol=1e-4, atol=0)
-    rates[rounded] = smaller[rounded]
+    return np.where(rounded, smaller, rates)
+
+
+def with_a_trace(system: System, people: Floats, trace: float = _TRACES[0]) -> Floats:
+    """Of infection, but none where a group has nobody: dividing by that group must still give 0.
+
+    `people` may have a column for each of many populations.
+    """
+    present = system.present(people)[: system.outputs] > 0
+    by_class = present.reshape(len(system.compartments), len(system.strata), -1)
+    for group in map(list, system.groups):
+        # A free pathogen is among hosts of any stratum.
+        by_class[group] = by_class[group].any(axis=0) if system.hosts[group[0]] else by_class.any(axis=(0, 1))
+    return people + trace * system.size * (present[system.presence].T & system.infected_states).T
+
+
+def _generator(flows: Flows, people: Floats, time: float) -> tuple[Sparse, Floats]:
+    system, phase = flows.system, flows.phase
+    infected = np.append(system.infected_states, False)  # OUTSIDE is the last index
+    flows.check(people + _TRACES[0] * system.size * system.infected_states, time, nobody=0, horizon=1e5)
+    rates = rates_of_rare_cases(
+        system, lambda cases: flows.rates(people + cases * system.infected_states, time) * infected[phase.source]
+    )
     generator = flows.stoichiometry @ sparse.diags_array(rates) @ flows.departures.T
     removal = flows.departures @ (rates * ~infected[phase.target])
     inside = np.flatnonzero(infected)
@@ -116,9 +139,7 @@ def _new_infections(flows: Flows, people: Floats, time: float) -> tuple[Sparse, 
     system = flows.system
     inside = np.flatnonzero(system.infected_states)
     counted = flows.arrivals[inside] @ sparse.diags_array(1.0 * system.new_infections)
-    # No trace where a group has nobody: dividing by that group must still give 0.
-    seeded = system.infected_states & _group_is_present(system, people)
-    faint, fainter = (flows.slopes(people + trace * system.size * seeded, time) for trace in _TRACES)
+    faint, fainter = (flows.slopes(with_a_trace(system, people, trace), time) for trace in _TRACES)
     observations = [slopes.observation[:, inside] for slopes in (faint, fainter)]
     used = np.flatnonzero(abs(observations[1]).sum(axis=1))
     infection = _limit(system, *[counted @ slopes.response[:, used] for slopes in (faint, fainter)])
@@ -129,14 +150,6 @@ def _limit(system: System, faint: Sparse, fainter: Sparse) -> Sparse:
     if (abs(fainter) > 1.01 * abs(faint)).nnz:
         raise _unbounded(system, "the rate of infection per infective")
     return sparse.csr_array(fainter * (abs(fainter) > 0.99 * abs(faint)))
-
-
-def _group_is_present(system: System, people: Floats) -> np.ndarray:
-    present = system.tally_by_stratum(people).transpose(1, 2, 0) > 0
-    for group in map(list, system.groups):
-        # A free pathogen is among hosts of any stratum.
-        present[group] = present[group].any(axis=0) if system.hosts[group[0]] else present.any(axis=(0, 1))
-    return present.ravel()[system.presence]
 
 
 def _unbounded(system: System, what: str) -> ScenarioError:

@@ -109,3 +109,10 @@ MEASURES = [
     {"when": "total(R) > 24", "parameters": {"beta": 0.2}},
     {"table": {"times": [1, 4], "values": {"b": [0, 5]}, "between": "linear"}},
 ]
+
+
+def seasonal_sir(phase=0, people=1_000_000, **sections):
+    """R0 is 1.5 on average, and below 1 for a quarter of the year."""
+    defaults = {"parameters": {"beta": 0.3, "gamma": 0.2, "phase": phase}, "time": {"end": 365, "unit": "day"}}
+    rate = "beta * (1 + 0.5 * cos(2 * pi * (t + phase) / 365)) * I / N"
+    return sir(rate, {"S": people - 1, "I": 1}, **defaults | sections)
