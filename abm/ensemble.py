@@ -117,7 +117,9 @@ def warn_of_idle_columns(table: ParameterTable, engine: Choice, first: int = 0) 
     read: set[str] = set()
     if model_class := users_class(engine):
         read = model_class.names_read
-        model_class.warn_of_idle({one.parameter for one in {*table.selectors} - {*table.scenario_selectors}})
+        model_class.warn_of_idle(
+            {one.parameter for one in {*table.selectors} - {*table.scenario_selectors} if not table.is_size(one)}
+        )
     table.warn_of_idle([one for one in table.selectors if one.parameter not in read], first)
 
 

@@ -35,6 +35,18 @@ class Worker(Protocol):
         """Make any work in another thread return soon."""
 
 
+class InProcesses:
+    """For work that holds the GIL much of the time, whatever its engine."""
+
+    lanes, in_threads = 1, False
+
+    def __init__(self, code_token: str = "") -> None:
+        self.code_token = code_token
+
+    def cancel(self) -> None:
+        """Nothing to do: the processes are killed."""
+
+
 class OneByOne:
     """An engine as a worker whose every task is itself many runs, and so fills the lanes alone."""
 

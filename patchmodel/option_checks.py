@@ -53,6 +53,28 @@ def names(option: str, values: Any) -> list[str]:
     return list(dict.fromkeys(map(str, found)))
 
 
+def length_of_time(option: str, value: Any, *, may_be_0: bool = False) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 <= float(value) < math.inf
+        or not (value or may_be_0)
+    ):
+        raise ScenarioError(
+            f"{option}: found {quoted(value)}, but it must be a length of time{'' if may_be_0 else ' above 0'}, in the "
+            "scenario's unit, such as 365 for a year in days."
+        )
+    return float(value)
+
+
+def probability(option: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise ScenarioError(
+            f"{option}: found {quoted(value)}, but it must be above 0 and at most 1, such as 0.5 for 50%."
+        )
+    return float(value)
+
+
 def proportion(option: str, value: object, least: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < 1:
         raise ScenarioError(

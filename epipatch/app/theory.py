@@ -8,6 +8,7 @@ import ode_reference
 from abm.engines.mesa.model_class import ModelClass
 from experiments.cautions import reason_for
 from experiments.reports.document import number, percent, sentence
+from experiments.theory.seasons import r0_of, season_for, season_in_words
 from ode_reference.threshold.invasion import WITHOUT_TRANSFERS, held_at
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
@@ -33,18 +34,22 @@ def work_out(base: Scenario, values: Mapping[str, Any], size: Any, model_class: 
             values = {key: value for key, value in values.items() if key in spec_of(base).parameters}
         scenario = base.with_parameters(values).scaled(size) if values or size != 1 else base
         system, r0, extinction, reasons = system_of(scenario), "n/a", "n/a", []
+        season = None
         for phase in system.phases:
             system.rates(phase, system.initial, 0)  # refuses those that are impossible from the start
         try:
-            r0 = number(ode_reference.r0(scenario, time=0))
+            season = season_for(scenario)
+            r0 = number(r0_of(scenario, season) if season else ode_reference.r0(scenario, time=0))
         except ScenarioError as error:
             reasons.append(sentence(reason_for(error, scenario)))
         try:
             extinction = _extinction(scenario)
         except ScenarioError as error:
             reasons.append(sentence(reason_for(error, scenario)))
-    if system.uses_time:
-        reasons.append(f"Here {held_at(system, 0)}")
+    if season:
+        reasons.append(season_in_words(season))
+    elif system.uses_time:
+        reasons.append(f"For R0, {held_at(system, 0)}")
         notes = [note for note in notes if not note.endswith(WITHOUT_TRANSFERS)]  # which that has said
     if model_class:
         reasons.append(f"These and the ODE know only the scenario, and nothing of what {model_class.name} adds.")
@@ -54,7 +59,9 @@ def work_out(base: Scenario, values: Mapping[str, Any], size: Any, model_class: 
 def _extinction(scenario: Scenario) -> str:
     """Of one case, in the range over where and how it starts, and of the initial cases together."""
     system = system_of(scenario)
-    probabilities = ode_reference.extinction_probability(scenario, at="initial", time=0)
+    probabilities = ode_reference.extinction_probability(
+        scenario, at="initial", introduced=0 if system.uses_time else None
+    )
     low, high, cases = (
         percent(float(probabilities.min())),
         percent(float(probabilities.max())),

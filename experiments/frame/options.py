@@ -14,7 +14,7 @@ from experiments.frame.users_classes import checked_engines, classes_among, engi
 from experiments.progress import Progress, silent
 from patchmodel.errors import ScenarioError
 from patchmodel.inputs.objects import plain
-from patchmodel.option_checks import whole
+from patchmodel.option_checks import length_of_time, probability, whole
 
 ENGINE_KEYS = ("engine", "engines")
 ENGINE_HELP = "binomial, gillespie, agents, mesa, or your own Mesa class as FILE.py:CLASS"
@@ -28,6 +28,7 @@ class Option:
     metavar: str | None = None
     check: Callable[[str, Any], Any] | None = None  # given the name and the value, it returns the plain value
     stored: bool = True  # among the options that repeat the study
+    stored_if_unset: bool = True  # not if it is newer than the first release, whose folders must still be recognised
     # On the command line:
     flag: str | None = None  # by default the name, with hyphens
     takes: Any = None  # its type there, if that is not the field's
@@ -70,6 +71,27 @@ def first_case_option(stored: bool = False) -> Option:
     return Option(help, "PATCH[:COMPARTMENT]", stored=stored, takes=str)
 
 
+def newer(help: str, metavar: str | None, check: Callable[[str, Any], Any], **more: Any) -> Option:
+    """An option whose default is None, and that is stored only if it is set."""
+    return Option(help, metavar, check, stored_if_unset=False, **more)
+
+
+Period = Annotated[
+    float | None,
+    newer("Give the periodic R0 for this period; by default, if the rates plainly have one.", "T", length_of_time),
+]
+BurnIn = Annotated[
+    float | None,
+    newer(
+        "With imports, count fade-outs after this much time; by default a quarter of the run.",
+        "T",
+        partial(length_of_time, may_be_0=True),
+    ),
+]
+Reporting = Annotated[
+    float | None,
+    newer("With imports, the probability that a case is reported; by default 1.", "P", probability),
+]
 FirstCase = Annotated[str | tuple[str, str] | None, first_case_option()]
 DiseaseFreeState = Annotated[
     Any,
@@ -120,6 +142,8 @@ class Options(BaseModel):
         """What is stored with the findings."""
         stored = [name for name in self.in_order() if (option := self.declared(name)) and option.stored]
         values = {name: getattr(self, name) for name in stored if name not in left_out}
+        unset = [name for name in stored if (option := self.declared(name)) and not option.stored_if_unset]
+        values = {name: value for name, value in values.items() if value is not None or name not in unset}
         return {name: names_of(value) if name in ENGINE_KEYS else plain(value) for name, value in values.items()}
 
     @property

@@ -56,6 +56,13 @@ def number(value: float | None, digits: int = 4, *, signed: bool = False) -> str
     return f"{value:{sign}.{digits}g}" if value else "0"
 
 
+def power_of_ten(exponent: float) -> str:
+    """The number, to three digits, even if it is beyond the range of floats."""
+    if exponent < 300:
+        return number(float(f"{10**exponent:.3g}"), 3)
+    return f"{10 ** (exponent % 1):.3g}e+{math.floor(exponent)}"
+
+
 def with_error(value: float, error: float | None) -> str:
     """A difference and its standard error, both rounded at the error's second digit."""
     if not error or error < 1e-6 * abs(value):

@@ -14,6 +14,11 @@ _LABELS = {
     "outbreak_size": "Final size of outbreaks",
     "outbreak_peak_time": "Time of outbreaks' peak",
     "outbreak_spread": "Outbreaks that spread",
+    "extinction_time": "Time to extinction, up to the end",
+    "persisted": "Lasted for the stated time",
+    "persistence_time": "Time to extinction once established",
+    "without_cases": "Intervals without a case",
+    "fade_out_rate": "Rate of fade-outs",
 }
 _OF_GROUP = "final_size_"
 

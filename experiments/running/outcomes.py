@@ -1,6 +1,7 @@
 """Runs several variants of a scenario on the same seeds, and keeps each run's outcomes: for `sweep` and `compare`."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from abm.ensemble import capping, warn_of_capping
 from abm.streams import Streams, streams
 from experiments.running.accumulator import ROWS
 from experiments.running.chunks import Arrays
+from experiments.running.fade_outs import Counting, count_fade_outs
 from experiments.running.outcome_names import group_outcomes
 from experiments.running.runner import Runner
 from experiments.theory.attack_rates import Attack
@@ -31,7 +33,8 @@ _BYTES_PER_RUN = 150  # with the copies that joining makes
 class OutcomeRuns:
     """The variants are the rows of a `table`, on one engine, or else have an engine each and are called A, B, ...
 
-    `imports` says by variant whether the disease can return once it is gone.
+    `imports` says by variant whether the disease can return once it is gone. With `lasting`, each run's `lifetime` is
+    when nobody was first infected, or else infinite. With `counting`, its fade-outs are counted.
     """
 
     def __init__(
@@ -40,7 +43,10 @@ class OutcomeRuns:
         imports: Sequence[bool],
         table: ParameterTable | None = None,
         by_group: bool = True,
+        lasting: bool = False,
+        counting: Counting | None = None,
     ) -> None:
+        self._lasting, self._counting = lasting, counting
         self._engines, self._imports, self._table, self._by_group = engines, np.array(imports), table, by_group
         self.lanes, self.in_threads = engines[0].lanes, all(engine.in_threads for engine in engines)
         is_shared = all(engine.system.strata == engines[0].system.strata for engine in engines)
@@ -54,7 +60,9 @@ class OutcomeRuns:
         # Runs that extend a study are a stage of their own, so that those before keep their numbers.
         for start, stop in pairwise([0, *runner.milestones]):
             work = partial(self._run, runner.seed, range(start, stop))
-            stage = runner.stage(f"runs-{start}-{stop}", self, work, engine.state_bytes, advance)
+            stage = runner.stage(
+                f"{'lasting' if self._lasting else 'runs'}-{start}-{stop}", self, work, engine.state_bytes, advance
+            )
             parts.append(stage.whole(range(count * (stop - start)), ROWS))
         tables = {
             name: np.hstack([part[name].reshape(count, -1, *first.shape[1:]) for part in parts])
@@ -83,11 +91,18 @@ class OutcomeRuns:
         """Runs that share an engine and a stopping rule."""
         # A user's class may bring in cases of its own, at any time.
         rule = StoppingRule(low=-1 if self._imports[variant[0]] or self.code_token else 0)
-        if self._table is None:
-            with located(chr(ord("A") + variant[0])):
-                state = self._engines[variant[0]].follow(seeds, rule)
-        else:
-            state = self._engines[0].follow(seeds, rule, parameters=self._engines[0].resolve(self._table, variant))
+        engine, further = self._engines[0 if self._table else variant[0]], dict[str, np.ndarray]()
+        with nullcontext() if self._table else located(chr(ord("A") + variant[0])):
+            parameters = engine.resolve(self._table, variant) if self._table else None
+            state = engine.start(seeds, parameters=parameters)
+            if self._counting:
+                further = {name: own[:, -1] for name, own in count_fade_outs(engine, state, self._counting).items()}
+            else:
+                engine.advance(state, rule=rule, is_last=True)
+            if self._lasting:
+                is_stopped = not (rule.low or self._counting)
+                first = state if is_stopped else engine.follow(seeds, StoppingRule(), parameters=parameters)
+                further["lifetime"] = np.where(first.outcomes.infected > 0, np.inf, first.time)
         outcomes, sizes = state.outcomes, cases_by_group(state)
         groups = group_outcomes(system_of(state.parameters.families[0].scenario)) if self._by_group else {}
         arrival = np.nan_to_num(outcomes.arrival, nan=np.inf)
@@ -101,6 +116,7 @@ class OutcomeRuns:
             "patches_reached": np.isfinite(arrival).sum(axis=1).astype(np.int32),
             "spread": (outcomes.arrival > arrival.min(axis=1, keepdims=True)).any(axis=1),
             "capped": state.capped,
+            **further,
         }
 
 

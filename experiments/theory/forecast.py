@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from experiments.theory.prediction import Prediction
 from ode_reference.dynamics.equations import Equations
 from ode_reference.dynamics.integration import Explosion
 from ode_reference.dynamics.solution import states_over_time
 from patchmodel import Scenario
-from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
 from patchmodel.scenario import system_of
 
@@ -18,10 +18,17 @@ _LEAST_PEAK = 10  # a threshold of half of less would make an outbreak of every 
 _MOST_EVENTS = 1e6  # in a run of the exact engine, if the user chose none
 
 
-class Forecast:
-    """`extinction` is the branching process's probability for one case in each infected state, if there is one."""
+def safe_number(safety: float) -> int | None:
+    """So many cases hardly ever die out, if each does with the probability exp(-safety)."""
+    return max(_FEWEST, math.ceil(-math.log(SAFE) / safety)) if safety > 1e-12 else None
 
-    def __init__(self, scenario: Scenario, extinction: Floats | None) -> None:
+
+class Forecast:
+    """The `prediction` is the branching process's at the initial state, if there is one."""
+
+    def __init__(self, scenario: Scenario, prediction: Prediction | None) -> None:
+        extinction = 1 - prediction.held if prediction else None
+        self._least_safety = prediction.least_safety if prediction else 0.0
         system, end = system_of(scenario), scenario.times[-1]
         times = np.union1d(np.linspace(0, end, 100), np.geomspace(end * 1e-6, end, 200))
         equations, rows, self.explodes = Equations(system), [], False
@@ -36,18 +43,30 @@ class Forecast:
             self.explodes = True
         self._times, self._infected, self._safety, self._events = np.array(rows).T
         self._has_traits, self._has_noise = system.infectiousness is not None, system.has_noise
+        self._few_people = 0.01 * system.initial[system.hosts[system.compartment_of_states]].sum()
         self._has_pulses = bool(system.pulses or system.transfers)
         self._first, self._peak = round(self._infected[0]), int(self._infected.argmax())
 
     @property
     def safe_threshold(self) -> int | None:
-        """So many cases, mixed as the ODE mixes them, hardly ever die out in a large population."""
+        """So many cases hardly ever die out in a large population."""
+        return max(self._safe_at_time_0 or 0, self._safe_at_any_time or 0) or None
+
+    @property
+    def _safe_at_any_time(self) -> int | None:
+        """Also in the worst season, or just before an intervention. None unless outbreaks here get that large."""
+        if not (safe := safe_number(self._least_safety)):
+            return None
+        is_reached = safe <= self._infected[self._peak] / 2 or (self._still_growing and safe <= self._few_people)
+        return safe if is_reached else None
+
+    @property
+    def _safe_at_time_0(self) -> int | None:
+        """With the cases mixed as the ODE mixes them."""
         passed = np.flatnonzero(self._safety >= -math.log(SAFE))
         moments = [0, passed[0] if passed.size else self._peak]
         per_case = self._safety[moments] / self._infected[moments].clip(1e-300)
-        if not per_case.any():
-            return None
-        return max(_FEWEST, math.ceil(-math.log(SAFE) / per_case[per_case > 0].min()))
+        return safe_number(per_case[per_case > 0].min()) if per_case.any() else None
 
     @property
     def threshold(self) -> int | None:

@@ -10,9 +10,8 @@ import xarray as xr
 import ode_reference
 from experiments.cautions import reason_for
 from experiments.progress import Progress
+from experiments.theory.seasons import r0_of, season_for
 from ode_reference.threshold.disease_free import At
-from ode_reference.threshold.invasion import invasion
-from ode_reference.threshold.reproduction import reproduction_number
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
 from patchmodel.editing.selectors import Selector, before_interventions, with_values, without_step
@@ -21,7 +20,17 @@ _NUDGE = 1e-3  # small enough for six digits, and large beside R0's own error of
 
 
 class Response:
-    def __init__(self, scenario: Scenario, at: At = "equilibrium", time: float = 0.0, aggregated: bool = False) -> None:
+    """Without a `time` at which to hold the rates, it is the periodic R0 wherever a period is given or plain."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        at: At = "equilibrium",
+        time: float | None = 0.0,
+        aggregated: bool = False,
+        period: float | None = None,
+    ) -> None:
+        self._period = period
         self._scenario, self._at, self._time, self._aggregated = without_step(scenario), at, time, aggregated
         self.refusal: str | None = None  # why R0 was first found not to exist
 
@@ -62,5 +71,6 @@ class Response:
 
     def _r0(self, scenario: Scenario) -> float:
         if self._aggregated:
-            scenario = ode_reference.aggregate(before_interventions(scenario, self._time))
-        return reproduction_number(invasion(scenario, self._at, False, self._time))
+            scenario = ode_reference.aggregate(before_interventions(scenario, self._time or 0))
+        season = season_for(scenario, self._period, self._at) if self._time is None else None
+        return r0_of(scenario, season, self._at, self._time or 0)

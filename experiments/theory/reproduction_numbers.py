@@ -2,49 +2,52 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 import ode_reference
 from experiments.cautions import caution, reason_for
 from experiments.statistics.confidence_intervals import finite
+from experiments.theory.seasons import r0_of
 from ode_reference.aggregation.reduction import single_patch
 from ode_reference.threshold.basic_number import strain_numbers
 from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.people_given import departure
-from ode_reference.threshold.reproduction import reproduction_number
+from ode_reference.threshold.varying.periodic import PeriodicInvasion
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
+from patchmodel.editing.seasons import Season
 from patchmodel.editing.selectors import Selector, before_interventions
 from patchmodel.errors import listed
 from patchmodel.expressions.uses import names_behind, sources_of
 from patchmodel.scenario import spec_of, system_of
 
 _STEP_TOLERANCE = 0.05
-_SAME_R0 = 0.01
+SAME_R0 = 0.01
 
 
-def immunity_matters(scenario: Scenario, r0: float | None) -> bool:
+def immunity_matters(scenario: Scenario, r0: float | None, season: Season | None = None) -> bool:
     """Whether some start outside their susceptible class, such as the vaccinated, whom R0 would not show."""
     system = system_of(scenario)
     protected = system.tally(system.initial).any(axis=0) & system.hosts & ~system.infected
     protected[[group[0] for group in system.groups]] = False
-    started = r0_at_initial_state(scenario) if protected.any() else None
-    return started is not None and (r0 is None or not math.isclose(started, r0, rel_tol=_SAME_R0))
+    started = r0_at_initial_state(scenario, season) if protected.any() else None
+    return started is not None and (r0 is None or not math.isclose(started, r0, rel_tol=SAME_R0))
 
 
-def r0_at_initial_state(scenario: Scenario) -> float | None:
+def r0_at_initial_state(scenario: Scenario, season: Season | None = None) -> float | None:
     try:
-        return finite(reproduction_number(invasion(scenario, "initial", False, 0)))
+        return finite(r0_of(scenario, season, "initial"))
     except ScenarioError:
         return None
 
 
-def by_strain(scenario: Scenario, at: At = "equilibrium", time: float = 0.0) -> dict[str, float | None]:
+def by_strain(
+    scenario: Scenario, at: At = "equilibrium", time: float = 0.0, season: Season | None = None
+) -> dict[str, float | None]:
     """Empty unless there are several strains, and an R0."""
     try:
-        return {names: finite(value) for names, value in strain_numbers(scenario, at, time).items()}
+        return {names: finite(value) for names, value in strain_numbers(scenario, at, time, season).items()}
     except ScenarioError:
         return {}
 
@@ -84,13 +87,23 @@ def warn_of_doubtful_r0(scenario: Scenario) -> None:
 
 
 def reproduction_numbers(
-    scenario: Scenario, *, at: At = "equilibrium", time: float | None = None, stepped: bool = True
+    scenario: Scenario,
+    *,
+    at: At = "equilibrium",
+    time: float | None = None,
+    stepped: bool = True,
+    season: Season | None = None,
 ) -> tuple[dict[str, float | None], dict[str, str]]:
-    """Each R0, or None; and for each None, why."""
-    r0 = partial(ode_reference.r0, at=at, time=time)
+    """Each R0, or None; and for each None, why. With a `season`, they are the periodic ones."""
+
+    def r0(model: Scenario, stepped: bool = False) -> float:
+        if season is None:
+            return ode_reference.r0(model, at=at, time=time, stepped=stepped)
+        own = season if model is scenario else season._replace(scenario=model)
+        return PeriodicInvasion(own, at, scenario.step if stepped else None).r0()
 
     def of_reduced(reduce: Callable[[Scenario], Scenario]) -> float:
-        reduced = reduce(before_interventions(scenario, time or 0))
+        reduced = reduce(season.scenario if season else before_interventions(scenario, time or 0))
         with collected_warnings():  # the full model's say the same
             return r0(reduced)
 

@@ -23,7 +23,14 @@ MOST_STATES = 2500  # for all eigenvalues
 
 class Endemic(NamedTuple):
     people: Floats  # by state; NaN in a compartment that only ever fills
-    leading: complex | None  # the rightmost eigenvalue; None if there are too many states
+    eigenvalues: np.ndarray | None  # without those of conserved totals; None if there are too many states
+
+    @property
+    def leading(self) -> complex | None:
+        """The rightmost."""
+        if (values := self.eigenvalues) is None:
+            return None
+        return complex(values[values.real.argmax()]) if values.size else 0j
 
     @property
     def stability(self) -> str | None:
@@ -57,7 +64,7 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
     """The one that is left as imported cases are turned down to none, or else one near the ODE's course."""
     if not can_persist(system_of(scenario)):
         return None
-    system, filling = _without_dead_ends(system_of(scenario))
+    system, filling = without_dead_ends(system_of(scenario))
     equations = Equations(system)
     scale = max(system.initial.sum(), system.size)
     search, rates = PseudoTransientContinuation(equations, time, scale), equations.disease.rates(system.initial, time)
@@ -76,10 +83,10 @@ def endemic_equilibrium(scenario: Scenario, time: float = 0.0) -> Endemic | None
         people = on_a_threshold(equations, time, scale)
     if people is None or not is_endemic(people):
         return None
-    return Endemic(np.where(filling, np.nan, people), _leading_eigenvalue(equations, people, time))
+    return Endemic(np.where(filling, np.nan, people), _eigenvalues(equations, people, time))
 
 
-def _without_dead_ends(system: System) -> tuple[System, Mask]:
+def without_dead_ends(system: System) -> tuple[System, Mask]:
     """A compartment that nobody leaves and no rate reads, such as the dead, never settles and need not."""
     disease = system.disease
     compartment = np.append(system.compartment_of_states, -1)
@@ -104,10 +111,9 @@ def _middle_of_course(system: System, end: float) -> Floats | None:
         return None
 
 
-def _leading_eigenvalue(equations: Equations, people: Floats, time: float) -> complex | None:
+def _eigenvalues(equations: Equations, people: Floats, time: float) -> np.ndarray | None:
     if people.size > MOST_STATES:
         return None
     jacobian = equations.jacobian(time, people).toarray()
     values = np.linalg.eigvals(jacobian)
-    values = values[np.abs(values) > 1e-11 * np.abs(values).max()]  # the others belong to conserved totals
-    return complex(values[values.real.argmax()]) if values.size else 0j
+    return values[np.abs(values) > 1e-11 * np.abs(values).max()]

@@ -15,9 +15,10 @@ from ode_reference.threshold.varying.periodic import PeriodicInvasion
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Mask
 from patchmodel.cautions import warn
-from patchmodel.editing.seasons import Season, checked_period, first_difference, season_of
+from patchmodel.editing.seasons import Season, first_difference, season_of
 from patchmodel.errors import joined, listed, quoted, suggestion
 from patchmodel.importation import open_to_imports
+from patchmodel.option_checks import length_of_time
 from patchmodel.scenario import system_of, time_given
 from patchmodel.system import System
 
@@ -42,11 +43,11 @@ def r0(
     With a `period`, it is the periodic R0: the first period is taken to repeat for ever, with its rates and its
     repeated pulses, and the default `at` is the periodic disease-free solution.
     """
-    among = None if strain is None else states_of(system_of(scenario), _strain_with(scenario, strain))
+    among = None if strain is None else _states_of(system_of(scenario), _strain_with(scenario, strain))
     if period is not None:
         if time is not None:
             raise ScenarioError("give time, to hold the rates still, or period, to follow them, but not both.")
-        season = season_of(scenario, checked_period("period", period))
+        season = season_of(scenario, length_of_time("period", period))
         assert season
         warn_of_doubtful_season(scenario, season)
         return PeriodicInvasion(season, at, scenario.step if stepped else None).r0(among)
@@ -61,15 +62,16 @@ def r0(
     return value
 
 
-def strain_numbers(scenario: Scenario, at: At, time: float) -> dict[str, float]:
+def strain_numbers(scenario: Scenario, at: At, time: float, season: Season | None) -> dict[str, float]:
     """By the strains' compartments, if there are several strains."""
     system = system_of(scenario)
     if len(system.roles.strains) < 2:
         return {}
+    strains = {", ".join(names): _states_of(system, names) for names in system.roles.strains}
+    if season:
+        return dict(zip(strains, map(PeriodicInvasion(season, at, None).r0, strains.values()), strict=True))
     rare = invasion(scenario, at, False, time)
-    return {
-        ", ".join(names): reproduction_number(rare.among(states_of(system, names))) for names in system.roles.strains
-    }
+    return {name: reproduction_number(rare.among(states)) for name, states in strains.items()}
 
 
 def warn_of_misleading_r0(scenario: Scenario, rare: Invasion, value: float, at: At, time: float) -> None:
@@ -99,7 +101,7 @@ def _strain_with(scenario: Scenario, compartment: str) -> tuple[str, ...]:
     return strains[compartment]
 
 
-def states_of(system: System, compartments: tuple[str, ...]) -> Mask:
+def _states_of(system: System, compartments: tuple[str, ...]) -> Mask:
     """By infected state."""
     return np.isin(system.compartments, compartments)[system.compartment_of_states[system.infected_states]]
 
@@ -116,9 +118,9 @@ def _warn_of_unseeded(scenario: Scenario, rare: Invasion, value: float) -> None:
     seeded = reachable(links, np.append(seeds, np.zeros(infection.shape[1], bool)))[: seeds.size]
     if not seeds.any() or seeded.all() or (own := reproduction_number(rare.among(seeded))) >= value * (1 - 1e-6):
         return
-    unseeded = [names for names in system.roles.strains if not (seeded & states_of(system, names)).any()]
+    unseeded = [names for names in system.roles.strains if not (seeded & _states_of(system, names)).any()]
     highest = [
-        names for names in unseeded if reproduction_number(rare.among(states_of(system, names))) >= value * 0.999
+        names for names in unseeded if reproduction_number(rare.among(_states_of(system, names))) >= value * 0.999
     ]
     whose = f"{'patches or strata' if system.strata else 'patches'} that no case can reach"
     if highest:

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable
 from itertools import count
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from patchmodel.calendars import year_in
-from patchmodel.errors import ScenarioError, quoted
+from patchmodel.errors import ScenarioError
 from patchmodel.expressions.periods import periods_of
 from patchmodel.resolve.repeats import calendar_months
 from patchmodel.resolve.scope import Scope
@@ -39,15 +38,6 @@ class _Repeat(NamedTuple):
     def times_in(self, period: float) -> int | None:
         times = round(period / self.every)
         return times if times and abs(times * self.every - period) <= self.tolerance * period else None
-
-
-def checked_period(option: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ScenarioError(
-            f"{option}: found {quoted(value)}, but it must be a length of time above 0, in the scenario's unit, "
-            "such as 365 for a year in days."
-        )
-    return float(value)
 
 
 def season_of(scenario: Scenario, period: float | None = None, *, begun: bool = False) -> Season | None:

@@ -139,6 +139,8 @@ def _only_numbers_differ(table: ParameterTable) -> bool:
     spec = spec_of(table.scenario)
     shaping = [*_shaping(spec), spec.initial if table.first_case else None]
     varied = {selector.parameter for selector in table.selectors}
+    if any(map(table.is_size, table.selectors)):
+        return False
     return spec.disease.infectiousness is None and not varied & names_behind(spec, shaping)
 
 

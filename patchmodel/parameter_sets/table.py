@@ -12,6 +12,7 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.editing.first_case import with_first_case
+from patchmodel.editing.resizing import resized
 from patchmodel.editing.selectors import (
     Selector,
     class_values,
@@ -24,6 +25,7 @@ from patchmodel.errors import ScenarioError, counted, listed, located, quoted
 from patchmodel.inputs.objects import has_labels, is_data_array, is_frame
 from patchmodel.scenario import Scenario, spec_of, without_dates
 
+SIZE = "size"
 _MOST_DESCRIBED = 8
 
 
@@ -45,6 +47,10 @@ class ParameterTable:
     def scenario_selectors(self) -> list[Selector]:
         return [selector for selector in self.selectors if selector.parameter in spec_of(self.scenario).parameters]
 
+    def is_size(self, selector: Selector) -> bool:
+        """Whether it is the factor on the population, and no parameter of that name."""
+        return selector.parameter == SIZE and SIZE not in spec_of(self.scenario).parameters | dict(self.of_class)
+
     def scenario_of(self, row: int) -> Scenario:
         """Making one costs as much as a hundred small runs, and several callers in turn want the first."""
         if (known := self._latest.get(row)) is not None:
@@ -52,12 +58,15 @@ class ParameterTable:
         with located(self.name_of(row)):
             settings = self._settings(row)
             varied = with_values(self.scenario, {selector: settings[selector] for selector in self.scenario_selectors})
+            for selector in filter(self.is_size, self.selectors):
+                varied = resized(varied, settings[selector])
             scenario = with_first_case(varied, self.first_case)
         object.__setattr__(self, "_latest", {row: scenario})
         return scenario
 
     def warn_of_idle(self, selectors: Sequence[Selector], first: int = 0) -> None:
         """A column that acts in the first row or the last is not idle."""
+        selectors = [selector for selector in selectors if not self.is_size(selector)]
         if idle_selectors(self.scenario_of(first), selectors):
             warn_of_idle(self.scenario_of(len(self) - 1), selectors)
 

@@ -75,7 +75,9 @@ def test_treating_a_share_of_the_cases_every_month_counts():
 
 def test_school_terms_count_as_a_series_and_as_a_formula():
     formula = seir("0.6 * (0.3 + (mod(t, 365) < 200)) * I / N", 0.02, 0.2)
-    series = seir("0.6 * term * I / N", 0.02, 0.2, series={"term": {"times": [0, 200, 1000], "values": [1.3, 0.3, 0.3]}})
+    series = seir(
+        "0.6 * term * I / N", 0.02, 0.2, series={"term": {"times": [0, 200, 1000], "values": [1.3, 0.3, 0.3]}}
+    )
     expected = floquet_r0(
         lambda t: np.array([[0, 0.6 * (0.3 + (t < 200))], [0, 0]]), lambda t: [[-0.02, 0], [0.02, -0.2]], 2
     )

@@ -39,6 +39,7 @@ class Critical(TypedDict):
 class Findings(TypedDict):
     r0: dict[str, float | None]
     r0_missing: dict[str, str]
+    r0_period: NotRequired[float]  # if every R0 is the periodic one
     r0_note: NotRequired[str]
     r0_by_strain: NotRequired[dict[str, float | None]]
     r0_alone: NotRequired[dict[str, float | None]]

@@ -35,16 +35,17 @@ def _r0(findings: Findings) -> list[Block]:
         )
     else:
         blocks += [
-            Table(["Model", "R0"], rows),
+            Table(["Model", "Periodic R0" if "r0_period" in findings else "R0"], rows),
             findings.get("r0_note") or f"R0 is taken {state_in_words(Options.stored(findings['options']).at)}.",
         ]
     if growth is not None:
+        average = ", over a whole period" if "r0_period" in findings else ""
         pace = (
             f": they {'double' if growth > 0 else 'halve'} every {number(math.log(2) / abs(growth))} units"
             if abs(growth) > 1e-14
             else ""
         )
-        blocks.append(f"While cases are rare, their growth rate is {growth:.6g} per unit of time{pace}.")
+        blocks.append(f"While cases are rare, their growth rate is {growth:.6g} per unit of time{average}{pace}.")
     return blocks
 
 

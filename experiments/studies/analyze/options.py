@@ -11,6 +11,7 @@ from experiments.frame.arguments import ranges, value_of
 from experiments.frame.options import (
     DiseaseFreeState,
     Option,
+    Period,
 )
 from patchmodel import Scenario
 from patchmodel.calendars import as_date
@@ -32,6 +33,7 @@ class Options(frame.Options):
         float | date | str | None,
         Option("Hold rates that depend on t at this time or date.", "T", _time, takes=str, parse=value_of),
     ] = None
+    period: Period = None
     critical: Annotated[
         Sequence[str],
         Option(

@@ -1,7 +1,7 @@
 """Works out a scenario's thresholds and equilibria, and stores them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,14 @@ from experiments.storage.spreadsheet import write_csv
 from experiments.studies.analyze.findings import Critical, Crossing, Findings
 from experiments.studies.analyze.headline import headline_sections
 from experiments.studies.analyze.options import Options
-from experiments.studies.analyze.states import equilibria, patches_alone
+from experiments.studies.analyze.states import equilibria, invasion_at, patches_alone
 from experiments.theory.critical_values import Search, as_finding
 from experiments.theory.r0_response import Response
 from experiments.theory.reproduction_numbers import by_strain, r0_note, reproduction_numbers, warn_of_unseen_immunity
-from ode_reference.threshold.disease_free import At, given_state
-from ode_reference.threshold.growth import growth_rate
-from ode_reference.threshold.invasion import held_at, invasion, require_infected
+from experiments.theory.seasons import season_for, season_in_words
+from ode_reference.threshold.basic_number import warn_of_doubtful_season
+from ode_reference.threshold.disease_free import given_state
+from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.editing.selectors import Selector, selector_named, warn_of_idle, with_values, without_step
 from patchmodel.errors import located
@@ -42,7 +43,8 @@ _TABLES = {"equilibria": ["disease_free", "endemic"], "patches": ["r0_alone"], "
 class Analyze(Study[Options, Findings]):
     """R0, the growth rate, the equilibria and R0's elasticities, as `epipatch analyze` finds them.
 
-    `at` and `time` are those of `ode_reference.r0`. `critical` names parameters whose value at R0 = 1 is wanted.
+    `at`, `time` and `period` are those of `ode_reference.r0`. Without the last two, R0 is the periodic one if
+    the rates plainly have a period. `critical` names parameters whose value at R0 = 1 is wanted.
     `vary` gives one or two parameters their values, for a curve or a map of R0. A parameter may be written
     `beta[PATCH]` for one patch, or `beta*` for a factor on it. Returns what analysis.nc holds.
     """
@@ -60,6 +62,9 @@ class Analyze(Study[Options, Findings]):
         self._axes = _axes(scenario, options.vary or {})
         vary = {str(selector): values for selector, values in self._axes.items()}
         self._time = None if options.time is None else time_given(scenario, "time", options.time)
+        if self._time is not None and options.period:
+            raise ScenarioError("give time, to hold the rates still, or period, to follow them, but not both.")
+        self._season = season_for(scenario, options.period, options.at) if self._time is None else None
         self.options = options.replacing(critical=list(map(str, self._critical)), vary=vary, time=self._time)
 
     def identity(self) -> list[Any]:
@@ -67,15 +72,16 @@ class Analyze(Study[Options, Findings]):
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         scenario, at, time, progress = self.scenario, self.options.at, self._time or 0.0, runner.progress
+        season = self._season
         self._warn_of_what_is_left_out()
         progress("R0 and equilibria", None)
-        values, reasons = reproduction_numbers(scenario, at=at, time=time, stepped=False)
-        states, results = equilibria(scenario, time)
-        response, growth = Response(scenario, at, time), None
+        values, reasons = reproduction_numbers(scenario, at=at, time=time, stepped=False, season=season)
+        states, results = equilibria(scenario, time, season)
+        response, growth = self._response(scenario), None
         try:
-            growth = growth_rate(invasion(scenario, at, False, time))
+            growth, _ = invasion_at(scenario, at, time, season)
             if len(scenario.patches) > 1:
-                results["r0_alone"] = "patch", patches_alone(scenario, at, time)
+                results["r0_alone"] = "patch", patches_alone(scenario, at, time, season)
         except ScenarioError as error:
             reasons["alone"] = reason_for(error, scenario)
         if elasticities := _elasticities(scenario, response, values["full"], progress):
@@ -87,17 +93,21 @@ class Analyze(Study[Options, Findings]):
             "growth_rate": growth,
             "equilibria": states,
             "elasticities": {name: finite(value) for name, value in elasticities.items()},
-            "critical": {str(selector): critical_values(scenario, at, time, selector) for selector in self._critical},
+            "critical": {
+                str(selector): critical_values(scenario, self._response, selector) for selector in self._critical
+            },
             "options": self.options.record(),
         }
-        if strains := by_strain(scenario, at, time):
+        if strains := by_strain(scenario, at, time, season):
             findings["r0_by_strain"] = strains
-        if note := r0_note(scenario, at, time):
+        if season:
+            findings["r0_period"], findings["r0_note"] = season.period, season_in_words(season, at)
+        elif note := r0_note(scenario, at, time):
             findings["r0_note"] = note
         if "r0_alone" in results:
             findings["r0_alone"] = dict(zip(scenario.patches, map(finite, results["r0_alone"].values), strict=True))
         if self._axes:
-            response = Response(scenario, at, time)
+            response = self._response(scenario)
             results["r0"] = grid = response.grid(self._axes, progress)
             if missing := int(grid.isnull().sum()):
                 caution(scenario, f"{missing:,} of {grid.size:,} points have no R0. The first: {response.refusal}")
@@ -125,10 +135,17 @@ class Analyze(Study[Options, Findings]):
             return Plot(lambda ax, what, patch: elasticity_bars(ax, results["elasticity"]))
         return None
 
+    def _response(self, scenario: Scenario) -> Response:
+        time = None if self._season else self._time or 0.0
+        return Response(scenario, self.options.at, time, period=self.options.period)
+
     def _warn_of_what_is_left_out(self) -> None:
         scenario, system, time = self.scenario, system_of(self.scenario), self._time
-        if system.uses_time and time is None:
-            caution(scenario, f"{held_at(system, 0)} See --time.")
+        if self._season:
+            if self.options.period:
+                warn_of_doubtful_season(scenario, self._season)
+        elif system.uses_time and time is None:
+            caution(scenario, f"{held_at(system, 0)} See --time and --period.")
         elif system.schedule and system.schedule.depends_on_history:
             caution(scenario, held_at(system, time or 0))
         for selectors in (self._axes, *[[selector] for selector in self._critical]):
@@ -165,13 +182,13 @@ def _elasticities(scenario: Scenario, response: Response, r0: float | None, prog
     return dict(sorted(found.items(), key=lambda item: -abs(np.nan_to_num(item[1]).round(4))))
 
 
-def critical_values(scenario: Scenario, at: At, time: float, selector: Selector) -> Critical:
-    found = _searched(scenario, Response(scenario, at, time), selector)
+def critical_values(scenario: Scenario, response: Callable[[Scenario], Response], selector: Selector) -> Critical:
+    found = _searched(scenario, response(scenario), selector)
     follows = selector.parameter in names_behind(spec_of(scenario), spec_of(scenario).initial)
     if follows and not found["crossings"] and ", initial" in found.get("cut_short", ""):
         people = system_of(scenario).tally_by_stratum(system_of(scenario).initial)
         held = scenario.with_initial(initial_entries(scenario, people))
-        if (further := _searched(held, Response(held, at, time), selector))["crossings"]:
+        if (further := _searched(held, response(held), selector))["crossings"]:
             further["initial_held"] = found["cut_short"]
             return further
     return found

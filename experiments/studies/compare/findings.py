@@ -27,6 +27,7 @@ class Findings(Averted):
     identical_pairs: int
     scenarios: list[str]
     r0: list[float | None]
+    r0_period: NotRequired[list[float | None]]  # of those that are periodic
     r0_at_time_0: bool
     r0_initial: NotRequired[list[float | None]]
     threshold: int | None

@@ -34,7 +34,10 @@ def _by_label(key: str, groups: dict[str, Averted]) -> Table:
 
 
 def _differences(findings: Findings) -> list[Block]:
-    rows = [["R0" + (" at time 0" if findings["r0_at_time_0"] else ""), *map(number, findings["r0"]), "", ""]]
+    label = "R0 at time 0" if findings["r0_at_time_0"] else "R0"
+    if periods := findings.get("r0_period"):
+        label = "Periodic R0" if all(periods) else f"{label}, periodic for {'A' if periods[0] else 'B'}"
+    rows = [[label, *map(number, findings["r0"]), "", ""]]
     if "r0_initial" in findings:
         rows.append(["R0 at the initial state", *map(number, findings["r0_initial"]), "", ""])
     for name, found in findings["outcomes"].items():

@@ -29,6 +29,7 @@ from experiments.studies.compare.headline import headline_sections
 from experiments.studies.compare.options import Options
 from experiments.theory.expectation import check_threshold, early_die_out, expectation
 from experiments.theory.reproduction_numbers import immunity_matters, r0_at_initial_state, warn_of_doubtful_r0
+from experiments.theory.seasons import season_for
 from ode_reference.threshold.invasion import require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.editing.first_case import with_first_case
@@ -89,6 +90,7 @@ class Compare(Study[Options, Findings]):
             titles = [f"{title}, on {name}" for title, name in zip(titles, self._engine_names, strict=True)]
         results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": engine}
         groups, r0 = by_group(results), [finite(one.r0) for one in theory]
+        seasons = [season_for(a), season_for(b)]
         findings: Findings = {
             "replicates": replicates,
             "seed": runner.seed,
@@ -99,7 +101,9 @@ class Compare(Study[Options, Findings]):
             "identical_pairs": int(np.all([np.equal(*results[name].values) for name in _OUTCOMES], axis=0).sum()),
             "scenarios": titles,
             "r0": r0,
-            "r0_at_time_0": system_of(a).uses_time or system_of(b).uses_time,
+            "r0_at_time_0": any(
+                system_of(one).uses_time for one, season in zip((a, b), seasons, strict=True) if not season
+            ),
             "threshold": None if outbreak == NEVER else outbreak,
             "options": self.options.record(),
         }
@@ -110,8 +114,10 @@ class Compare(Study[Options, Findings]):
             }
         if system_of(a).transfers or system_of(b).transfers:
             caution(a, "R0 leaves out the transfers, which the runs follow.")
-        if any(map(immunity_matters, (a, b), r0)):
-            findings["r0_initial"] = [r0_at_initial_state(a), r0_at_initial_state(b)]
+        if any(seasons):
+            findings["r0_period"] = [season.period if season else None for season in seasons]
+        if any(map(immunity_matters, (a, b), r0, seasons)):
+            findings["r0_initial"] = list(map(r0_at_initial_state, (a, b), seasons))
         return results, findings
 
     def write(self, folder: Path, results: xr.Dataset) -> None:

@@ -14,6 +14,7 @@ from ode_reference.threshold.disease_free import At, uninfected_state
 from ode_reference.threshold.growth import growth_rate
 from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import reproduction_number, states_that_matter, typical_cases
+from ode_reference.threshold.varying.outbreaks import Introductions
 from patchmodel import Scenario
 from patchmodel.arrays import Floats
 from patchmodel.cautions import collected_warnings
@@ -70,5 +71,11 @@ class Trial:
             "engine": engine_name(engine),
             "outbreak": proportion_estimate(int(runs.counts[[FADED, OUTBREAK]].sum()), runs.total),
             "undecided": int(runs.counts[UNDECIDED]),
-            "major_outbreak": float(survival(self.rare)[first]),
+            "major_outbreak": float(self._lasting(people * ~system.infected_states)[first]),
         }
+
+    def _lasting(self, people: Floats) -> Floats:
+        """By infected state, as the rates change."""
+        if self._system.uses_time:
+            return np.asarray(Introductions(self._scenario, people, None).survival(np.zeros(1))[0])
+        return survival(self.rare)

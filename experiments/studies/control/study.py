@@ -36,6 +36,7 @@ from ode_reference.threshold.branching import NOISE_LEFT_OUT
 from ode_reference.threshold.invasion import held_at
 from ode_reference.threshold.local import local_numbers, place_of_cases
 from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.seasons import season_of
 from patchmodel.importation import has_imports
 from patchmodel.labels import by_key, coordinates, strata_coordinates
 from patchmodel.scenario import spec_of, system_of
@@ -76,11 +77,10 @@ class Control(Study[Options, Findings]):
         scenario, options, system = self.scenario, self.options, system_of(self.scenario)
         if system.has_noise:
             caution(scenario, NOISE_LEFT_OUT)
-        if system.schedule:
-            caution(scenario, f"{held_at(system, 0)} The ODE and the runs follow every change.")
-        elif system.uses_time:
+        if system.uses_time:
+            periodic = " For a threshold over the seasons, use analyze --critical." if season_of(scenario) else ""
             caution(
-                scenario, "the rates depend on t. The ODE and the runs follow them, but R0 holds them as at time 0."
+                scenario, f"{held_at(system, 0)} The ODE, the runs and the branching process follow them.{periodic}"
             )
         if has_imports(system, scenario.times[-1]):
             caution(scenario, "cases also come from outside. R0 leaves them out, and no measure on R0 stops them.")

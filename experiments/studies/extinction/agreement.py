@@ -11,6 +11,7 @@ from experiments.running.outbreaks import EARLY, UNDECIDED, OutbreakRuns
 from experiments.statistics.confidence_intervals import proportion_estimate, proportion_interval
 from experiments.studies.extinction.findings import Agreement, FurtherRuns
 from experiments.studies.extinction.theory import Theory
+from experiments.theory.prediction import what_is_left_out
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
 from patchmodel.errors import WorkInterrupted
@@ -23,11 +24,14 @@ _MOST_RUNS = 100_000
 
 def agreement(runs: OutbreakRuns, theory: Theory, safe_threshold: int | None, imports: bool) -> Agreement:
     """A disagreement is put to the test: the cases are followed further, and then among far more people."""
-    predicted = theory.prediction(stepped=runs.step > 0)
+    predicted = theory.prediction(runs.step > 0, runs.threshold)
     if predicted is None or runs.starts_as_outbreak:
         return {"agrees": None}
     gap = _gap(runs, predicted)
     found: Agreement = {"predicted": predicted, "agrees": _holds_zero(gap)}
+    own = theory.of(runs.step > 0)
+    if own and predicted < own.dies_out:
+        found["ended_later"] = True
     if found["agrees"] and _too_many_undecided(runs, gap):
         return found | {"agrees": None, "too_many_undecided": True}
     if found["agrees"] or imports:
@@ -36,8 +40,10 @@ def agreement(runs: OutbreakRuns, theory: Theory, safe_threshold: int | None, im
         return found | {"behaviour": True}
     if system_of(runs.scenario).has_noise:
         return found | {"noise": True}
-    if system_of(runs.scenario).schedule:
+    if own and what_is_left_out(system_of(runs.scenario), own.follows):
         return found | {"interventions": True}
+    if found.get("ended_later") or system_of(runs.scenario).schedule:  # which would not grow with the population
+        return found
     threshold = max(safe_threshold or 100 * (runs.threshold or runs.first), runs.threshold or 0)
     if runs.threshold and runs.threshold < threshold and safe_threshold:
         runs = _again(runs, "further", threshold=threshold)
@@ -45,7 +51,10 @@ def agreement(runs: OutbreakRuns, theory: Theory, safe_threshold: int | None, im
         found["further"] = _died(runs, threshold)
         if _holds_zero(gap):
             return found | {"threshold_too_low": True}
-    at_equilibrium, in_steps = theory.prediction(runs.step > 0, "equilibrium"), theory.prediction(stepped=True)
+    at_equilibrium, in_steps = (
+        theory.prediction(runs.step > 0, threshold, "equilibrium"),
+        theory.prediction(True, threshold),
+    )
     found["settled_fits"] = at_equilibrium is not None and _holds_zero(_gap(runs, at_equilibrium))
     if in_steps is None:
         return found

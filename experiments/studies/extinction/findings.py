@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from experiments.running.persistence import Persistence
 from experiments.statistics.confidence_intervals import Estimate
 
 State = Literal["initial", "equilibrium"]
@@ -19,6 +20,8 @@ class TheoryFindings(TypedDict):
     initial: dict[str, Branching | None]
     equilibrium: dict[str, Branching | None]
     missing: dict[str, str]
+    r0_period: NotRequired[float]  # if R0 is the periodic one
+    follows_changes: NotRequired[bool]  # if the model changes with time
 
 
 class Simulation(TypedDict, total=False):
@@ -46,7 +49,8 @@ class Agreement(TypedDict, total=False):
     imports: bool
     behaviour: bool  # that of a user's class
     noise: bool
-    interventions: bool  # or anything else in the schedule
+    interventions: bool  # or anything else in the schedule, which the theory does not follow
+    ended_later: bool  # the prediction counts outbreaks that a later change ends, which it can only do roughly
     further: FurtherRuns
     threshold_too_low: bool
     settled_fits: bool  # the theory at the disease-free equilibrium
@@ -76,7 +80,75 @@ class RareEvent(TypedDict):
     engine: NotRequired[str]  # unless it is gillespie
 
 
-class Findings(TypedDict):
+class Extreme(TypedDict):
+    time: float
+    probability: float
+
+
+class Risk(TypedDict):
+    case: str
+    patch: str
+    threshold: int
+    runs: int  # at each of the times tried
+    lowest: Extreme
+    highest: Extreme
+
+
+class MinorOutbreaks(TypedDict):
+    """How long they last."""
+
+    median: float | None
+    q95: float | None
+
+
+class Over(TypedDict):
+    cases: list[str]  # the compartments into which a case comes
+    at_once: float  # the probability that a case has no successor
+    q95: float | None  # the times without a case after which it is over with these probabilities
+    q99: float | None
+
+
+class Action(TypedDict):
+    action: float
+    hosts: float
+
+
+class FastMigration(TypedDict, total=False):
+    exact: float
+    simulated: Persistence
+    theory: Action
+
+
+class Lasting(TypedDict):
+    simulated: Persistence
+    unit: str
+    period: float | None
+    theory: NotRequired[Action]
+    no_theory: NotRequired[str]
+    fast_migration: NotRequired[FastMigration]
+
+
+class FadeOuts(TypedDict):
+    without_cases: Estimate
+    fade_out_rate: Estimate
+    burn_in: float
+    interval: float
+    reporting: float
+    is_yearly: bool  # or else per unit of time
+
+
+class Further(TypedDict, total=False):
+    """Each is there if it applies."""
+
+    risk: Risk
+    minor_outbreaks: MinorOutbreaks
+    over: Over
+    persistence: Lasting
+    may_persist: bool  # if its time was not asked for
+    fade_outs: FadeOuts
+
+
+class Findings(Further):
     engine: str
     step: float
     replicates: int

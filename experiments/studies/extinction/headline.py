@@ -10,10 +10,12 @@ from experiments.reports.document import (
     number,
     percent,
     sentence,
+    when,
     with_interval,
 )
 from experiments.statistics.confidence_intervals import Estimate
 from experiments.studies.extinction.findings import Branching, Exact, Findings, RareEvent, State
+from experiments.studies.extinction.persistence_words import fade_out_blocks, persistence_blocks
 from patchmodel.errors import counted
 
 STATES: dict[State, str] = {"initial": "at the initial state", "equilibrium": "at the disease-free equilibrium"}
@@ -21,7 +23,11 @@ STATES: dict[State, str] = {"initial": "at the initial state", "equilibrium": "a
 
 def headline_sections(findings: Findings) -> list[Section]:
     return [
+        Section("Persistence", persistence_blocks(findings)),
+        Section("Fade-outs", fade_out_blocks(findings.get("fade_outs"))),
         Section("Early die-out", _early(findings)),
+        Section("Risk by the time of introduction", _risk(findings)),
+        Section("How minor outbreaks end", _endings(findings)),
         Section("Time to extinction", _later(findings)),
         Section("Exact answers, in continuous time", _exact(findings["exact"])),
         Section("Rare event", _rare(findings["rare_event"])),
@@ -78,8 +84,16 @@ def _early(findings: Findings) -> list[Block]:
     )
     blocks: list[Block] = [
         f"From {counted(first, 'case')}. {meaning} Confidence intervals are 95%.",
-        Table(["", "Dies out early", "R0"], rows),
+        Table(["", "Dies out early", _r0_label(findings)], rows),
     ]
+    if findings["theory"].get("follows_changes"):
+        blocks.append("The branching process follows the rates, and the uninfected people, as they change.")
+    if findings["agreement"].get("ended_later"):
+        blocks.append(
+            "The rows for the branching process count every line that ends, also after it has become an outbreak. "
+            f"About {percent(findings['agreement']['predicted'])} end before they are one, which is the figure to "
+            "set beside the runs."
+        )
     if simulation["undecided"]["estimate"]:
         blocks.append(f"Still undecided at the end: {with_interval(simulation['undecided'], percent)}.")
     if reason := findings["theory"]["missing"].get("initial continuous"):
@@ -87,6 +101,45 @@ def _early(findings: Findings) -> list[Block]:
     elif reason := findings["theory"]["missing"].get("initial stepped"):
         blocks.append(f"There is no branching process in steps. {sentence(reason)}")
     return blocks + _agreement(findings)
+
+
+def _r0_label(findings: Findings) -> str:
+    theory = findings["theory"]
+    return "Periodic R0" if "r0_period" in theory else "R0 at time 0" if "follows_changes" in theory else "R0"
+
+
+def _risk(findings: Findings) -> list[Block]:
+    if not (risk := findings.get("risk")):
+        return []
+    lowest, highest = (
+        f"{percent(one['probability'])} ({when(_rounded(one['time']), findings, 'time')})"
+        for one in (risk["lowest"], risk["highest"])
+    )
+    return [
+        f"By the branching process, the probability that one case in {risk['case']} starts an outbreak ranges "
+        f"from {lowest} to {highest}."
+    ]
+
+
+def _rounded(time: float) -> float:
+    return round(time) if time > 30 else float(f"{time:.2g}")
+
+
+def _endings(findings: Findings) -> list[Block]:
+    blocks: list[Block] = []
+    if (minor := findings.get("minor_outbreaks")) and minor["median"] is not None:
+        most = "" if minor["q95"] is None else f", and 95% within {number(minor['q95'], 3)}"
+        blocks.append(
+            "By the branching process, half of the outbreaks that die out early do so within a time of "
+            f"{number(minor['median'], 3)}{most}."
+        )
+    if (over := findings.get("over")) and over["q99"] is not None:
+        blocks.append(
+            f"If one last case enters {' or '.join(over['cases'])} at time 0, no other ever follows with a "
+            f"probability of {percent(over['at_once'])}. That rises to 95% after a time of "
+            f"{number(over['q95'], 3)} without a new case, and to 99% after {number(over['q99'], 3)}."
+        )
+    return blocks
 
 
 def _agreement(findings: Findings) -> list[Block]:
@@ -109,10 +162,9 @@ def _agreement(findings: Findings) -> list[Block]:
         ]
     causes = ["The theory leaves out the cases that come from outside."] if found.get("imports") else []
     if found.get("interventions"):
-        causes.append(
-            "The runs follow the interventions, series, transfers and ageing events, and the theory holds the rates "
-            "as they are at time 0."
-        )
+        causes.append("The runs follow every intervention and every change of the rates, and the theory does not.")
+    if found.get("ended_later"):
+        causes.append("The theory can only roughly tell which lines become outbreaks before a change ends them.")
     if found.get("noise"):
         causes.append("The runs have the noise on their rates, and the theory leaves it out.")
     if found.get("population_too_small"):
@@ -120,13 +172,15 @@ def _agreement(findings: Findings) -> list[Block]:
             "The theory's large-population assumption fails: the first cases already use up those at risk, or "
             f"change the rates in some other way.{too_low}"
         )
-    if found.get("conditions_change"):
+    if found.get("conditions_change") and not findings["theory"].get("follows_changes"):
         causes.append(
             "The theory holds the uninfected people and the rates as they are at time 0, and here they change "
             "while the cases are still few: it is off in a far larger population too."
         )
     if found.get("conditions_change") and found["settled_fits"]:
         causes.append("At the disease-free equilibrium, it fits.")
+    if not causes and findings["theory"].get("follows_changes"):
+        causes = [f"The population, or the threshold, may be too small for the theory.{too_low}"]
     causes = causes or [
         "The population may be too small for the theory, or its uninfected people or rates may change while the "
         f"cases are still few.{too_low}"
@@ -160,7 +214,9 @@ def _later(findings: Findings) -> list[Block]:
     note = (
         f"The disease outlived time.end in {censored:,} of {counted(followed, 'run')}. Those are censored, not "
         "dropped, so the true mean time is longer."
-    )
+    ) + (" --persistence finds it, however long it is." if findings.get("may_persist") else "")
+    if censored == followed:
+        return [note]
     return [Table(["", "Estimate (95% CI)", "Runs"], cells), *([note] if censored else [])]
 
 

@@ -7,10 +7,13 @@ from pydantic import Field
 
 from experiments.frame import options as frame
 from experiments.frame.options import (
+    BurnIn,
     FirstCase,
     Option,
+    Reporting,
     at_least,
     engine_option,
+    newer,
     replicates_option,
     threshold_option,
 )
@@ -37,4 +40,14 @@ class Options(frame.EnsembleOptions):
         int | None,
         Option("Also find the probability, however small, that the infected number N by the end.", "N", at_least(0)),
     ] = None
+    persistence: Annotated[
+        bool | None,
+        newer(
+            "Find the mean time to extinction once established, however long; by default, if a small model starts so.",
+            None,
+            flag,
+        ),
+    ] = None
+    burn_in: BurnIn = None
+    reporting: Reporting = None
     replicates: Annotated[int, replicates_option("How many runs.")] = 1000

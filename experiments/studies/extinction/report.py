@@ -1,6 +1,6 @@
 """The report of `epipatch extinction`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -23,25 +23,31 @@ from experiments.reports.style import house_style
 from experiments.statistics.confidence_intervals import estimate
 from experiments.storage.netcdf import findings_of
 from experiments.studies.extinction import figures
+from experiments.studies.extinction import figures_over_time as over_time
 from experiments.studies.extinction.findings import Findings
 from experiments.studies.extinction.headline import STATES, headline_sections
 from patchmodel import Scenario
 from patchmodel.errors import joined
+from patchmodel.scenario import spec_of
 
 _MOST_PANELS = 4
 
 
 def write_extinction_report(folder: Path, scenario: Scenario, results: xr.Dataset) -> None:
     findings: Findings = findings_of(results)
-    early, later, exact, rare = headline_sections(findings)
+    lasting, fade_outs, early, risk, endings, later, exact, rare = headline_sections(findings)
     with house_style():
-        pictures = _pictures(results, findings)
+        pictures = _pictures(results, findings) | _pictures_over_time(results, findings, spec_of(scenario).time.unit)
         sections = [
             *[
                 section.followed_by(*[pictures[name] for name in names if name in pictures])
                 for section, names in (
+                    (lasting, ["path"]),
                     (rare, ["levels"]),
+                    (fade_outs.followed_by(*_fade_outs_by_patch(results)), []),
                     (early, ["early"]),
+                    (risk, ["risk", "risk_map"]),
+                    (endings, ["endings"]),
                     (later, ["survival"]),
                     (exact, ["final_size", "quasi_stationary"]),
                 )
@@ -60,7 +66,7 @@ def _pictures(results: xr.Dataset, findings: Findings) -> dict[str, Picture]:
             "like."
         )
         pictures.append(Picture("early", figures.side_by_side(findings), caption))
-    if "survival" in results:
+    if "survival" in results and not results["censored"].all():
         caption = (
             "The survival curve, with a 95% confidence interval at each time. A tick at its end marks censored runs."
         )
@@ -81,6 +87,53 @@ def _pictures(results: xr.Dataset, findings: Findings) -> dict[str, Picture]:
     return {picture.name: picture for picture in pictures}
 
 
+def _pictures_over_time(results: xr.Dataset, findings: Findings, unit: str) -> dict[str, Picture]:
+    pictures = []
+    if "path" in results:
+        caption = (
+            "The most likely way for the disease to die out, in totals over all patches. Chance takes it against the "
+            "ODE's flow, which leads back to the endemic equilibrium."
+        )
+        pictures.append(Picture("path", over_time.path_to_extinction(results, unit), caption))
+    if risk := findings.get("risk"):
+        caption = (
+            f"One case, among the people as they would then be without the disease. At each dot there are "
+            f"{risk['runs']:,} runs, and an outbreak is {risk['threshold']:,} infected at once. risk.csv has the "
+            "theory's values."
+        )
+        pictures.append(Picture("risk", over_time.risk_curve(results, risk["patch"]), caption))
+        if results.sizes["patch"] > 1:
+            caption = "The same case in each patch, by the branching process."
+            pictures.append(Picture("risk_map", over_time.risk_map(results), caption))
+    if "minor_outbreak_ended" in results or "outbreak_over" in results:
+        caption = "A minor outbreak is one that dies out early. An outbreak is over if there will be no further case."
+        pictures.append(Picture("endings", over_time.endings(results, unit), caption))
+    return {picture.name: picture for picture in pictures}
+
+
+def _fade_outs_by_patch(results: xr.Dataset) -> list[Block]:
+    if "without_cases" not in results or results.sizes["patch"] == 1:
+        return []
+    columns: dict[str, tuple[str, Callable[..., str]]] = {
+        "Intervals without a case": ("without_cases", percent),
+        "Rate of fade-outs": ("fade_out_rate", _short),
+    }
+    return [_patch_table(results, columns)]
+
+
+def _patch_table(results: xr.Dataset, columns: Mapping[str, tuple[str, Callable[..., str]]]) -> Table:
+    rows = [
+        [str(patch)]
+        + [with_interval(estimate(*results[name].values[k], runs=0), show) for name, show in columns.values()]
+        for k, patch in enumerate(results["patch"].values[:MOST_ROWS])
+    ]
+    return Table(["Patch", *columns], rows, folded=folded(results.sizes["patch"], "patches.csv"))
+
+
+def _short(value: float) -> str:
+    return number(value, 3)
+
+
 def _patches(results: xr.Dataset) -> list[Block]:
     if "reached" not in results or results.sizes["patch"] == 1:
         return []
@@ -88,19 +141,13 @@ def _patches(results: xr.Dataset) -> list[Block]:
         "Reached": ("reached", percent),
         "Median arrival, if reached": ("median_arrival", number),
         "Runs with a local fade-out": ("faded_locally", percent),
-        "Local fade-outs per run": ("mean_fade_outs", lambda value: number(value, 3)),
+        "Local fade-outs per run": ("mean_fade_outs", _short),
     }
-    rows = [
-        [str(patch)]
-        + [with_interval(estimate(*results[name].values[k], runs=0), show) for name, show in columns.values()]
-        for k, patch in enumerate(results["patch"].values[:MOST_ROWS])
-    ]
     caption = (
         "With 95% confidence intervals. A patch is reached when one of its residents is infected, or an infected "
         "person moves in. It has a local fade-out when it loses the last of them while the disease lives on elsewhere."
     )
-    table = Table(["Patch", *columns], rows, folded=folded(results.sizes["patch"], "patches.csv"))
-    return [Picture("patches", figures.patches(results), caption), table]
+    return [Picture("patches", figures.patches(results), caption), _patch_table(results, columns)]
 
 
 def _first_cases(branching: xr.DataArray) -> list[Block]:
@@ -118,7 +165,7 @@ def _first_cases(branching: xr.DataArray) -> list[Block]:
     ]
     blocks: list[Block] = [
         "The probability that a single case, at home in a large population, leaves nobody infected, by the branching "
-        "process. R0 is taken at the disease-free equilibrium."
+        "process. It is introduced at time 0."
     ]
     if len(cases) > OPEN_ROWS:
         caption = f"The theory is taken {STATES[shown['at'].values[0]]}."

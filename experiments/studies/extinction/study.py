@@ -1,6 +1,7 @@
 """Sets the branching process, the master equation and the runs side by side, and stores the result."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,30 @@ from experiments.cautions import caution
 from experiments.frame.conduct import study_function
 from experiments.frame.source import Source
 from experiments.frame.study import Plot, Study
+from experiments.running.fade_outs import counting_for
 from experiments.running.outbreaks import EARLY, FADED, OUTBREAK, UNDECIDED, OutbreakRuns
 from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of, pinned
 from experiments.studies.extinction.agreement import agreement
+from experiments.studies.extinction.endings import end_of_outbreak, minor_outbreaks
 from experiments.studies.extinction.estimates import early_findings, late_findings, run_tables
 from experiments.studies.extinction.exact import exact_answers
-from experiments.studies.extinction.findings import Findings, Simulation
+from experiments.studies.extinction.fade_outs import fade_outs
+from experiments.studies.extinction.findings import Findings, Further, Simulation
 from experiments.studies.extinction.headline import headline_sections
 from experiments.studies.extinction.options import Options
+from experiments.studies.extinction.persistence import if_quick, lasting
 from experiments.studies.extinction.rare_events import rare_event
+from experiments.studies.extinction.risk import risk_over_time
 from experiments.studies.extinction.tables import write_tables
 from experiments.studies.extinction.theory import Theory
+from experiments.theory.established import Established, require_lasting_conditions
 from experiments.theory.forecast import SAFE, Forecast
+from experiments.theory.prediction import what_is_left_out
 from experiments.theory.reproduction_numbers import warn_of_doubtful_r0
 from ode_reference.threshold.branching import NOISE_LEFT_OUT
-from ode_reference.threshold.invasion import held_at, require_infected
+from ode_reference.threshold.invasion import require_infected
+from ode_reference.threshold.varying.process import TooMuchWork
 from patchmodel import ScenarioError
 from patchmodel.editing.first_case import with_first_case
 from patchmodel.importation import has_imports
@@ -35,6 +44,8 @@ from patchmodel.scenario import system_of
 from patchmodel.whole_people import whole_people
 
 _UNSAFE = 0.02  # the probability that so many cases still die out
+_HARDLY = 0.05  # of the outbreaks: if fewer fade out, the runs say little of how long they last
+_QUICK = 4e9  # of the backward equations' work, for what nobody has asked for
 
 
 class Extinction(Study[Options, Findings]):
@@ -44,11 +55,22 @@ class Extinction(Study[Options, Findings]):
     `threshold` people are infected at once. `replicates` runs are followed to their end, or with `early_only` to
     the threshold; more are added until the confidence interval of early die-out is no wider than `precision`. `exact`
     demands or skips the master equation. `reach` is a number infected whose probability is found by splitting.
+    `persistence` demands or skips the mean time to extinction once established. With imported cases, fade-outs are
+    counted after `burn_in`, and a case is reported with the probability `reporting`.
     `scheduler` is a Dask address or Client. Returns what extinction.nc holds, and writes files only with `out`.
     """
 
     name, folder_suffix, can_be_replayed = "extinction", "-extinction", True
-    files = ("extinction.nc", "theory.csv", "survival.csv", "patches.csv", "fates.csv", "report.html", "figures")
+    files = (
+        "extinction.nc",
+        "theory.csv",
+        "survival.csv",
+        "patches.csv",
+        "fates.csv",
+        "risk.csv",
+        "report.html",
+        "figures",
+    )
     headline = staticmethod(headline_sections)
 
     def __init__(self, options: Options, workers: Workers) -> None:
@@ -59,9 +81,13 @@ class Extinction(Study[Options, Findings]):
             raise ScenarioError(f"{system.name}: initial: nobody is infected. Add a case, or give --first-case PATCH.")
         if options.engine is not None:
             stopping_engine(options.engine, scenario)
+        if options.persistence:
+            require_lasting_conditions(scenario)
+        self._imports = has_imports(system, scenario.times[-1])
+        self._counting = counting_for(scenario, options.burn_in, options.reporting, self._imports)
         options.progress("Theory", None)
         self._theory = Theory(scenario)
-        self._forecast = forecast = Forecast(scenario, self._theory.by_state)
+        self._forecast = forecast = Forecast(scenario, self._theory.of(stepped=False))
         # What was left open is stored as it is chosen here, so that the options repeat the study in any release.
         threshold, early_only = options.threshold or forecast.threshold, options.early_only
         if options.classes and not threshold:  # the class may have outbreaks where the scenario has none
@@ -85,14 +111,14 @@ class Extinction(Study[Options, Findings]):
                 f"{system.name}: runs are to stop at an outbreak of {runs.threshold:,} infected, but {runs.first:,} "
                 "are infected at the start. Give a higher --threshold, or --first-case PATCH."
             )
-        if imports := has_imports(system, scenario.times[-1]):
+        if imports := self._imports:
             caution(
                 scenario,
                 "cases also come from outside, so the disease can return. A run counts as having died out when it "
                 "first has nobody infected, and the branching process leaves the imported cases out.",
             )
-        if system.uses_time:
-            caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+        if left_out := what_is_left_out(system, self._theory.findings.get("follows_changes", True)):
+            caution(scenario, f"{left_out} The runs follow every change.")
         if system.has_noise:
             caution(scenario, NOISE_LEFT_OUT)
         if len(system.roles.strains) > 1:
@@ -105,6 +131,7 @@ class Extinction(Study[Options, Findings]):
             rare, levels = rare_event(scenario, options.reach, options.replicates, runner, splits_on)
             results.update(levels)
         simulation = self._simulate(runs, results)
+        further = self._over_time(runs, results) | self._in_the_long_run(runs, simulation, results)
         results.attrs = {"replicates": runs.total, "seed": runner.seed, "engine": engine_name(self._engine)}
         return results, {
             "engine": engine_name(self._engine),
@@ -119,6 +146,7 @@ class Extinction(Study[Options, Findings]):
             "agreement": agreement(runs, self._theory, safe_threshold, imports),
             "exact": exact,
             "rare_event": rare,
+            **further,
             "options": options.record(),
             "left_open": self._left_open,
         }
@@ -143,6 +171,47 @@ class Extinction(Study[Options, Findings]):
         if options.classes and not runs.starts_as_outbreak:
             _check_threshold(runs)
         return found | early_findings(runs)
+
+    def _over_time(self, runs: OutbreakRuns, results: xr.Dataset) -> Further:
+        """What the backward equations give, as far as they can be solved in good time. Adds to `results`."""
+        found, prediction, end = Further(), self._theory.of(stepped=runs.step > 0), float(self.scenario.times[-1])
+        if prediction is None or (system_of(self.scenario).uses_time and not prediction.follows):
+            return found
+        runs.runner.progress("Backward equations", None)
+        if prediction.follows:
+            found["risk"], tables = risk_over_time(runs, prediction, self.options.replicates)
+            results.update(tables)
+        if runs.starts_as_outbreak:
+            return found
+        prediction.course.most_work = _QUICK
+        with suppress(TooMuchWork):
+            if (dies_out := prediction.dies_out_early(runs.threshold)) > 1e-6:
+                found["minor_outbreaks"], tables = minor_outbreaks(prediction, dies_out, end)
+                results.update(tables)
+            if over := end_of_outbreak(system_of(self.scenario), prediction, end):
+                found["over"] = over[0]
+                results.update(over[1])
+        return found
+
+    def _in_the_long_run(self, runs: OutbreakRuns, simulation: Simulation, results: xr.Dataset) -> Further:
+        """Persistence and fade-outs. Adds to `results`."""
+        found, options, faded = Further(), self.options, simulation.get("faded_out_given_outbreak")
+        if self._counting and not options.early_only:
+            found["fade_outs"], tables = fade_outs(runs, self._counting, options.replicates)
+            results.update(tables)
+        outlasts = bool(faded and faded["runs"] and (faded["estimate"] or 0) < _HARDLY)
+        established = None
+        if options.persistence or (options.persistence is None and outlasts and runs.starts_as_outbreak):
+            runs.runner.progress("Path to extinction", None)
+            established = Established(self.scenario) if options.persistence else if_quick(self.scenario, self._engine)
+        if established:
+            found["persistence"], tables = lasting(established, self._engine, runs.runner)
+            results.update(tables)
+        elif outlasts:
+            with suppress(ScenarioError):
+                require_lasting_conditions(self.scenario)
+                found["may_persist"] = True
+        return found
 
     def write(self, folder: Path, results: xr.Dataset) -> None:
         from experiments.studies.extinction.report import write_extinction_report

@@ -1,5 +1,6 @@
 """What the branching process predicts."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -7,12 +8,13 @@ import xarray as xr
 
 from experiments.cautions import reason_for
 from experiments.statistics.confidence_intervals import finite
-from experiments.studies.extinction.findings import State, TheoryFindings
-from ode_reference.threshold.branching import by_first_case, survival
-from ode_reference.threshold.invasion import invasion
+from experiments.studies.extinction.findings import Branching, State, TheoryFindings
+from experiments.theory.prediction import Prediction
+from experiments.theory.seasons import season_for
+from ode_reference.threshold.branching import by_first_case
 from ode_reference.threshold.reproduction import reproduction_number
+from ode_reference.threshold.varying.periodic import PeriodicInvasion
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats
 from patchmodel.labels import strata_coordinates
 from patchmodel.scenario import system_of
 
@@ -24,29 +26,38 @@ class Theory:
     """At the initial state and at the disease-free equilibrium, in continuous time and in steps."""
 
     def __init__(self, scenario: Scenario) -> None:
-        system = system_of(scenario)
+        system, self._season = system_of(scenario), season_for(scenario)
         names = [name for name in scenario.compartments if name in scenario.infected]
         coords = {"at": _AT, "process": _PROCESSES, "patch": list(scenario.patches), "compartment": names}
         coords |= strata_coordinates(scenario)
         self.by_first_case = xr.DataArray(np.nan, coords, dims=list(coords))
-        self.by_state: Floats | None = None  # in continuous time, at the initial state
+        self._predictions: dict[tuple[State, bool], Prediction] = {}
         self.findings = TheoryFindings(
             initial=dict.fromkeys(_PROCESSES), equilibrium=dict.fromkeys(_PROCESSES), missing={}
         )
         for at, process in product(_AT, _PROCESSES):
             try:
-                rare = invasion(scenario, at, process == "stepped", time=0)
+                self._predictions[at, process == "stepped"] = found = Prediction(scenario, at, process == "stepped")
             except ScenarioError as error:
                 self.findings["missing"][f"{at} {process}"] = reason_for(error, scenario)
                 continue
-            probability = 1 - survival(rare)
-            table = by_first_case(system, probability)
-            self.by_first_case.loc[at, process] = table.values
-            r0 = finite(reproduction_number(rare))
-            self.findings[at][process] = {"dies_out": table.attrs["from_initial"], "r0": r0, "step": rare.step}
-            if (at, process) == ("initial", "continuous"):
-                self.by_state = probability
+            self.by_first_case.loc[at, process] = by_first_case(system, 1 - found.lasting[0]).values
+            self.findings[at][process] = Branching(dies_out=found.dies_out, r0=self._r0(found, at), step=found.step)
+        if self._season:
+            self.findings["r0_period"] = self._season.period
+        if system.uses_time and (first := self.of(stepped=False)):
+            self.findings["follows_changes"] = first.follows
 
-    def prediction(self, stepped: bool, at: State = "initial") -> float | None:
-        found = self.findings[at]["stepped" if stepped else "continuous"]
-        return found["dies_out"] if found else None
+    def of(self, stepped: bool, at: State = "initial") -> Prediction | None:
+        return self._predictions.get((at, stepped))
+
+    def prediction(self, stepped: bool, threshold: int | None, at: State = "initial") -> float | None:
+        """That the runs die out early."""
+        return found.dies_out_early(threshold) if (found := self.of(stepped, at)) else None
+
+    def _r0(self, found: Prediction, at: State) -> float | None:
+        if not self._season:
+            return finite(reproduction_number(found.rare))
+        with suppress(ScenarioError):
+            return finite(PeriodicInvasion(self._season, at, found.step).r0())
+        return None

@@ -35,7 +35,7 @@ def reproduce(agents: Agents) -> Reproduction:
     free = uninfected_state(vihiga, "equilibrium", None, 0)[: len(vihiga.patches)]
     claims = [Claim("Disease-free S, by patch", free, "250", "It is alpha / mu1, with the paper's own parameters.")]
     for words, model in variants.items():
-        [crossing] = critical_values(model, "equilibrium", 0, Selector("k"))["crossings"]
+        [crossing] = critical_values(model, Response, Selector("k"))["crossings"]
         claims.append(Claim(f"R0 at k = 1, if {words}", ode_reference.r0(model)))
         claims.append(
             Claim(f"Critical k, if {words}", crossing["value"], "0.15", "Not reproduced; no reason is known.")

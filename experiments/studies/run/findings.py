@@ -53,6 +53,8 @@ class R0Findings(TypedDict):
     r0_by_strain: NotRequired[dict[str, float | None]]
     r0_later: NotRequired[list[R0Later]]
     r0_holds: NotRequired[str]
+    r0_period: NotRequired[float]  # if they are the periodic ones
+    period_given: NotRequired[bool]
 
 
 class GroupFindings(TypedDict):

@@ -74,7 +74,12 @@ def _reproduction_numbers(findings: Findings) -> list[Block]:
     reasons = [missing["full"]] if "full" in missing else list(dict.fromkeys(missing.values()))
     holds = [findings["r0_holds"]] if rows and "r0_holds" in findings else []
     notes = [findings["r0_note"]] if "r0_note" in findings else []
-    return [*([Table(["Model", "R0"], rows)] if rows else []), *map(sentence, reasons), *holds, *notes]
+    return [
+        *([Table(["Model", "Periodic R0" if "r0_period" in findings else "R0"], rows)] if rows else []),
+        *map(sentence, reasons),
+        *holds,
+        *notes,
+    ]
 
 
 def _gaps(findings: Findings) -> Table:

@@ -8,6 +8,7 @@ from experiments.frame import options as frame
 from experiments.frame.options import (
     FirstCase,
     Option,
+    Period,
     engines_option,
     replicates_option,
 )
@@ -25,4 +26,5 @@ class Options(frame.EnsembleOptions):
     animate: Annotated[bool, Option("Also write spread.gif, of one run on the patches.", check=flag, stored=False)] = (
         False
     )
+    period: Period = None
     replicates: Annotated[int, replicates_option("Runs per engine.")] = 100

@@ -14,7 +14,7 @@ from experiments.frame.conduct import study_function
 from experiments.frame.study import Plot, Study
 from experiments.frame.users_classes import as_list
 from experiments.running.runner import Runner
-from experiments.storage.netcdf import open_results, pinned
+from experiments.storage.netcdf import findings_of, open_results, pinned
 from experiments.storage.spreadsheet import write_csv
 from experiments.studies.run.digest import Digester
 from experiments.studies.run.ensemble import digest_runs
@@ -80,7 +80,7 @@ class Run(Study[Options, Findings]):
         size = digester.columns * (8 * min(replicates, digester.most) + 120 * len(names))
         require_memory(size, f"{system_of(scenario).name}: the summaries of the runs", "Use a longer time.record.")
         runner.progress("ODE and R0", None)
-        ode, r0, parts, resolution = ode_reference.solve(scenario), r0_findings(scenario), [], 0.0
+        ode, r0, parts, resolution = ode_reference.solve(scenario), r0_findings(scenario, self.options.period), [], 0.0
         warn_of_growth_below_one(scenario, r0, ode["people"].sum(list(scenario.strata)))
         for engine in self._engines:
             digest = digest_runs(engine, digester, replicates, runner, self._kept)
@@ -128,8 +128,10 @@ class Run(Study[Options, Findings]):
 
     @classmethod
     def stored_options(cls, stored: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The Dataset itself shows them."""
+        """The Dataset itself shows most of them."""
+        findings = findings_of(stored)
         return {
+            "period": findings["r0_period"] if findings.get("period_given") else None,
             "engines": stored["engine"].values.tolist(),
             "trajectories": None if "replicates" in given else "people" in stored,
             "replicates": stored.attrs["replicates"],

@@ -10,12 +10,15 @@ from experiments.statistics.confidence_intervals import finite
 from experiments.studies.run.findings import R0Findings
 from experiments.theory.r0_response import Response
 from experiments.theory.reproduction_numbers import (
+    SAME_R0,
     by_strain,
     immunity_matters,
     r0_at_initial_state,
     r0_note,
     reproduction_numbers,
 )
+from experiments.theory.seasons import season_for, season_in_words
+from ode_reference.threshold.basic_number import warn_of_doubtful_season
 from ode_reference.threshold.invasion import left_out
 from patchmodel import Scenario
 from patchmodel.importation import has_imports
@@ -23,16 +26,35 @@ from patchmodel.scenario import spec_of, system_of
 
 _MOST_TIMES = 8
 _GROWTH = 1.5
+_NOISE = "R0 and the ODE leave out the environmental noise."
 
 
-def r0_findings(scenario: Scenario) -> R0Findings:
+def r0_findings(scenario: Scenario, period: float | None) -> R0Findings:
+    if not scenario.infected or not (season := season_for(scenario, period)):
+        return _with_rates_held(scenario)
+    if period:
+        warn_of_doubtful_season(scenario, season)
+    values, reasons = reproduction_numbers(scenario, season=season)
+    found: R0Findings = {"r0": values, "r0_missing": reasons, "r0_period": season.period, "period_given": bool(period)}
+    found["r0_holds"] = season_in_words(season)
+    if strains := by_strain(scenario, season=season):
+        found["r0_by_strain"] = strains
+    if system_of(scenario).has_noise:
+        found["r0_note"] = _NOISE
+    initial = r0_at_initial_state(scenario, season)
+    if initial is not None and not math.isclose(initial, values["full"] or 0, rel_tol=SAME_R0):
+        found["r0_initial"] = initial
+    return found
+
+
+def _with_rates_held(scenario: Scenario) -> R0Findings:
     """With interventions they are those of time 0, and the full model's follows for the first few changes."""
     system = system_of(scenario)
     values, reasons = reproduction_numbers(scenario, time=0 if system.schedule else None)
     found: R0Findings = {"r0": values, "r0_missing": reasons}
     if strains := by_strain(scenario):
         found["r0_by_strain"] = strains
-    notes = [r0_note(scenario), system.has_noise and "R0 and the ODE leave out the environmental noise."]
+    notes = [r0_note(scenario), system.has_noise and _NOISE]
     if any(notes):
         found["r0_note"] = " ".join(note for note in notes if note)
     if immunity_matters(scenario, values["full"]) or (values["full"] is None and spec_of(scenario).ageing):

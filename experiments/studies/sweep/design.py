@@ -15,7 +15,7 @@ from patchmodel.editing.selectors import Selector, selector_named
 from patchmodel.errors import located, quoted
 from patchmodel.inputs.parameter_set_table import parameter_sets
 from patchmodel.option_checks import numbers
-from patchmodel.parameter_sets.table import ParameterTable, check_selectors
+from patchmodel.parameter_sets.table import SIZE, ParameterTable, check_selectors
 from patchmodel.scenario import spec_of, system_of, without_dates
 
 
@@ -35,7 +35,7 @@ def make_design(scenario: Scenario, vary: Any, sobol: int | None, table: Any, of
     if bool(vary) == (table is not None) or (sobol is not None and not vary):
         raise ScenarioError("give either --vary NAME=LOW:HIGH, with --sobol N if wanted, or --table FILE.")
     if table is not None:
-        columns = parameter_sets(table, [*(spec_of(scenario).parameters | dict(of_class))])
+        columns = parameter_sets(table, [*({SIZE: 1} | spec_of(scenario).parameters | dict(of_class))])
         _check_count(len(next(iter(columns.values()))))
         values = np.array(list(columns.values())).T
         return design("table", list(columns), values, None, {"table": columns})
@@ -65,7 +65,7 @@ def _design(
     options: dict[str, Any],
 ) -> Design:
     with located(f"{system_of(scenario).name}: {option}"):
-        selectors = [selector_named(scenario, name, of_class) for name in names]
+        selectors = [Selector(SIZE) if name == SIZE else selector_named(scenario, name, of_class) for name in names]
         check_selectors(selectors)
     scales = scales or [is_logarithmic(np.unique(column)) for column in values.T]
     return Design(selectors, values, scales, options, of_class)

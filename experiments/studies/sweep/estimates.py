@@ -13,19 +13,32 @@ from patchmodel.arrays import Floats
 
 _OUTCOMES = ("died_out_early", "died_out", "final_size", "peak", "peak_time", "patches_reached")
 _AMONG_OUTBREAKS = {"outbreak_size": "final_size", "outbreak_peak_time": "peak_time", "outbreak_spread": "spread"}
-PROPORTIONS = {"died_out_early", "died_out", "outbreak_spread"}
+_COUNTED = {"died_out_early", "died_out", "outbreak_spread", "persisted"}
+PROPORTIONS = {*_COUNTED, "without_cases"}
+LASTING = ("extinction_time", "persisted", "without_cases", "fade_out_rate", "persistence_time")
 
 
-def estimates(runs: xr.Dataset, thresholds: np.ndarray) -> xr.Dataset:
+def estimates(
+    runs: xr.Dataset, thresholds: np.ndarray, end: float, persists_for: float | None, persistence: Floats | None
+) -> xr.Dataset:
+    """`persistence` has its estimates already, by set and bound."""
     tables = {str(name): table.values for name, table in runs.items()}
     outbreak = tables["peak"] >= thresholds[:, None]
     tables["died_out_early"] = early_die_out(tables["died_out"], tables["peak"], thresholds[:, None])
-    outcomes = [*_OUTCOMES, *_AMONG_OUTBREAKS, *by_group(runs)]
+    if "lifetime" in tables:
+        tables["extinction_time"] = tables["lifetime"].clip(max=end)
+    if persists_for:
+        tables["persisted"] = tables["lifetime"] > persists_for
+    if persistence is not None:
+        tables["persistence_time"] = persistence
+    outcomes = [*_OUTCOMES, *_AMONG_OUTBREAKS, *by_group(runs), *[name for name in LASTING if name in tables]]
 
     def row(name: str, k: int) -> Floats:
+        if name == "persistence_time":
+            return tables[name][k]
         sample = tables[_AMONG_OUTBREAKS[name]][k, outbreak[k]] if name in _AMONG_OUTBREAKS else tables[name][k]
         return as_row(
-            proportion_estimate(int(sample.sum()), sample.size) if name in PROPORTIONS else mean_estimate(1.0 * sample)
+            proportion_estimate(int(sample.sum()), sample.size) if name in _COUNTED else mean_estimate(1.0 * sample)
         )
 
     values = np.array([[row(name, k) for name in outcomes] for k in range(thresholds.size)])

@@ -93,6 +93,8 @@ def one_map(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: str)
         name in PROPORTIONS or name.startswith("branching"),
     )
     look: dict[str, Any] = {"cmap": "YlGnBu", "clim": (0, 1) if is_proportion else (None, None)}
+    if is_vast := name == "persistence_time":
+        look = {"cmap": "YlGnBu", "norm": "log"}
     ax.set(title=theories.get(name) or literal(label_of(name)), xscale=scales[0], yscale=scales[1])
     ax.set(xlabel=_label(results, parameters[0]), ylabel=_label(results, parameters[1]), facecolor="0.85")
     _show_dates(ax, results, parameters)
@@ -107,7 +109,9 @@ def one_map(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: str)
         drawn = ax.scatter(x, y, np.clip(3000 / x.size, 2, 30), values, linewidths=0, **look)
         ax.margins(0.03)
         _line_among_dots(ax, (x, y), scales, results["r0"].values)
-    ax.figure.colorbar(drawn, ax=ax, format=PercentFormatter(1) if is_proportion else people_ticks(), aspect=14)
+    ax.figure.colorbar(
+        drawn, ax=ax, format=None if is_vast else PercentFormatter(1) if is_proportion else people_ticks(), aspect=14
+    )
 
 
 def scatters(results: xr.Dataset, parameters: Sequence[str], outcome: str) -> Figure:
@@ -159,6 +163,9 @@ def _show_dates(ax: Axes, results: xr.Dataset, parameters: Sequence[str]) -> Non
 
 
 def _outcome_axis(ax: Axes, name: str) -> None:
+    if name == "persistence_time":
+        ax.set_yscale("log")
+        return
     ax.set(ylim=(-0.03, 1.03) if name in PROPORTIONS else (0, None))
     ax.yaxis.set_major_formatter(PercentFormatter(1) if name in PROPORTIONS else people_ticks())
 

@@ -1,13 +1,15 @@
 """The findings in words, for the terminal and the report."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from experiments.reports.document import MOST_ROWS, Section, Table, folded, number, percent, when, with_interval
+from experiments.reports.document import MOST_ROWS, Block, Section, Table, folded, number, percent, when, with_interval
 from experiments.running.outcome_names import by_group, label_of
 from experiments.statistics.confidence_intervals import Estimate
-from experiments.studies.sweep.findings import Findings
+from experiments.studies.sweep.estimates import LASTING, PROPORTIONS
+from experiments.studies.sweep.findings import Critical, Findings
 from patchmodel.errors import counted
 
 
@@ -17,10 +19,7 @@ def headline_sections(findings: Findings) -> list[Section]:
     sizes = [name for name in by_group(sets[0]) if f"{name}_low" in sets[0]] or ["final_size"]
     rows = [
         [
-            *[
-                when(value or 0, findings) if name in findings.get("dates", ()) else number(value)
-                for name, value in zip(names, list(row.values())[1:], strict=False)
-            ],
+            *_values(row, findings),
             number(row["r0"]),
             *[percent(row[name]) for name in theories],
             _with_interval(row, "died_out_early"),
@@ -31,7 +30,7 @@ def headline_sections(findings: Findings) -> list[Section]:
     ]
     columns = [
         *names,
-        "R0",
+        "Periodic R0" if "r0_period" in findings else "R0",
         *(["Branching"] if len(theories) == 1 else ["Branching,\ninitial", "Branching,\nequilibrium"]),
         "Died out early",
         "By the end",
@@ -56,7 +55,49 @@ def headline_sections(findings: Findings) -> list[Section]:
             "uninfected people reach it while the cases are still few."
         )
     table = Table(columns, rows, labels=0, folded=folded(len(sets), "sweep.csv"))
-    return [Section(counted(len(sets), "parameter set"), [meaning, table])]
+    return [
+        Section("Critical value", _critical(findings.get("critical"))),
+        Section(counted(len(sets), "parameter set"), [meaning, table]),
+        Section("How long the disease lasts", _lasting(findings)),
+    ]
+
+
+def _values(row: dict[str, float | None], findings: Findings) -> list[str]:
+    return [
+        when(value or 0, findings) if name in findings.get("dates", ()) else number(value)
+        for name, value in zip(findings["parameters"], list(row.values())[1:], strict=False)
+    ]
+
+
+def _lasting(findings: Findings) -> list[Block]:
+    sets, options = findings["sets"], findings["options"]
+    labels = {name: label_of(name) for name in LASTING if f"{name}_low" in sets[0]}
+    if labels.keys() <= {"extinction_time"}:
+        return []
+    wordings = {
+        "persisted": f"Lasted to {options.get('persists_for', 0):g}",
+        "without_cases": "Intervals without a reported case"
+        if options.get("reporting", 1) < 1
+        else label_of("without_cases"),
+        "fade_out_rate": "Fade-outs a year" if findings.get("is_yearly") else "Fade-outs per unit of time",
+    }
+    rows = [[*_values(row, findings), *[_with_interval(row, name) for name in labels]] for row in sets[:MOST_ROWS]]
+    columns = [*findings["parameters"], *[wordings.get(name, label) for name, label in labels.items()]]
+    meaning = "Times are means, and run until nobody is infected for the first time. Confidence intervals are 95%."
+    return [Table(columns, rows, labels=0, folded=folded(len(sets), "sweep.csv")), meaning]
+
+
+def _critical(found: Critical | None) -> list[Block]:
+    if not found:
+        return []
+    lasts = f"lasts to time {found['time']:g} in {percent(found['probability'])} of the runs"
+    if not (value := found["value"]):
+        return [f"There is no {found['parameter']} in this range at which the disease {lasts}. Try a wider range."]
+    where = f"{found['parameter']} = {with_interval(value, partial(number, digits=3))}"
+    if hosts := found.get("hosts"):
+        people = with_interval(value, lambda size: number(float(f"{size * hosts:.3g}"), 3))
+        return [f"The critical community size is {people}, at {where}. There the disease {lasts}."]
+    return [f"The disease {lasts} at {where}, with a 95% confidence interval."]
 
 
 def branching_labels(initial: Any, equilibrium: Any) -> dict[str, str]:
@@ -68,4 +109,6 @@ def branching_labels(initial: Any, equilibrium: Any) -> dict[str, str]:
 
 def _with_interval(row: dict[str, float | None], name: str) -> str:
     found = Estimate(estimate=row[name], interval=[row[f"{name}_low"], row[f"{name}_high"]], runs=0)
-    return with_interval(found, lambda proportion: percent(proportion, 2))
+    return with_interval(
+        found, partial(percent if name in PROPORTIONS else number, digits=2 if name in PROPORTIONS else 3)
+    )

@@ -20,6 +20,7 @@ from experiments.frame.conduct import study_function
 from experiments.frame.source import Source
 from experiments.frame.study import Plot, Study
 from experiments.running.chunks import Arrays
+from experiments.running.fade_outs import counting_for
 from experiments.running.outcomes import OutcomeRuns, require_room
 from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of, pinned, stored_scenario
@@ -28,15 +29,19 @@ from experiments.studies.sweep.design import Design, make_design
 from experiments.studies.sweep.estimates import as_table, cases_table, estimates
 from experiments.studies.sweep.findings import Findings
 from experiments.studies.sweep.headline import headline_sections
+from experiments.studies.sweep.lasting import critical_for, persistence_of
 from experiments.studies.sweep.options import Options
 from experiments.studies.sweep.theory import steps_of, theory_of
-from experiments.studies.sweep.threshold import common_threshold
+from experiments.studies.sweep.threshold import common_threshold, with_threshold
 from experiments.theory.expectation import check_threshold
 from experiments.theory.reproduction_numbers import warn_of_doubtful_r0, warn_of_unseen_immunity
+from ode_reference.endemic.equilibrium import can_persist
+from ode_reference.threshold.basic_number import warn_of_doubtful_season
 from ode_reference.threshold.branching import NOISE_LEFT_OUT
 from ode_reference.threshold.invasion import held_at, require_infected
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings, warn
+from patchmodel.editing.seasons import season_of
 from patchmodel.editing.selectors import Selector, without_step
 from patchmodel.errors import counted, located
 from patchmodel.parameter_sets.table import ParameterTable
@@ -49,8 +54,10 @@ class Sweep(Study[Options, Findings]):
     `vary` gives each parameter's values in a grid. With `sobol`, the number of sets, it gives `(low, high)` or
     `(low, high, "log")`. Or `table` is a file, a DataFrame or a dict of columns. Every set has `replicates` runs on
     the same seeds. A run is an outbreak once `threshold` are infected at once; by default one number is chosen
-    for all sets. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and writes files only with
-    `out`.
+    for all sets. The name `size` is a factor on the population. `period`, `persistence`, `burn_in` and `reporting` are
+    as in `run` and `extinction`. With `persists_for`, a time, it finds the value of one parameter at which the disease
+    lasts that long with the `probability`. `scheduler` is a Dask address or Client. Returns what sweep.nc holds, and
+    writes files only with `out`.
     """
 
     name, folder_suffix, can_be_replayed = "sweep", "-sweep", True
@@ -61,6 +68,7 @@ class Sweep(Study[Options, Findings]):
         scenario, first_case = options.scenario, options.first_case
         require_infected(system_of(scenario))
         self._engine = options.engine or default_engine(system_of(scenario))
+        _check_lasting(options)
         of_class = own_parameters(self._engine)
         self._design = design = make_design(scenario, options.vary, options.sobol, options.table, of_class)
         self.options, self._stepped = options.replacing(engine=self._engine), capabilities(self._engine).stepped
@@ -70,7 +78,7 @@ class Sweep(Study[Options, Findings]):
             with located(self._sets.name_of(row)):
                 model_class.with_values(self._sets.class_values(row))  # refuses a value of the wrong kind
         with collected_warnings():  # the step may yet change
-            self._make_engine()
+            self._engine_for(self._sets)
         steps = steps_of(self._sets, self._stepped, Runner(0, workers, options.progress))
         if self._stepped:  # one for all, so that no change of step shows as a change in the outcomes
             scenario = retimed(scenario, step=min(scenario.step, float(steps.min())))
@@ -83,16 +91,22 @@ class Sweep(Study[Options, Findings]):
 
     def investigate(self, runner: Runner) -> tuple[xr.Dataset, Findings]:
         sets, replicates = self._sets, self.options.replicates
-        theory = theory_of(sets, self._stepped, self.options.threshold, runner)
+        options, end = self.options, float(self.scenario.times[-1])
+        theory = theory_of(sets, self._stepped, options.threshold, options.period, runner)
+        counting = counting_for(self.scenario, options.burn_in, options.reporting, bool(theory["imports"].any()))
         warn_of_idle_columns(sets, self._engine)
-        _cautions(sets, theory)
+        _cautions(sets, theory, options.period)
         threshold = self.options.threshold or common_threshold(sets, theory)
-        theory = {**theory, "threshold": np.full(len(sets), threshold)}
-        runs = OutcomeRuns([self._make_engine()], theory["imports"].tolist(), sets).outcomes(runner)
+        theory = with_threshold(theory, threshold)
+        lasting = bool(counting or options.persists_for or can_persist(system_of(sets.scenario_of(len(sets) - 1))))
+        engines, imports = [self._engine_for(sets)], theory["imports"].tolist()
+        runs = OutcomeRuns(engines, imports, sets, lasting=lasting, counting=counting).outcomes(runner)
         check_threshold(self.scenario, runs["peak"].values, theory["threshold"][:, None])
-        results = _labelled(runs, self._design, theory)
+        persistence = persistence_of(sets, self._engine, runner) if options.persistence else None
+        found = estimates(runs, theory["threshold"], end, options.persists_for, persistence)
+        results = _labelled(found.merge(runs.rename(variant="set")), self._design, sets, theory)
         results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": engine_name(self._engine)}
-        return results, {
+        findings: Findings = {
             "replicates": replicates,
             "seed": runner.seed,
             "engine": engine_name(self._engine),
@@ -102,6 +116,15 @@ class Sweep(Study[Options, Findings]):
             "dates": _dates(self.scenario, sets.selectors),
             "sets": _rows(results),
         }
+        if (periods := theory["period"][np.isfinite(theory["period"])]).size:
+            findings["r0_period"] = float(periods[0])
+        if counting:
+            findings["is_yearly"] = counting.year is not None
+        if time := options.persists_for:
+            lasted, wanted = (runs["lifetime"].values > time).sum(axis=1), options.probability or 0.5
+            if critical := critical_for(self._design, sets, lasted, time, wanted, self._engine_for, runner):
+                findings["critical"] = critical
+        return results, findings
 
     def write(self, folder: Path, results: xr.Dataset) -> None:
         from experiments.studies.sweep.report import write_sweep_report
@@ -139,8 +162,8 @@ class Sweep(Study[Options, Findings]):
             given = {"sobol": None, "table": None} | given | {"vary": axes}
         return super().from_command_line(source, given)
 
-    def _make_engine(self) -> Engine:
-        return engine_for_table(partial(stopping_engine, self._engine), self._sets)
+    def _engine_for(self, sets: ParameterTable) -> Engine:
+        return engine_for_table(partial(stopping_engine, self._engine), sets)
 
     def _record(self, *left_out: str) -> dict[str, Any]:
         """The design is stored as numbers, so that it needs no file."""
@@ -159,10 +182,25 @@ def _ends(entries: list[str]) -> dict[str, list[Any]]:
     return {name: [value_of(word) for word in text.split(":")] for name, text in texts.items()}
 
 
-def _cautions(sets: ParameterTable, theory: Arrays) -> None:
+def _check_lasting(options: Options) -> None:
+    end, name = options.scenario.times[-1], system_of(options.scenario).name
+    if options.probability and not options.persists_for:
+        raise ScenarioError("probability: it goes with persists_for. Say for how long the disease is to last.")
+    if options.persists_for and options.persists_for > end:
+        raise ScenarioError(
+            f"{name}: persists_for: {options.persists_for:g} is after the runs' end, {end:g}. Let them go on, with "
+            f"--set time.end={options.persists_for:g}."
+        )
+
+
+def _cautions(sets: ParameterTable, theory: Arrays, period: float | None) -> None:
     scenario, system = sets.scenario, system_of(sets.scenario)
-    if system.uses_time:
-        caution(scenario, f"{held_at(system, 0)} The runs follow every change.")
+    if period and (season := season_of(middle := sets.scenario_of(len(sets) // 2), period)):
+        warn_of_doubtful_season(middle, season)
+    elif system.uses_time and np.isnan(theory["period"]).all():
+        caution(scenario, f"for R0, {held_at(system, 0)}")
+    if left_out := next(filter(None, theory["left_out"].tolist()), None):
+        caution(scenario, f"{left_out} The runs follow every change.")
     if system.has_noise:
         caution(scenario, NOISE_LEFT_OUT)
     warn_of_unseen_immunity(scenario, sets.selectors, "The runs and the branching process see it.")
@@ -182,18 +220,19 @@ def _dates(scenario: Scenario, selectors: Iterable[Selector]) -> list[str]:
     return [str(one) for one in selectors if str(one) in times and spec.time.start]
 
 
-def _labelled(runs: xr.Dataset, design: Design, theory: Arrays) -> xr.Dataset:
+def _labelled(results: xr.Dataset, design: Design, sets: ParameterTable, theory: Arrays) -> xr.Dataset:
     variables = {
         "value": (("set", "parameter"), design.values),
         "logarithmic": ("parameter", design.logarithmic),
-        "label": ("parameter", [selector.label for selector in design.selectors]),
+        "label": (
+            "parameter",
+            ["Factor on the population" if sets.is_size(one) else one.label for one in design.selectors],
+        ),
         **{name: ("set", theory[name]) for name in ("r0", "branching", "branching_settled")},
         "threshold": ("set", np.where(theory["threshold"] == NEVER, np.nan, theory["threshold"])),
     }
     labels = {"set": np.arange(1, len(design.values) + 1), "parameter": list(map(str, design.selectors))}
-    return (
-        estimates(runs, theory["threshold"]).assign(variables).merge(runs.rename(variant="set")).assign_coords(labels)
-    )
+    return results.assign(variables).assign_coords(labels)
 
 
 def _rows(results: xr.Dataset) -> list[dict[str, float | None]]:

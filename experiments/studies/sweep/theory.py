@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.scheduling import InProcesses
 from experiments.running.chunks import Arrays
 from experiments.running.runner import Runner
 from experiments.theory.expectation import expectation
@@ -23,21 +24,16 @@ _FEW_SETS = 40  # for which starting processes would take longer than the work
 _one_at_a_time = threading.Lock()
 
 
-class _InProcesses:
-    lanes, in_threads, code_token = 1, False, ""
-
-    def cancel(self) -> None:
-        """Nothing to do: the processes are killed."""
-
-
 def steps_of(sets: ParameterTable, stepped: bool, runner: Runner) -> np.ndarray:
     """The step that each would take, or 0. It refuses any set that cannot be run."""
     return _for_each(sets, partial(_step, stepped), "Parameter sets", runner)["step"]
 
 
-def theory_of(sets: ParameterTable, stepped: bool, threshold: int | None, runner: Runner) -> Arrays:
+def theory_of(
+    sets: ParameterTable, stepped: bool, threshold: int | None, period: float | None, runner: Runner
+) -> Arrays:
     """Each field of `Expectation`, by set."""
-    return _for_each(sets, partial(_theory, stepped, threshold), "Theory of each set", runner)
+    return _for_each(sets, partial(_theory, stepped, threshold, period), "Theory by set", runner)
 
 
 def _step(stepped: bool, scenario: Scenario) -> dict[str, Any]:
@@ -47,18 +43,18 @@ def _step(stepped: bool, scenario: Scenario) -> dict[str, Any]:
     return {"step": scenario.step if stepped else 0.0}
 
 
-def _theory(stepped: bool, threshold: int | None, scenario: Scenario) -> dict[str, Any]:
+def _theory(stepped: bool, threshold: int | None, period: float | None, scenario: Scenario) -> dict[str, Any]:
     with collected_warnings() as noted:  # kept, since a warning would not come back from a worker or a chunk
         if stepped:
             clock_of(scenario)
-    return expectation(scenario, stepped, threshold)._asdict() | {"warning": noted[0] if noted else ""}
+    return expectation(scenario, stepped, threshold, period)._asdict() | {"warning": noted[0] if noted else ""}
 
 
 def _for_each(sets: ParameterTable, work: Callable[..., dict[str, Any]], name: str, runner: Runner) -> Arrays:
     if isinstance(runner.workers, int) and len(sets) <= _FEW_SETS:
         runner = replace(runner, workers=1)
     return runner.rows(
-        name.lower().replace(" ", "-"), name, _InProcesses(), partial(_rows, sets, work), range(len(sets)), 100
+        name.lower().replace(" ", "-"), name, InProcesses(), partial(_rows, sets, work), range(len(sets)), 100
     )
 
 

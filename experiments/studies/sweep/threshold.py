@@ -6,6 +6,7 @@ from abm.engines.stopping import NEVER
 from experiments.cautions import caution
 from experiments.running.chunks import Arrays
 from experiments.theory.forecast import SAFE
+from experiments.theory.prediction import Sizes, dies_out_early
 from patchmodel.arrays import Floats
 from patchmodel.errors import counted
 from patchmodel.parameter_sets.table import ParameterTable
@@ -34,6 +35,17 @@ def common_threshold(sets: ParameterTable, theory: Arrays) -> int:
             "process differ. Sweep such sets apart, or give a --threshold.",
         )
     return best
+
+
+def with_threshold(theory: Arrays, threshold: int) -> Arrays:
+    """The branching process then counts no line as dying out early that reaches it, and is only ended later."""
+    own, found = None if threshold == NEVER else threshold, dict[str, Floats]()
+    for k, name in enumerate(("branching", "branching_settled")):
+        rows = zip(theory[name].tolist(), theory["sizes"][:, k], theory["cases"].tolist(), strict=True)
+        found[name] = np.array(
+            [dies_out_early(in_the_end, Sizes(*sizes), cases, own) for in_the_end, sizes, cases in rows]
+        )
+    return {**theory, **found, "threshold": np.full(len(theory["r0"]), threshold)}
 
 
 def _misjudged(theory: Arrays, threshold: int) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from experiments.statistics.confidence_intervals import as_row, estimate, mean_e
 from experiments.studies.validate.ensemble import Ensemble, gather
 from experiments.studies.validate.findings import AliveAtEnd, MeasuredR0
 from experiments.theory.reproduction_numbers import reproduction_numbers
+from experiments.theory.seasons import season_for
 from ode_reference.aggregation.reduction import single_patch
 from ode_reference.dynamics.solution import people_over_time
 from ode_reference.threshold.disease_free import uninfected_state
@@ -29,7 +30,7 @@ _POOLED_RUNS = 200
 
 
 def measured_r0(scenario: Scenario, stepped: bool, runner: Runner) -> MeasuredR0:
-    values, reasons = reproduction_numbers(scenario)
+    values, reasons = reproduction_numbers(scenario, season=season_for(scenario))
     found: MeasuredR0 = {"theory": values, "step": scenario.step, "measured": None}
     system, kind = system_of(scenario), "stepped" if stepped else "full"
     predicted = values[kind]
@@ -55,7 +56,8 @@ def measured_r0(scenario: Scenario, stepped: bool, runner: Runner) -> MeasuredR0
 def measured_r0_of_class(scenario: Scenario, engine: Choice, runner: Runner) -> MeasuredR0:
     from experiments.studies.validate.agents_r0 import counted_from_agents  # it needs Mesa
 
-    found: MeasuredR0 = {"theory": reproduction_numbers(scenario)[0], "step": scenario.step, "measured": None}
+    theory = reproduction_numbers(scenario, season=season_for(scenario))[0]
+    found: MeasuredR0 = {"theory": theory, "step": scenario.step, "measured": None}
     if system_of(scenario).uses_time:
         return found | {"missing": "R0 is not measured, because the model changes with time."}
     try:

@@ -61,7 +61,7 @@ class Introductions:
         most_work: float = MOST_WORK,
     ) -> None:
         self._scenario, self._system, self._people, self._step = scenario, system_of(scenario), people, step
-        self._held, self._most_work, self._end = held, most_work, float(scenario.times[-1])
+        self._held, self.most_work, self._end = held, most_work, float(scenario.times[-1])
         self._periods = rate_periods(self._system)
         self._process: VaryingProcess | None = None
         invasion_among(self._system, people, step, 0)  # refuses rates that have no limit as the infection becomes rare
@@ -108,6 +108,7 @@ class Introductions:
     def up_to(self, end: float) -> VaryingProcess:
         """The latest is kept, and serves for any earlier end."""
         if self._process and self._process.end >= end:
+            self._process.most_work = self.most_work
             return self._process
         system, clock = self._system, None
         if self._step:
@@ -120,7 +121,7 @@ class Introductions:
         else:
             detail = min([end / 16, *[2 * period / PANELS_IN_A_PERIOD for period in self._periods]])
         self._process = VaryingProcess(
-            system, self._people, end, clock, detail, held=self._held, most_work=self._most_work
+            system, self._people, end, clock, detail, held=self._held, most_work=self.most_work
         )
         return self._process
 

@@ -59,7 +59,7 @@ class VaryingProcess:
         most_work: float = MOST_WORK,
     ) -> None:
         self.system, self.end, self._clock, self._held = system, end, clock, held
-        self._most_work = most_work
+        self.most_work = most_work
         self._healthy, self._links = without_disease(system, people), Links(system, clock.step if clock else None)
         self.states, self.is_steady = self._links.states, held and not system.uses_time
         stops = [end] if self.is_steady else Forcing(system, end).stops(detail)
@@ -214,7 +214,7 @@ class VaryingProcess:
             if self._clock
             else 6 * (span * self.fastest_rate * math.sqrt(factor) + _STEPS_IN_A_PANEL * self.panels)
         )
-        if steps * (2 + columns) * (self._links.source.size + 8 * self.states) > self._most_work:
+        if steps * (2 + columns) * (self._links.source.size + 8 * self.states) > self.most_work:
             raise self._too_much_work()
 
     def _too_much_work(self) -> TooMuchWork:

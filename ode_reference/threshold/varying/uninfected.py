@@ -62,7 +62,12 @@ def periodic_state(system: System, period: float, clock: Clock | None) -> Floats
         system = replace(
             system, schedule=replace(schedule, pulse_times=schedule.pulse_times[:due], pulses=schedule.pulses[:due])
         )
-    end, people, reached, changes = np.array([clock.steps if clock else period]), system.initial, list[Floats](), list[Floats]()
+    end, people, reached, changes = (
+        np.array([clock.steps if clock else period]),
+        system.initial,
+        list[Floats](),
+        list[Floats](),
+    )
     for _ in range(_MOST_PERIODS):
         try:
             later = people_at(replace(system, initial=people.copy()), clock, end)[:, 0]
