@@ -25,6 +25,7 @@ benchmark: .venv/installed .venv/peers
 	$(BIN)/python benchmarks/ages_and_herds.py
 	$(BIN)/python benchmarks/common_random_numbers.py
 	$(BIN)/python benchmarks/events.py
+	$(BIN)/python benchmarks/extinction.py
 	$(BIN)/python benchmarks/ode.py
 	$(BIN)/python benchmarks/own_agents.py
 	$(BIN)/python benchmarks/parameters.py

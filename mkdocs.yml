@@ -14,7 +14,7 @@ nav:
   - index.md
   - Guides: [tutorial.md, engines.md, watching.md, interventions.md, strata.md, calendars.md, sweeps.md, individuals.md, long-runs.md]
   - Your own agents: [mesa.md, mesa-examples.md, mesa-tools.md]
-  - Studies: [theory.md, extinction.md, validation.md, analysis.md]
+  - Studies: [theory.md, extinction.md, seasons.md, persistence.md, validation.md, analysis.md]
   - Published models:
       - models/two-patch.md
       - models/chain.md
@@ -22,5 +22,6 @@ nav:
       - models/commuters.md
       - models/fisherfolk.md
       - models/targeted-control.md
+      - models/measles.md
   - Reference: [format.md, tables.md, commands.md, python.md, results.md]
   - The project: [checks.md, performance.md, architecture.md]

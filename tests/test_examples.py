@@ -9,6 +9,7 @@ from scipy import optimize
 
 import abm
 import experiments
+import ode_reference
 from experiments.storage.netcdf import findings_of
 from tests.support.manual import ROOT, blocks_of
 from tests.support.models import sir
@@ -27,6 +28,13 @@ def test_the_manual_shows_the_files_as_they_are():
     files = [path for path in EXAMPLES.iterdir() if path.is_file()]
     assert len(files) == 4
     assert {path.name: shown.get(path.name) for path in files} == {path.name: path.read_text("utf-8") for path in files}
+
+
+def test_splitting_the_people_keeps_their_number_and_divides_r0():
+    split = example("persistence/split_population.py", "split")
+    for patches in (2, 12):
+        assert ode_reference.solve(split(patches))["people"][0].sum() == 120
+        assert ode_reference.r0(split(patches)) == pytest.approx(0.05 * 350 / 0.9 / patches)
 
 
 def test_a_fixed_period_has_the_extinction_probability_of_poisson_offspring():

@@ -7,9 +7,10 @@ import numpy as np
 from abm.engines.interface import Engine
 from abm.engines.state import State
 from abm.engines.stopping import StoppingRule
+from abm.engines.trajectories import replicate_bytes
 from experiments.running.chunks import Arrays
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Floats, Ints, Mask
 from patchmodel.calendars import year_in
 from patchmodel.scenario import spec_of, system_of
 
@@ -49,28 +50,26 @@ def count_fade_outs(engine: Engine, state: State, counting: Counting) -> Arrays:
     A case is a new infection in the first population of hosts, which is reported or not by chance. A fade-out is an
     interval that ends with no infected resident, though it had one.
     """
-    system, rule = engine.system, StoppingRule(low=-1)
-    targets = system.disease.target[system.new_infections]
-    first = system.group_of_states[system.case_states].min()
-    slots = np.unique(system.slots("home")[system.new_infections][system.group_of_states[targets] == first])
-    patches, starts = np.unique(slots // (system.counters // len(system.patches)), return_index=True)
+    system, trajectories = engine.system, engine.blank_trajectories(len(state))
+    engine.advance(state, rule=StoppingRule(low=-1), trajectories=trajectories, is_last=True)
+    group = system.group_of_states[system.disease.target] == system.group_of_states[system.case_states].min()
+    is_case = np.isin(np.arange(system.counters), system.slots("home")[system.new_infections & group])
+    is_infected = np.tile(np.repeat(system.infected, len(system.strata)), len(system.patches))
+    kept = np.isin(engine.scenario.times, counting.times)
 
-    def reached(time: float) -> tuple[np.ndarray, np.ndarray]:
-        """The cases so far, and whether anybody is infected."""
-        engine.advance(state, time, rule=rule)
-        cases = np.zeros((len(state), len(system.patches) + 1), np.int64)
-        if slots.size:
-            cases[:, patches] = np.add.reduceat(state.incidence[:, slots], starts, axis=1)
-        cases[:, -1] = cases.sum(axis=1)
-        return cases, np.column_stack([state.outcomes.residents, state.outcomes.infected]) > 0
+    def by_patch(counts: Ints, chosen: Mask) -> Ints:
+        own = (
+            counts[:, kept][:, :, chosen].reshape(len(state), counting.times.size, len(system.patches), -1).sum(axis=3)
+        )
+        return np.concatenate([own, own.sum(axis=2, keepdims=True)], axis=2)
 
-    before, was_infected = reached(counting.times[0])
-    silent, fade_outs = np.zeros((2, *before.shape))
-    for time in counting.times[1:].tolist():
-        cases, is_infected = reached(time)
-        silent += (1 - counting.reporting) ** (cases - before)
-        fade_outs += (was_infected | (cases > before)) & ~is_infected
-        before, was_infected = cases, is_infected
-    engine.advance(state, rule=rule, is_last=True)
+    is_case = np.tile(is_case.reshape(len(system.patches), -1).any(axis=0), len(system.patches))
+    cases, present = by_patch(trajectories.incidence, is_case)[:, 1:], by_patch(trajectories.people, is_infected) > 0
+    fade_outs = ((present[:, :-1] | (cases > 0)) & ~present[:, 1:]).sum(axis=1)
     span = (counting.times[-1] - counting.times[0]) / (counting.year or 1)
-    return {"without_cases": silent / (counting.times.size - 1), "fade_out_rate": fade_outs / span}
+    return {"without_cases": ((1 - counting.reporting) ** cases).mean(axis=1), "fade_out_rate": fade_outs / span}
+
+
+def bytes_to_count(engine: Engine) -> int:
+    """For one run."""
+    return engine.state_bytes + 2 * replicate_bytes(engine.system, engine.scenario.times.size)

@@ -15,7 +15,7 @@ from abm.ensemble import capping, warn_of_capping
 from abm.streams import Streams, streams
 from experiments.running.accumulator import ROWS
 from experiments.running.chunks import Arrays
-from experiments.running.fade_outs import Counting, count_fade_outs
+from experiments.running.fade_outs import Counting, bytes_to_count, count_fade_outs
 from experiments.running.outcome_names import group_outcomes
 from experiments.running.runner import Runner
 from experiments.theory.attack_rates import Attack
@@ -57,12 +57,11 @@ class OutcomeRuns:
         """By `variant` and `replicate`."""
         count, replicates, engine = len(self._imports), runner.milestones[-1], self._engines[0]
         advance, parts = runner.progress(f"{engine.name} runs", count * replicates), []
+        size = bytes_to_count(engine) if self._counting else engine.state_bytes
         # Runs that extend a study are a stage of their own, so that those before keep their numbers.
         for start, stop in pairwise([0, *runner.milestones]):
             work = partial(self._run, runner.seed, range(start, stop))
-            stage = runner.stage(
-                f"{'lasting' if self._lasting else 'runs'}-{start}-{stop}", self, work, engine.state_bytes, advance
-            )
+            stage = runner.stage(f"{'lasting' if self._lasting else 'runs'}-{start}-{stop}", self, work, size, advance)
             parts.append(stage.whole(range(count * (stop - start)), ROWS))
         tables = {
             name: np.hstack([part[name].reshape(count, -1, *first.shape[1:]) for part in parts])

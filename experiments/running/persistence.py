@@ -46,16 +46,19 @@ def times_of(found: Persistence) -> Floats:
         return np.power(10, as_row(found["log10_time"]))
 
 
-def persistence(established: Established, engine: Choice, runner: Runner, effort: float = 1.0) -> Persistence:
-    """Beyond some action the runs would take too long, so they are made among fewer people."""
+def persistence(established: Established, engine: Choice, runner: Runner, *, refine: bool) -> Persistence:
+    """Beyond some action the runs would take too long, so they are made among fewer people.
+
+    With `refine`, there are more repeats if the first leave the confidence interval wide.
+    """
     path = established.path
     if path is None or path.action <= _MOST_ACTION:
-        return _simulated(established, engine, runner, effort)
+        return _simulated(established, engine, runner, refine)
     size = _SMALLER_ACTION / path.action
     smaller = Established(resized(established.scenario, size))
     if smaller.path is None:
-        return _simulated(established, engine, runner, effort)
-    found = _simulated(smaller, engine, runner, effort)
+        return _simulated(established, engine, runner, refine)
+    found = _simulated(smaller, engine, runner, refine)
     # The time is a constant times exp(action) / sqrt(action), up to terms of the order of 1 / action.
     gain = path.action - smaller.path.action - math.log(path.action / smaller.path.action) / 2
     doubt = path.doubt * (path.action + smaller.path.action) + 2 / smaller.path.action
@@ -66,10 +69,10 @@ def persistence(established: Established, engine: Choice, runner: Runner, effort
 
 
 def _simulated(
-    established: Established, choice: Choice, runner: Runner, effort: float, patience: int = 1
+    established: Established, choice: Choice, runner: Runner, refine: bool, patience: int = 1
 ) -> Persistence:
     try:
-        engine, plan = plan_for(established, choice, effort, patience)
+        engine, plan = plan_for(established, choice, patience)
     except TooLong as error:
         return {
             "log10_time": estimate(math.nan, math.nan, math.nan, runs=0),
@@ -78,7 +81,7 @@ def _simulated(
     work, wanted, parts = partial(_repeats, engine, plan, runner.seed), _FIRST_REPEATS, list[Arrays]()
     halves = np.empty((0, 2))
     # The first repeats fix their number. Stopping as soon as the interval looked narrow would favour lucky runs.
-    for _ in range(2):
+    for _ in range(2 if refine else 1):
         if numbers := range(len(halves), wanted):
             parts.append(
                 runner.rows(
@@ -93,11 +96,11 @@ def _simulated(
         halves = np.vstack([part["log_loss"] for part in parts])
         log_loss, rates = _relative(halves)
         if patience == 1 and _is_drifting(rates):
-            again = _simulated(established, choice, runner, effort, _PATIENCE)
+            again = _simulated(established, choice, runner, refine, _PATIENCE)
             if again["log10_time"]["runs"]:
                 return again
         spread = rates.mean(axis=1).std(ddof=1)
-        wanted = int(np.clip(effort * (2 * spread / _MARGIN) ** 2, len(halves), _MOST_REPEATS))
+        wanted = int(np.clip((2 * spread / _MARGIN) ** 2, len(halves), _MOST_REPEATS))
     # Any difference between the halves may be what is left of the start, so the interval allows for it.
     margin = math.hypot(stdtrit(len(halves) - 1, 0.975) * spread / math.sqrt(len(halves)), np.diff(rates).mean() / 2)
     # In steps the time is geometric, and half a step longer than it would be if it were exponential.

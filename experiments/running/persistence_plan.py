@@ -32,10 +32,10 @@ class TooLong(ScenarioError):
     """The weighted runs would take too long."""
 
 
-def plan_for(established: Established, given: Choice, effort: float, patience: float) -> tuple[Engine, Plan]:
+def plan_for(established: Established, given: Choice, patience: float) -> tuple[Engine, Plan]:
     """They are exact in continuous time unless that is too slow, or the model or the `given` engine needs agents.
 
-    `effort` multiplies the runs, and `patience` the time for which they go on.
+    `patience` multiplies the time for which they go on.
     """
     system, (events, lasts) = established.system, established.events()
     burn_in, interval, guide = _guided(established.path, system) if established.path else _unguided(established, lasts)
@@ -58,7 +58,7 @@ def plan_for(established: Established, given: Choice, effort: float, patience: f
             f"{system.name}: the model is too large, or settles too slowly, for the many runs that are needed. Use "
             "fewer patches, a smaller --size, or a longer time.step."
         )
-    runs = max(round(effort * min(_RUNS, _WORK_OF_A_REPEAT / work)), _FEWEST_RUNS)
+    runs = max(round(min(_RUNS, _WORK_OF_A_REPEAT / work)), _FEWEST_RUNS)
     step = established.scenario.step if capabilities(choice).stepped else None
     cycle = established.period or interval  # both halves of what is measured are whole periods
     interval = cycle / math.ceil(cycle / interval)

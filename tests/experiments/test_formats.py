@@ -75,7 +75,7 @@ def test_format_1_with_strata_and_a_calendar(name, last_date):
     ("verb", "file", "exact", "more"),
     [
         ("extinction", "extinction.nc", ["branching", "quasi_stationary"], []),
-        ("sweep", "sweep.nc", ["r0", "branching", "value"], []),
+        ("sweep", "sweep.nc", ["r0", "value"], []),
         ("compare", "compare.nc", ["scenario", "scenario_b"], []),
         ("analyze", "analysis.nc", ["endemic", "r0"], []),
         ("control", "control.nc", ["next_generation", "ode"], []),

@@ -62,6 +62,17 @@ def test_each_report(name, tmp_path):
     assert (tmp_path / "a" / name / "report.html").read_text("utf-8").count("<img") == FIGURES[name]
 
 
+def test_measles_is_laid_over_a_table_of_towns(tmp_path, monkeypatch):
+    monkeypatch.setattr("experiments.studies.reproduce.measles._REPLICATES", 16)
+    (tmp_path / "towns.csv").write_text("names,size,ext\nAsh,5000,0.8\nBirch,50000,0.9\n")
+    rows = json.loads(epipatch("reproduce", "measles", "--towns", "towns.csv", "--out", "a", "--json").stdout)["values"]
+    ours, observed = np.array([[row["values"][0], row["published"]] for row in rows if row["published"]], float).T
+    np.testing.assert_allclose(ours, observed, atol=0.06)
+    assert "within 10 points in 50% of them" in (tmp_path / "a/measles/report.html").read_text("utf-8")
+    (tmp_path / "towns.csv").write_text("size,ext\n5000,80\n")
+    assert "a proportion from 0 to 1" in epipatch("reproduce", "measles", "--towns", "towns.csv", status=2).stderr
+
+
 def test_ours_is_shown_to_the_published_digits_unless_those_would_hide_it():
     assert [
         Claim("", ours, printed).shown

@@ -16,12 +16,12 @@ _DECADES, _PER_DECADE = 5, 14
 _NOW = np.zeros(1)
 
 
-def minor_outbreaks(prediction: Prediction, dies_out: float, end: float) -> tuple[MinorOutbreaks, xr.Dataset]:
-    """Among the initial cases' lines that die out early, which have the probability `dies_out`."""
+def minor_outbreaks(prediction: Prediction, end: float) -> tuple[MinorOutbreaks, xr.Dataset]:
+    """Among the initial cases' lines that die out."""
 
     def ended(horizons: Floats) -> Floats:
         alive = prediction.course.alive(_NOW, horizons)[0].T
-        return np.asarray(np.prod((1 - alive) ** prediction.cases, axis=1) / dies_out).clip(max=1)
+        return np.asarray(np.prod((1 - alive) ** prediction.cases, axis=1) / prediction.dies_out).clip(max=1)
 
     durations, proportion = _until_settled(ended, end, prediction.step, lambda found: found[-1] > 0.999)
     median, most = (_quantile(durations, proportion, level, prediction.step) for level in (0.5, 0.95))

@@ -9,7 +9,7 @@ from abm.engines.interface import Engine
 from abm.engines.registry import stopping_engine
 from abm.streams import streams
 from experiments.running.chunks import Arrays
-from experiments.running.fade_outs import Counting, count_fade_outs
+from experiments.running.fade_outs import Counting, bytes_to_count, count_fade_outs
 from experiments.running.outbreaks import OutbreakRuns
 from experiments.statistics.confidence_intervals import BOUND, as_row, mean_estimate
 from experiments.studies.extinction.findings import FadeOuts
@@ -19,7 +19,7 @@ def fade_outs(runs: OutbreakRuns, counting: Counting, replicates: int) -> tuple[
     """Run k is the study's own run k, which here goes on whenever the disease is gone."""
     engine = stopping_engine(runs.engine, runs.scenario)
     work = partial(_counted, engine, counting, runs.runner.seed)
-    rows = runs.runner.rows("fade-outs", "Fade-outs", engine, work, range(replicates), engine.state_bytes)
+    rows = runs.runner.rows("fade-outs", "Fade-outs", engine, work, range(replicates), bytes_to_count(engine))
     estimates = {name: list(map(mean_estimate, by_run.T)) for name, by_run in rows.items()}
     found = FadeOuts(
         without_cases=estimates["without_cases"][-1],

@@ -35,8 +35,12 @@ def if_quick(scenario: Scenario, engine: Choice) -> Established | None:
     return None
 
 
-def lasting(established: Established, engine: Choice, runner: Runner) -> tuple[Lasting, xr.Dataset]:
-    scenario, system, simulated = established.scenario, established.system, persistence(established, engine, runner)
+def lasting(established: Established, engine: Choice, runner: Runner, *, refine: bool) -> tuple[Lasting, xr.Dataset]:
+    scenario, system, simulated = (
+        established.scenario,
+        established.system,
+        persistence(established, engine, runner, refine=refine),
+    )
     found = Lasting(simulated=simulated, unit=spec_of(scenario).time.unit, period=established.period)
     if doubt := simulated.get("doubt"):
         caution(scenario, f"persistence: {doubt}")
@@ -79,7 +83,7 @@ def _fast_migration(scenario: Scenario, engine: Choice, runner: Runner) -> FastM
     found = (
         FastMigration(exact=exact)
         if exact
-        else FastMigration(simulated=persistence(limit, engine, runner.part("limit"), 0.5))
+        else FastMigration(simulated=persistence(limit, engine, runner.part("limit"), refine=False))
     )
     return found | {"theory": _action(limit, limit.path)} if limit.path else found
 

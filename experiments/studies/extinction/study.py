@@ -185,8 +185,9 @@ class Extinction(Study[Options, Findings]):
             return found
         prediction.course.most_work = _QUICK
         with suppress(TooMuchWork):
-            if (dies_out := prediction.dies_out_early(runs.threshold)) > 1e-6:
-                found["minor_outbreaks"], tables = minor_outbreaks(prediction, dies_out, end)
+            # If changes end some outbreaks later on, the equations cannot tell those from the minor ones.
+            if 1e-6 < prediction.dies_out == prediction.dies_out_early(runs.threshold):
+                found["minor_outbreaks"], tables = minor_outbreaks(prediction, end)
                 results.update(tables)
             if over := end_of_outbreak(system_of(self.scenario), prediction, end):
                 found["over"] = over[0]
@@ -205,7 +206,9 @@ class Extinction(Study[Options, Findings]):
             runs.runner.progress("Path to extinction", None)
             established = Established(self.scenario) if options.persistence else if_quick(self.scenario, self._engine)
         if established:
-            found["persistence"], tables = lasting(established, self._engine, runs.runner)
+            found["persistence"], tables = lasting(
+                established, self._engine, runs.runner, refine=bool(options.persistence)
+            )
             results.update(tables)
         elif outlasts:
             with suppress(ScenarioError):

@@ -18,7 +18,7 @@ def write_tables(folder: Path, results: xr.Dataset) -> None:
     if "risk" in results:
         risk = results[["risk", "risk_of_lasting"]].to_dataframe().reset_index()
         if calendar := calendar_of(results["introduced"].attrs):
-            risk.insert(1, "date", calendar.dates(risk["introduced"].to_numpy()))
+            risk.insert(1, "date", list(map(calendar.words, risk["introduced"])))
         write_csv(risk, folder / "risk.csv")
     if "fate" not in results:
         return

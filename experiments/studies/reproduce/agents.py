@@ -12,6 +12,7 @@ from experiments.studies.run import figures
 from experiments.studies.run.options import Options
 from experiments.studies.run.study import Run
 from patchmodel import Scenario
+from patchmodel.arrays import Floats
 
 REPLICATES = 200
 
@@ -19,6 +20,7 @@ REPLICATES = 200
 @dataclass(frozen=True)
 class Agents:
     runner: Runner
+    towns: Floats | None = None  # a user's data, to draw beside the runs of measles
 
     def run(self, scenario: Scenario, engine: str = "binomial") -> xr.Dataset:
         return conduct(

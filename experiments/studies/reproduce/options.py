@@ -16,7 +16,7 @@ from patchmodel import ScenarioError
 from patchmodel.errors import quoted, suggestion
 from patchmodel.option_checks import names
 
-PUBLISHED = ("two-patch", "chain", "vihiga", "commuters", "fisherfolk", "targeted-control")
+PUBLISHED = ("two-patch", "chain", "vihiga", "commuters", "fisherfolk", "targeted-control", "measles")
 
 
 def _published(option: str, given: Any) -> list[str]:
@@ -31,6 +31,10 @@ class Options(frame.RunOptions):
         Sequence[str],
         Option("Published models in the catalog; by default all.", "NAME", _published, takes=list[str]),
     ] = Field(default=PUBLISHED, kw_only=False)
+    towns: Annotated[
+        str | os.PathLike[str] | None,
+        Option("For measles: a table of towns to draw, with the columns size and ext.", "FILE", takes=Path),
+    ] = None
     seed: Annotated[int | None, Option("For the runs.", "N", at_least(0))] = 1
     out: Annotated[
         str | os.PathLike[str] | None,

@@ -14,12 +14,12 @@ from experiments.reports.page import write_report
 from experiments.reports.provenance import model_section
 from experiments.reports.style import house_style
 from experiments.running.checkpoints import checkpoints
-from experiments.running.runner import Runner
 from experiments.storage.spreadsheet import write_csv
 from experiments.studies.reproduce.agents import Agents
 from experiments.studies.reproduce.claims import Reproduction
 from experiments.studies.reproduce.options import Options
-from patchmodel import load
+from patchmodel import ScenarioError, load
+from patchmodel.inputs.fade_out_table import towns_in
 
 _FILES = ("values.csv", "report.html", "figures")
 
@@ -28,9 +28,13 @@ def reproduce_models(options: Options) -> pd.DataFrame:
     """The published values of these catalog entries beside ours, as `epipatch reproduce` finds them.
 
     With `out`, each gets a folder there with its report. The columns are `model`, `quantity`, `published`, `ours`
-    as shown, `values` in full, `agrees` (to the published digits) and the `reason` for a difference.
+    as shown, `values` in full, `agrees` (to the published digits) and the `reason` for a difference. `towns` is a
+    table of sizes and proportions of weeks without a report, to draw beside `measles`.
     """
     seed, tables = fresh_seed() if options.seed is None else options.seed, []
+    if options.towns and "measles" not in options.names:
+        raise ScenarioError("towns: they are drawn beside measles. Name that model, or leave them out.")
+    towns = towns_in(Path(options.towns)) if options.towns else None
     with workers_for(options) as workers, ExitStack() as folders:
         runners = {}
         for name in options.names:  # so that a folder that is taken is refused before any time is spent
@@ -47,18 +51,19 @@ def reproduce_models(options: Options) -> pd.DataFrame:
                 )
             )
         for name, runner in runners.items():
-            tables.append(_reproduce(name, replace(runner, workers=workers, progress=options.progress)))
+            tables.append(_reproduce(name, Agents(replace(runner, workers=workers, progress=options.progress), towns)))
     return pd.concat(tables, ignore_index=True)
 
 
 reproduce = python_function("reproduce", reproduce_models, Options, reproduce_models, pd.DataFrame)
 
 
-def _reproduce(name: str, runner: Runner) -> pd.DataFrame:
+def _reproduce(name: str, agents: Agents) -> pd.DataFrame:
+    runner = agents.runner
     runner.progress(name, None)
     model = import_module(f"{__package__}.{name.replace('-', '_')}")
     with house_style():
-        found: Reproduction = model.reproduce(Agents(runner))
+        found: Reproduction = model.reproduce(agents)
     rows = [(name, c.quantity, c.published, c.shown, c.values, c.agrees, c.reason) for c in found.claims]
     table = pd.DataFrame(rows, columns=["model", "quantity", "published", "ours", "values", "agrees", "reason"])
     if runner.folder:

@@ -21,8 +21,6 @@ from patchmodel.errors import counted, located
 from patchmodel.parameter_sets.table import ParameterTable
 from patchmodel.scenario import system_of
 
-_EFFORT = 0.4  # of that for a single scenario
-
 
 def persistence_of(sets: ParameterTable, engine: Choice, runner: Runner) -> Floats:
     """The mean time to extinction once established, by set and bound."""
@@ -35,7 +33,7 @@ def persistence_of(sets: ParameterTable, engine: Choice, runner: Runner) -> Floa
             doubts.append((row, reason_for(error, scenario).removeprefix("persistence: ")))
         else:
             with located(sets.name_of(row)):
-                found = persistence(established, engine, runner.quiet().part(f"set-{row}"), _EFFORT)
+                found = persistence(established, engine, runner.quiet().part(f"set-{row}"), refine=False)
             times[row] = times_of(found)
             doubts += [(row, found["doubt"])] if "doubt" in found else []
         advance(1)
