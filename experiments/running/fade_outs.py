@@ -10,7 +10,7 @@ from abm.engines.stopping import StoppingRule
 from abm.engines.trajectories import replicate_bytes
 from experiments.running.chunks import Arrays
 from patchmodel import Scenario, ScenarioError
-from patchmodel.arrays import Floats, Ints, Mask
+from patchmodel.arrays import Floats, Ints
 from patchmodel.calendars import year_in
 from patchmodel.scenario import spec_of, system_of
 
@@ -53,18 +53,16 @@ def count_fade_outs(engine: Engine, state: State, counting: Counting) -> Arrays:
     system, trajectories = engine.system, engine.blank_trajectories(len(state))
     engine.advance(state, rule=StoppingRule(low=-1), trajectories=trajectories, is_last=True)
     group = system.group_of_states[system.disease.target] == system.group_of_states[system.case_states].min()
-    is_case = np.isin(np.arange(system.counters), system.slots("home")[system.new_infections & group])
-    is_infected = np.tile(np.repeat(system.infected, len(system.strata)), len(system.patches))
+    # Both are by what is counted within a patch.
+    slots = system.slots("home")[system.new_infections & group] % (system.counters // len(system.patches))
+    infected = np.flatnonzero(np.repeat(system.infected, len(system.strata)))
     kept = np.isin(engine.scenario.times, counting.times)
 
-    def by_patch(counts: Ints, chosen: Mask) -> Ints:
-        own = (
-            counts[:, kept][:, :, chosen].reshape(len(state), counting.times.size, len(system.patches), -1).sum(axis=3)
-        )
+    def by_patch(counts: Ints, chosen: Ints) -> Ints:
+        own = counts.reshape(*counts.shape[:2], len(system.patches), -1)[..., np.unique(chosen)].sum(axis=3)[:, kept]
         return np.concatenate([own, own.sum(axis=2, keepdims=True)], axis=2)
 
-    is_case = np.tile(is_case.reshape(len(system.patches), -1).any(axis=0), len(system.patches))
-    cases, present = by_patch(trajectories.incidence, is_case)[:, 1:], by_patch(trajectories.people, is_infected) > 0
+    cases, present = by_patch(trajectories.incidence, slots)[:, 1:], by_patch(trajectories.people, infected) > 0
     fade_outs = ((present[:, :-1] | (cases > 0)) & ~present[:, 1:]).sum(axis=1)
     span = (counting.times[-1] - counting.times[0]) / (counting.year or 1)
     return {"without_cases": ((1 - counting.reporting) ** cases).mean(axis=1), "fade_out_rate": fade_outs / span}

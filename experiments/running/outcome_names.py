@@ -14,9 +14,9 @@ _LABELS = {
     "outbreak_size": "Final size of outbreaks",
     "outbreak_peak_time": "Time of outbreaks' peak",
     "outbreak_spread": "Outbreaks that spread",
-    "extinction_time": "Time to extinction, up to the end",
+    "extinction_time": "Time to extinction",
     "persisted": "Lasted for the stated time",
-    "persistence_time": "Time to extinction once established",
+    "persistence_time": "Persistence time",
     "without_cases": "Intervals without a case",
     "fade_out_rate": "Rate of fade-outs",
 }

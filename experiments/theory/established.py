@@ -1,5 +1,7 @@
 """What theory says of a disease once it is established: where it settles, and its most likely way to extinction."""
 
+import math
+
 import numpy as np
 
 from experiments.cautions import reason_for
@@ -11,6 +13,8 @@ from patchmodel.cautions import collected_warnings
 from patchmodel.editing.seasons import season_of
 from patchmodel.errors import joined
 from patchmodel.importation import has_imports
+from patchmodel.resolve.scope import Scope
+from patchmodel.resolve.windows import windows_of
 from patchmodel.scenario import spec_of, system_of
 
 
@@ -22,18 +26,17 @@ def require_lasting_conditions(scenario: Scenario) -> float | None:
             f"{system.name}: persistence: nobody at risk is ever replaced, so the disease cannot become established. "
             "Add births or loss of immunity, or leave this option out."
         )
-    season, end = season_of(scenario), scenario.times[-1]
-    timed = [block for block in spec.interventions if block.when is None or block.start or block.end is not None]
-    once = [
-        block
-        for block in timed
-        if block.every is None and (block.start or block.table or block.end is not None or block.duration is not None)
+    season, end, scope = season_of(scenario), scenario.times[-1], Scope(spec, scenario.patches)
+    later = season_of(scenario, begun=True) if season else None
+    is_timed = [
+        window.end < math.inf or bool(block.table) or (window.start > 0 and block.every is None)
+        for block, window in zip(spec.interventions, windows_of(scope), strict=True)
     ]
     causes = {
         "series": spec.series,
         "transfers": spec.transfers,
-        "interventions at fixed times": once
-        or (system.schedule and any(block.every is not None and block.end is not None for block in timed)),
+        "interventions at fixed times": any(is_timed),
+        "pulses that begin late": season and (not later or later.left_out != season.left_out),
         "rates that change with t and do not repeat": system.rates_use_t
         and not (season or spec.series or spec.transfers),
     }

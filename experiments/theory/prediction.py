@@ -1,11 +1,10 @@
 """What the branching process predicts for a scenario's runs. If the model changes with time, it follows the changes."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
-from scipy.stats import binom
 
 from ode_reference.threshold.branching import survival
 from ode_reference.threshold.disease_free import At, uninfected_state
@@ -34,7 +33,7 @@ class Sizes(NamedTuple):
 class Prediction:
     """Raises ScenarioError if there is no branching process."""
 
-    def __init__(self, scenario: Scenario, at: At, stepped: bool, most_work: float = _MOST_WORK) -> None:
+    def __init__(self, scenario: Scenario, at: At, stepped: bool) -> None:
         self._system = system = system_of(scenario)
         self._end, self.step = float(scenario.times[-1]), scenario.step if stepped else None
         require_infected(system)
@@ -45,7 +44,9 @@ class Prediction:
         )
         self.rare = invasion_among(system, people, self.step, 0)
         self.held = survival(self.rare)  # by infected state, with everything as it is at time 0
-        self.course = Introductions(scenario, people, self.step, held=not system.uses_time, most_work=most_work)
+        self._introductions = partial(
+            Introductions, scenario, people, self.step, held=not system.uses_time, most_work=_MOST_WORK
+        )
         self.times, self.lasting, self.follows = np.zeros(1), self.held[None], False
         if system.uses_time:
             season = season_of(scenario)
@@ -55,6 +56,10 @@ class Prediction:
                 self.times, self.lasting, self.follows = times, self.course.survival(times), True
             except TooMuchWork:
                 return
+
+    @cached_property
+    def course(self) -> Introductions:
+        return self._introductions()
 
     @cached_property
     def cases(self) -> Floats:
@@ -109,6 +114,8 @@ def reaching(alive: Floats, expected: Floats, cases: int, threshold: int) -> Flo
 
     Each case's line is taken to have a geometric size if it is alive, which is exact for one type (Kendall, 1948).
     """
+    from scipy.stats import binom  # which is slow to load
+
     each = (1 - (1 - alive) ** (1 / cases)).clip(1e-300)
     ends = (cases * each / expected.clip(1e-300)).clip(1e-300, 1)  # one over the mean size of a line that is alive
     lines = np.arange(1, min(cases, threshold - 1) + 1).reshape(-1, *[1] * alive.ndim)

@@ -1,30 +1,23 @@
 """Which R0 a study gives: the periodic one where a period is given or plain, and else that of rates held still."""
 
-from ode_reference.threshold.disease_free import At, NoDiseaseFreeEquilibrium
+from ode_reference.threshold.disease_free import At
 from ode_reference.threshold.invasion import invasion
 from ode_reference.threshold.reproduction import reproduction_number
-from ode_reference.threshold.varying.periodic import PeriodicInvasion, periodic_people
+from ode_reference.threshold.varying.periodic import PeriodicInvasion, settles
 from patchmodel import Scenario, ScenarioError
-from patchmodel.cautions import collected_warnings
 from patchmodel.editing.seasons import Season, season_of
 from patchmodel.errors import joined
-from patchmodel.scenario import system_of
 
 
 def season_for(scenario: Scenario, period: float | None = None, at: At = "equilibrium") -> Season | None:
     """A period that is only plain is passed over if what repeats uses up those at risk, as it does without births."""
     season = season_of(scenario, period)
-    if season is None or period is not None or at != "equilibrium" or not system_of(season.scenario).pulses:
+    if season is None or period is not None or at != "equilibrium":
         return season
-    system = system_of(scenario)
     try:
-        with collected_warnings():  # R0 gives them
-            left = system.tally(periodic_people(season, None)).sum(axis=0)
-    except NoDiseaseFreeEquilibrium:
-        return None
+        return season if settles(season) else None
     except ScenarioError:  # which R0 reports
         return season
-    return season if left[~system.infected & _at_risk(scenario)].sum() > 1e-6 * left.sum() else None
 
 
 def r0_of(scenario: Scenario, season: Season | None, at: At = "equilibrium", time: float = 0.0) -> float:
@@ -38,11 +31,3 @@ def season_in_words(season: Season, at: At = "equilibrium") -> str:
     about = "about the periodic disease-free solution" if at == "equilibrium" else "with the uninfected held still"
     left_out = f" It leaves out what does not repeat: {joined(season.left_out)}." if season.left_out else ""
     return f"R0 is the periodic one, for the period {season.period:g}, {about}.{left_out}"
-
-
-def _at_risk(scenario: Scenario) -> list[bool]:
-    """By compartment."""
-    system = system_of(scenario)
-    sources = system.disease.source[system.new_infections]
-    exposed = set(system.compartment_of_states[sources[sources >= 0]].tolist())
-    return [k in exposed or not exposed for k in range(len(system.compartments))]

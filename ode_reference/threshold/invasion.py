@@ -53,7 +53,7 @@ def invasion(scenario: Scenario, at: At, stepped: bool, time: float | None) -> I
     if time is None and system.uses_time:
         warn(
             f"{system.name}: {held_at(system, 0)} It is no threshold for the model as a whole. To follow the changes, "
-            "give r0 a period, or extinction_probability the time at which the case is introduced.",
+            "give --period, or in Python period for R0 and introduced for the probability of extinction.",
             stacklevel=3,
         )
     time, step = time or 0.0, scenario.step if stepped else None

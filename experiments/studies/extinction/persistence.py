@@ -93,14 +93,15 @@ def _path_tables(scenario: Scenario, path: Path) -> xr.Dataset:
     system = system_of(scenario)
     axes = _axes(system, path)
     totals, so_far = np.array(list(axes.values()), float), np.maximum.accumulate(path.so_far)
-    begins = path.times[so_far.searchsorted(1e-3 * so_far[-1])]
+    begins = path.times[so_far.searchsorted(2e-4 * so_far[-1])]
     times = np.linspace(begins, path.times[-1], _POINTS)
     returns = []
     for point in so_far.searchsorted(so_far[-1] * np.linspace(0.1, 0.99, _RETURNS)):
         start = system_of(with_system(scenario, initial=path.people[:, point].copy()))
         with collected_warnings():
             returns.append(np.array(list(states_over_time(start, times - begins))) @ totals.T)
-    along = np.array([np.interp(times, path.times, total) for total in totals @ path.people]).T
+    moments = np.append(0, times[1:])  # it lingers at the equilibrium for as long as one likes
+    along = np.array([np.interp(moments, path.times, total) for total in totals @ path.people]).T
     return xr.Dataset(
         {"path": (("along", "total"), along), "ode_from_path": (("start", "along", "total"), returns)},
         {"along": times - begins, "total": list(axes)},

@@ -32,7 +32,7 @@ _FIRST_STREAM = 1 << 100  # far beyond those of any ensemble
 def risk_over_time(runs: OutbreakRuns, prediction: Prediction, replicates: int) -> tuple[Risk, xr.Dataset]:
     """For a case like the scenario's first, in each patch. The runs introduce it in its own."""
     scenario, system, times = runs.scenario, system_of(runs.scenario), prediction.times
-    first, end = first_case_of(system), 2 * max(scenario.times[-1], times[-1] + times[-2:].max() - times[-2:].min())
+    first, end = first_case_of(system), 2 * max(scenario.times[-1], times[-1])
     patch, states = first % len(system.cells), first - first % len(system.cells) + np.arange(len(system.patches))
     rows = np.flatnonzero(system.infected_states).searchsorted(states)
     lasting = prediction.lasting[:, rows]

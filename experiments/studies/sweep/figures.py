@@ -70,7 +70,8 @@ def one_curve(ax: Axes, results: xr.Dataset, parameters: Sequence[str], name: st
 
 
 def maps(results: xr.Dataset, parameters: Sequence[str], outcomes: Sequence[str]) -> Figure:
-    names = [*(["r0"] if np.isfinite(results["r0"]).any() else []), *_theories(results), *outcomes]
+    theories = _theories(results) if "died_out_early" in outcomes else {}
+    names = [*(["r0"] if np.isfinite(results["r0"]).any() else []), *theories, *outcomes]
     figure, axes = panels(len(names), 2 if len(names) <= 4 else 3, height=1.9, sharey=True)
     for name, ax in zip(names, axes, strict=True):
         one_map(ax, results, parameters, name)

@@ -75,6 +75,8 @@ def _lasting(findings: Findings) -> list[Block]:
     if labels.keys() <= {"extinction_time"}:
         return []
     wordings = {
+        "extinction_time": "Time to extinction, up to the end",
+        "persistence_time": "Time to extinction once established",
         "persisted": f"Lasted to {options.get('persists_for', 0):g}",
         "without_cases": "Intervals without a reported case"
         if options.get("reporting", 1) < 1

@@ -9,6 +9,7 @@ from experiments.reports.provenance import write_study_report
 from experiments.reports.style import house_style
 from experiments.storage.netcdf import findings_of
 from experiments.studies.sweep import figures
+from experiments.studies.sweep.estimates import LASTING
 from experiments.studies.sweep.findings import Findings
 from experiments.studies.sweep.headline import headline_sections
 from patchmodel import Scenario
@@ -50,13 +51,18 @@ def _outcomes(scenario: Scenario, results: xr.Dataset) -> list[Block]:
         "end. An outbreak is a run that reaches the threshold given below, and it spreads if "
         "it reaches a patch other than its first."
     )
-    if len(varied) == 1:
-        return [Picture("outcomes", figures.curves(results, varied, names), meaning)]
-    if len(varied) == 2:
-        return [Picture("outcomes", figures.maps(results, varied, names), meaning)]
+    lasting = [name for name in names if name in LASTING]
+    others = [name for name in names if name not in LASTING]
+    if len(lasting) == 1:  # nothing was asked about it
+        lasting, others = [], names
+    if len(varied) in (1, 2):
+        draw = figures.curves if len(varied) == 1 else figures.maps
+        how_long = "The time to extinction counts only up to the end. The persistence time is that once established."
+        first = [Picture("lasting", draw(results, varied, lasting), how_long)] if lasting else []
+        return [*first, Picture("outcomes", draw(results, varied, others), meaning)]
     caption = "Each dot is a parameter set, so all other parameters vary too."
     return [
         Picture(name, figures.scatters(results, varied[:_MOST_PARAMETERS], name), caption)
-        for name in ("died_out_early", "final_size", "peak")
+        for name in (*lasting, "died_out_early", "final_size", "peak")
         if varied
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from ode_reference.threshold.disease_free import At, given_state, uninfected_state
 from ode_reference.threshold.invasion import invasion_among, require_infected
 from ode_reference.threshold.varying.leaps import counts_cases
-from ode_reference.threshold.varying.periodic import PANELS_IN_A_PERIOD, periodic_people
+from ode_reference.threshold.varying.periodic import PANELS_IN_A_PERIOD, periodic_people, settles
 from ode_reference.threshold.varying.process import MOST_WORK, VaryingProcess
 from patchmodel import Scenario, ScenarioError
 from patchmodel.arrays import Floats, Mask
@@ -26,7 +26,8 @@ _MOST_DOUBLINGS, _MOST_PANELS = 12, 20_000
 def starting_people(scenario: Scenario, at: At, step: float | None) -> Floats:
     """At time 0. Where something repeats from the start, the equilibrium is the periodic solution."""
     require_infected(system_of(scenario))
-    if given_state(scenario, at) is not None or not (season := season_of(scenario, begun=True)):
+    season = season_of(scenario, begun=True) if given_state(scenario, at) is None else None
+    if not (season and settles(season)):
         return uninfected_state(scenario, at, step, 0)
     people, due = periodic_people(season, step), [pulse.entry for pulse in _due_at_0(system_of(scenario))]
     for pulse in _due_at_0(system_of(season.scenario)):

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from ode_reference.threshold.carriers import require_listed_carriers
 from ode_reference.threshold.disease_free import (
     At,
+    NoDiseaseFreeEquilibrium,
     given_state,
     refuse_growing_old,
     uninfected_state,
@@ -22,6 +23,7 @@ from ode_reference.threshold.susceptible import all_susceptible, warn_of_emptied
 from ode_reference.threshold.varying.process import VaryingProcess
 from ode_reference.threshold.varying.uninfected import periodic_state, without_disease
 from patchmodel.arrays import Floats, Mask
+from patchmodel.cautions import collected_warnings
 from patchmodel.clock import Clock, make_clock
 from patchmodel.editing.seasons import Season
 from patchmodel.errors import ScenarioError
@@ -42,6 +44,19 @@ def periodic_people(season: Season, step: float | None) -> Floats:
     refuse_growing_old(scenario, people)
     warn_of_emptied_classes(scenario, people)
     return people
+
+
+def settles(season: Season) -> bool:
+    """False if the pulses and ageing events use up those at risk, as they do when nobody is born."""
+    if not (system := system_of(season.scenario)).pulses:
+        return True
+    try:
+        with collected_warnings():  # whoever uses the solution gives them
+            people = periodic_people(season, None)
+    except NoDiseaseFreeEquilibrium:
+        return False
+    sources = system.disease.source[system.new_infections]
+    return bool(not (sources >= 0).any() or people[sources[sources >= 0]].sum() > 1e-6 * people.sum())
 
 
 class PeriodicInvasion:
