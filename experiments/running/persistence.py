@@ -60,7 +60,10 @@ def persistence(established: Established, engine: Choice, runner: Runner, *, ref
         return _simulated(established, engine, runner, refine)
     found = _simulated(smaller, engine, runner, refine)
     # The time is a constant times exp(action) / sqrt(action), up to terms of the order of 1 / action.
-    gain = path.action - smaller.path.action - math.log(path.action / smaller.path.action) / 2
+    # Over a barrier there is no root.
+    gain = (
+        path.action - smaller.path.action - (0 if path.has_barrier else math.log(path.action / smaller.path.action) / 2)
+    )
     doubt = path.doubt * (path.action + smaller.path.action) + 2 / smaller.path.action
     shifted = as_row(found["log10_time"]) + (gain + doubt * np.array([0, -1, 1])) / math.log(10)
     found["log10_time"] = estimate(*shifted, runs=found["log10_time"]["runs"])

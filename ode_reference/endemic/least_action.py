@@ -39,6 +39,7 @@ class Path(NamedTuple):
     so_far: Floats  # the action
     diffusion: Floats  # how fast chance changes the action: its variance per unit of time
     action: float  # in all
+    has_barrier: bool  # an unstable equilibrium on the way, at which the path ends
     doubt: float  # about how far that may be off, as a proportion
 
 
@@ -62,8 +63,15 @@ def extinction_path(system: System, endemic: Endemic) -> Path:
     times, own, momenta, so_far, rest = problem.along(solved[0])
     every = np.zeros((2, system.states, times.size))
     every[:, live] = own, momenta
-    action, doubt = so_far[-1] + rest * solved[1], max(abs(rest * (solved[1] - 1)) / so_far[-1], 2 * _GOOD)
-    return Path(times, every[0], every[1], so_far, hamiltonian.variance_rate(own, momenta), float(action), doubt)
+    rest, doubt = _rest(rest, solved[1])
+    action, diffusion = float(so_far[-1] + rest), hamiltonian.variance_rate(own, momenta)
+    return Path(times, every[0], every[1], so_far, diffusion, action, solved[1] < -1, max(doubt / action, 2 * _GOOD))
+
+
+def _rest(at_this_pull: float, growth: float) -> tuple[float, float]:
+    """The action that is left, if the pull goes on changing as it does, down to 0 at most. And the doubt about that."""
+    rest = at_this_pull * (1 + growth * (1 if growth >= 0 else -math.expm1(1 / growth)))
+    return rest, rest * min(max(abs(growth), 0.01), 1)
 
 
 class _Problem:
@@ -88,7 +96,7 @@ class _Problem:
         self._work = 0.0
 
     def solve(self) -> tuple[Any, float] | str:
-        """The solution, and a factor on the action that is left, for the pull's growth. Or why there is none."""
+        """The solution, and the growth of the pull there. Or why there is none."""
         even = np.linspace(-self._swinging, 0, math.ceil(2 * self._swinging) + 1)
         if even.size > _MOST_NODES:
             return "the ODE swings about the endemic state too many times before it settles"
@@ -96,16 +104,25 @@ class _Problem:
         mesh = _lengthened(np.concatenate([even[:-1], even[-2] * 0.5 ** np.arange(1, 14), [0]]), self._length)
         unknowns, pull, depth, stride = np.zeros((2 * self._size, mesh.size)), np.zeros(1), 0.0, 0.1
         best, growth = None, 1.0  # the latter is that of the logarithm of the pull, with depth
-        while self._work < _MOST_WORK and stride > 1e-3:
-            found = self._collocate(mesh, unknowns, pull, depth + stride, _ROUGH)
+        while self._work < _MOST_WORK and stride > 1e-4:
+            tolerance = _ROUGH if growth > -0.02 else _FINE[1]
+            found = self._collocate(mesh, unknowns, pull, depth + stride, tolerance)
             # A leap in the pull is another solution, which rushes the last cases away and is not the cheapest.
-            if found.success and (depth < 1 or abs(found.p[0] / pull[0] - 1) < stride * (0.05 + 2 * abs(growth))):
-                if not (found := self._given_time(found, depth := depth + stride)):
+            if (
+                found.success
+                and found.p[0] > 0
+                and (depth < 1 or abs(found.p[0] / pull[0] - 1) < stride * (0.05 + 2 * abs(growth)))
+            ):
+                if not (found := self._given_time(found, depth := depth + stride, tolerance)):
                     return "the action keeps falling as the path is given more time, as when the population can drift"
                 *_, so_far, rest = self.along(found)
                 growth, pull, mesh = (1 - pull[0] / found.p[0]) / stride, found.p, _thinned(found)
-                unknowns, stride = found.sol(mesh), min(1.5 * stride, 1)
-                if (doubt := abs(rest) * max(abs(growth), 0.01) / so_far[-1]) <= _GOOD_ENOUGH or best:
+                # Where the pull is falling to 0 there is an unstable equilibrium, beyond which the way is free.
+                unknowns, stride = (
+                    found.sol(mesh),
+                    min(1.5 * stride, 1, 0.3 * depth + 0.03, 1 if growth > -0.02 else min(0.2, 0.3 / -growth)),
+                )
+                if (doubt := _rest(rest, growth)[1] / so_far[-1]) <= _GOOD_ENOUGH or best:
                     best = found
                 if doubt <= _GOOD:
                     break
@@ -114,7 +131,7 @@ class _Problem:
             else:
                 stride /= 3
         if best:
-            return self._polished(best, depth), 1 + growth
+            return self._polished(best, depth), growth
         return f"it could not be followed below {math.exp(-depth):.2g} of the endemic number infected"
 
     def along(self, found: Any) -> tuple[Floats, Floats, Floats, Floats, float]:
@@ -136,7 +153,7 @@ class _Problem:
             found = self._given_time(finer, depth, tolerance) or finer
         return found
 
-    def _given_time(self, found: Any, depth: float, tolerance: float = _ROUGH) -> Any:
+    def _given_time(self, found: Any, depth: float, tolerance: float) -> Any:
         """With enough of it. The energy is the rate at which more time would lower the action, so it must be 0."""
         while True:
             times, people, momenta, so_far, _ = self.along(found)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import linalg, stats
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
 import experiments
 import ode_reference
@@ -64,6 +64,14 @@ def test_the_action_of_sis(r0):
 def test_the_action_of_sirs_gives_the_growth_of_the_exact_time():
     growth = math.log(exact(sirs(800)) / exact(sirs(400))) + math.log(2) / 2
     assert Established(sirs(400)).path.action == pytest.approx(growth, rel=0.01)
+
+
+@pytest.mark.parametrize("strength", [4.2, 6])
+def test_the_action_of_a_bistable_model_ends_at_its_unstable_equilibrium(strength):
+    low, high = np.sort(np.roots([strength, -strength, 1]))
+    path = Established(sis(100, f"{strength} * (I / N)^2").with_initial({"S": 30, "I": 70})).path
+    assert path.has_barrier
+    assert path.action == pytest.approx(100 * quad(lambda x: math.log(strength * x * (1 - x)), low, high)[0], rel=1e-3)
 
 
 def test_fast_migration_gives_nearly_the_action_of_its_limit():

@@ -211,6 +211,54 @@ def test_a_disease_that_cannot_last_dies_out():
     assert extinction_probability(seasonal_sir(parameters={"beta": 0.19, "gamma": 0.2, "phase": 0}), introduced=0) == 1
 
 
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        sir(
+            time={"end": 200},
+            parameters={"beta": 0.6, "gamma": 0.2},
+            interventions=[{"start": 60, "parameters": {"beta": 0.18}}],
+        ),
+        sir("0.2 * exp(-t / 1000) * I / N", time={"end": 365}),
+        sir(f"12 * (1 + {WAVE}) * I / N", time={"end": 365}, parameters={"gamma": 10}),
+    ],
+)
+def test_a_line_that_grows_huge_can_still_be_doomed(scenario):
+    assert extinction_probability(scenario, introduced=0).item() == 1
+
+
+def test_a_very_brief_pulse_of_transmission_counts():
+    scenario = sir(
+        f"(0.1 + {60 / 0.03 / np.pi**0.5} * exp(-((mod(t, 365) - 200.3) / 0.03)^2)) * I / N", time={"end": 365}
+    )
+    assert r0(scenario, period=365) == pytest.approx(1 + 600 / 365, rel=1e-6)
+
+
+def mosquitoes(births, deaths, shift):
+    rows = [("Sh", "Ih", "0.15 * Iv / 1000"), ("Ih", "Sh", 0.05), ("Sv", "Iv", "0.1 * Ih / 1000"), (None, "Sv", births)]
+    rows += [(name, None, deaths) for name in ("Sv", "Iv")]
+    sections = {"groups": [["Sh", "Ih"], ["Sv", "Iv"]], "variables": {"day": f"t + {shift}"}, "time": {"end": 365}}
+    return model("Sh Ih Sv Iv", "Ih Iv", rows, {"Sh": 999, "Ih": 1, "Sv": 5000}, **sections)
+
+
+@pytest.mark.parametrize(
+    ("births", "deaths"),
+    [
+        ("500 * (mod(day, 365) < 150)", 0.1),
+        ("0.5 * (1 + cos(2 * pi * day / 365)) * (Sv + Iv)", "0.3 + 5e-5 * (Sv + Iv)"),
+    ],
+)
+def test_it_does_not_matter_whether_time_0_is_in_a_winter_without_vectors(births, deaths):
+    found = [r0(mosquitoes(births, deaths, shift), period=365) for shift in (0, 100, 250)]
+    assert found == pytest.approx([found[1]] * 3, rel=1e-4)
+    assert found[0] > 1
+
+
+def test_vectors_that_regrow_from_next_to_nothing_are_warned_of():
+    with pytest.warns(ScenarioWarning, match="'Sv' falls to next to nothing"):
+        r0(mosquitoes("0.6 * (1 + cos(2 * pi * day / 365)) * (Sv + Iv)", "0.5 + 5e-5 * (Sv + Iv)", 0), period=365)
+
+
 def changing_models():
     big, time = {"S": 10**7, "I": {"1": 1}}, {"end": 12, "step": 0.5, "record": 12}
     two = {"patches": {"count": 2}, "time": time, "parameters": {"beta": [0.1, 0.9], "gamma": 0.3}}

@@ -18,8 +18,8 @@ _STAGES = 7
 # A row for each stage: its weights, and then its time. The last row has the weights of the error.
 TABLEAU = np.zeros((_STAGES + 1, _STAGES + 1))
 TABLEAU[:6, :5], TABLEAU[6, :6], TABLEAU[7, :7], TABLEAU[:7, 7] = RK45.A, RK45.B, RK45.E, [*RK45.C, 1]
-_FLOOR = 1e-3  # of the largest value in a column: smaller ones need not be relatively as accurate
 _WORK_AT_ONCE = 20_000_000  # between chances to notice Ctrl-C
+_STEPS_AT_ONCE = 100  # in which no value can leave the range of floats
 
 
 class Process(NamedTuple):
@@ -31,8 +31,9 @@ class Process(NamedTuple):
     fertility: Floats  # by infected state: a factor on its offspring
     factors: Floats  # of infectiousness, by type
     weights: Floats
-    is_linear: bool  # then the unknowns are expected numbers of descendants
+    unit: Floats  # by column: the probability that a value of 1 stands for, or 0 if values are expected numbers
     tolerance: float  # the relative error allowed in a step
+    floor: float  # of the largest value in a column: smaller ones need not be relatively as accurate
 
 
 class Space(NamedTuple):
@@ -64,7 +65,7 @@ def integrate_back(
     rows, width = now.shape
     _read_coefficients(process, series, 2 * (time - start) / (end - start) - 1)
     _slopes(process, now, slopes[0], space.retraced)
-    for _ in range(1 + _WORK_AT_ONCE // (_STAGES * width * (rows + process.source.size))):
+    for _ in range(min(1 + _WORK_AT_ONCE // (_STAGES * width * (rows + process.source.size)), _STEPS_AT_ONCE)):
         length = min(space.length[0], time - until)
         for stage in range(1, _STAGES):
             _combine(trial, now, 1.0, slopes, tableau[stage], stage, length)
@@ -73,7 +74,7 @@ def integrate_back(
             )
             _slopes(process, trial, slopes[stage], space.retraced)
         _combine(slopes[1], now, 0.0, slopes, tableau[_STAGES], _STAGES, length)  # that stage has no weight here
-        error = _error(slopes[1], now, trial, space.largest) / process.tolerance
+        error = _error(slopes[1], now, trial, space.largest, process.floor) / process.tolerance
         proposed = length * (min(max(0.9 * error**-0.2, 0.2), 5.0) if error < math.inf else 0.2)
         if not error <= 1:
             space.length[0] = proposed
@@ -94,7 +95,7 @@ def step_back(
     now, change, retraced = space.now, space.trial, space.retraced
     rows, width = now.shape
     states, columns = rows - 2, retraced.shape[1]
-    for _ in range(1 + _WORK_AT_ONCE // (width * (rows + process.source.size))):
+    for _ in range(min(1 + _WORK_AT_ONCE // (width * (rows + process.source.size)), _STEPS_AT_ONCE)):
         _read_coefficients(process, series, 2 * (time - 0.5 - start) / (end - start) - 1)
         for part in (MOVES, TRANSITIONS):
             if part == TRANSITIONS:
@@ -108,8 +109,8 @@ def step_back(
             for kind in range(process.factors.size):
                 scale, own = step * process.fertility[row] * process.factors[kind], now[row, kind * columns :]
                 for k in range(columns):
-                    mean = scale * force[k]
-                    own[k] += mean if process.is_linear else (1 - own[k]) * -math.expm1(-mean)
+                    mean, unit = scale * force[k], process.unit[k]
+                    own[k] += (1 - unit * own[k]) * (-math.expm1(-unit * mean) / unit if unit > 1e-100 else mean)
         time -= 1
         if time <= until:
             break
@@ -122,11 +123,10 @@ def _slopes(process: Process, values: Floats, slopes: Floats, retraced: Floats) 
     states, columns = len(values) - 2, retraced.shape[1]
     _changes(process, TRANSITIONS, BIRTHS, values, slopes)
     _retrace(process, values, retraced)
-    saturation = 0.0 if process.is_linear else 1.0
     if values.shape[1] == 1:
         for row in range(states):
             force = process.fertility[row] * retraced[len(retraced) - states + row, 0]
-            slopes[row, 0] += (1 - saturation * values[row, 0]) * force
+            slopes[row, 0] += (1 - process.unit[0] * values[row, 0]) * force
         return
     for row in range(states):
         force = retraced[len(retraced) - states + row]
@@ -134,7 +134,7 @@ def _slopes(process: Process, values: Floats, slopes: Floats, retraced: Floats) 
             scale = process.fertility[row] * process.factors[kind]
             own, slope = values[row, kind * columns :], slopes[row, kind * columns :]
             for k in range(columns):
-                slope[k] += (1 - saturation * own[k]) * scale * force[k]
+                slope[k] += (1 - process.unit[k] * own[k]) * scale * force[k]
 
 
 @helper
@@ -211,17 +211,17 @@ def _combine(
 
 
 @helper
-def _error(errors: Floats, before: Floats, after: Floats, largest: Floats) -> float:
+def _error(errors: Floats, before: Floats, after: Floats, largest: Floats, floor: float) -> float:
     """The largest relative one."""
     states, worst = len(before) - 2, 1e-20
     for k in range(largest.size):
-        largest[k] = 1e-280
+        largest[k] = 1e-150
     for row in range(states):
         for k in range(largest.size):
             largest[k] = max(largest[k], abs(before[row, k]), abs(after[row, k]))
     for row in range(states):
         for k in range(largest.size):
-            ratio = abs(errors[row, k]) / (abs(before[row, k]) + _FLOOR * largest[k])
+            ratio = abs(errors[row, k]) / (abs(before[row, k]) + floor * largest[k])
             if not ratio < math.inf:
                 return math.inf
             worst = max(worst, ratio)

@@ -1,6 +1,7 @@
 """What becomes of a case that is introduced at some time, while the rates and the uninfected people go on changing."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from patchmodel.scenario import continued, system_of
 from patchmodel.system import System
 
 _SETTLED, _DOUBTFUL = 1e-6, 1e-4  # how much a probability may still change when the horizon is doubled
+_FAR = 16  # times the run's length
 _MOST_DOUBLINGS, _MOST_PANELS = 12, 20_000
 
 
@@ -69,20 +71,22 @@ class Introductions:
 
     def survival(self, times: Floats) -> Floats:
         """The probability that the case's line never ends. Past time.end, the rates and repeats go on as written."""
-        marks = self._system.schedule.marks if self._system.schedule else np.empty(0)
-        horizon = max(self._end, 1.25 * times.max(), times.max() + max(self._periods or [0]), marks.max(initial=0))
-        found, doubt = None, 1.0
+        horizon, found, doubt = self._first_horizon(times), None, 1.0
         for _ in range(_MOST_DOUBLINGS):
             try:
-                earlier, later = self.alive(times, np.array([horizon, 2 * horizon])).transpose(2, 0, 1)
-            except ScenarioError:  # the population explodes, or a rate is impossible, long after the end
+                alive = self.alive(np.append(times, horizon), horizon * np.array([1, 1.5, 2]))
+                earlier, later = alive[:-1, :, 0], alive[:-1, :, 2]
+                change = float((earlier - later).max())
+                is_settled = change <= _SETTLED and self._go_on(times, horizon, later, alive[-1])
+            except ScenarioError:  # the population explodes, or it is too much work, long after the end
                 if found is None:
                     horizon = max(self._end, times.max())
-                    found = self.alive(times, np.array([horizon]))[..., 0]
+                    earlier, found = self.alive(times, horizon * np.array([0.9, 1])).transpose(2, 0, 1)
+                    doubt = float(np.abs(earlier - found).max())
                 break
-            found, doubt, horizon = later, float((earlier - later).max()), 2 * horizon
-            if doubt <= _SETTLED:
+            if is_settled:
                 return np.where(2 * later < earlier + 1e-12, 0, later)  # those are on their way to 0
+            found, doubt, horizon = later, change if change > _SETTLED else 1.0, 2 * horizon
             if self.up_to(horizon).panels > _MOST_PANELS:
                 break
         assert found is not None
@@ -93,10 +97,31 @@ class Introductions:
             )
         return found
 
+    def _first_horizon(self, times: Floats) -> float:
+        """Past all that is scheduled, and a whole number of periods. A formula that does not repeat is followed far."""
+        schedule, period = self._system.schedule, max(self._periods or [0])
+        horizon = max(
+            self._end, 1.25 * times.max(), times.max() + period, schedule.marks.max(initial=0) if schedule else 0
+        )
+        if self._periods is None and (not schedule or schedule.is_abrupt.all()):
+            with suppress(ScenarioError):
+                self.up_to(2 * _FAR * horizon).require_time(3, 2 * _FAR * horizon)
+                return _FAR * horizon
+        return math.ceil(horizon / period) * period if period else horizon
+
+    def _go_on(self, times: Floats, horizon: float, lasting: Floats, late: Floats) -> bool:
+        """Whether the lines that last are not merely huge and shrinking. `late` is for a case at the horizon."""
+        if (late[:, 2] > 0.99 * late[:, 1]).all() or lasting.max() <= _SETTLED:
+            return True
+        found = self.up_to(2 * horizon).solve(horizon * np.array([1.0, 2.0]), times, linear=True)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = np.array([np.diff(np.log(one.values.clip(0)) + one.log_scale)[:, 0] for one in found])
+        return not (growth[lasting > _SETTLED] < -1e-6).any()
+
     def alive(self, times: Floats, horizons: Floats, seen: Mask | None = None) -> Floats:
         """Also by horizon: the probability that the line is alive then, or else has by then entered `seen` states."""
         found = self.up_to(horizons.max()).solve(horizons, times, final=float(seen is None), seen=seen)
-        return np.array([one.values for one in found]).clip(0, 1)
+        return np.array([one.values * np.exp(one.log_scale) for one in found]).clip(0, 1)
 
     def expected(self, times: Floats, horizons: Floats) -> Floats:
         """Also by horizon: the mean number of infected hosts in the line then, up to 1e100."""

@@ -26,7 +26,9 @@ from patchmodel.system import System
 _STEPS_IN_A_PANEL, _WORK_OF_A_VALUE = 4, 100
 MOST_WORK = 1e12  # about an hour's
 _FEW_STATES, _TOLERANCES = 200, (1e-9, 1e-7)  # for so few, and for more
-_SAFE = 1e60  # expected numbers are scaled back once they pass this
+# A probability may fall to next to nothing in one patch's bad season, and then recover. Other values may start at 0.
+_FLOORS = 1e-100, 1e-3
+_SAFE = 1e40  # values are scaled back once they pass this, or its inverse
 
 
 class TooMuchWork(ScenarioError):
@@ -34,7 +36,7 @@ class TooMuchWork(ScenarioError):
 
 
 class Values(NamedTuple):
-    """By infected state and column. Expected numbers may be vast, so they are `values * exp(log_scale)`."""
+    """By infected state and column. They may be vast or minute, so they are `values * exp(log_scale)`."""
 
     values: Floats
     log_scale: Floats
@@ -62,8 +64,7 @@ class VaryingProcess:
         self.most_work = most_work
         self._healthy, self._links = without_disease(system, people), Links(system, clock.step if clock else None)
         self.states, self.is_steady = self._links.states, held and not system.uses_time
-        stops = [end] if self.is_steady else Forcing(system, end).stops(detail)
-        edges = np.unique(self._moments(np.concatenate([[0], stops])))
+        edges = np.unique(self._moments(np.array([0, end]) if self.is_steady else _edges(system, end, detail)))
         if not self.is_steady:
             edges = _cut(edges, detail / clock.step if clock else detail)
         edges = np.union1d(np.rint(edges), [clock.steps - 1]) if clock else edges
@@ -159,7 +160,7 @@ class VaryingProcess:
 
         links, panels, clock, spread = self._links, self._panels, self._clock, self.system.infectiousness
         factors, weights = spread.quadrature() if spread and not linear else (np.ones(1), np.ones(1))
-        self._require_time(factors.size * horizons.size, horizons.max() - wanted.min(), factors.max())
+        self.require_time(factors.size * horizons.size, horizons.max() - wanted.min(), factors.max())
         process = kernel.Process(
             links.source,
             links.target if seen is None else self._targets_with(seen),
@@ -169,8 +170,9 @@ class VaryingProcess:
             fertility + np.zeros(self.states),
             factors,
             weights,
-            linear,
+            np.full(horizons.size, float(not linear)),
             _TOLERANCES[self.states > _FEW_STATES],
+            _FLOORS[linear or seen is not None],
         )
         space, log_scale = (
             kernel.make_space(self.states, links.slots, factors.size, horizons.size),
@@ -191,11 +193,13 @@ class VaryingProcess:
                     moment = call_kernel(kernel.step_back, process, space, clock.length_of(int(stop)), *span)
                 else:
                     moment = call_kernel(kernel.integrate_back, process, space, kernel.TABLEAU, *span)
-                if linear:
-                    log_scale += _scaled_back(values[: self.states, 0])
+                if seen is None:
+                    log_scale += _scaled_back(values[: self.states], np.inf if linear else -log_scale)
+                    process.unit[:] = 0 if linear else np.exp(log_scale)
             if stop in ends:
                 own = horizons == stop
                 values[: self.states, :, own], log_scale[own] = final[:, None, own], 0
+                process.unit[own] = not linear
             for source, target, probability in reversed(self._leaps.get(stop, [])):
                 space.now[source] += probability[:, None] * (space.now[target] - space.now[source])
             if stop in outputs:
@@ -208,7 +212,7 @@ class VaryingProcess:
         enters[links.parts[TRANSITIONS + 1] : links.parts[BIRTHS]] = enters[links.parts[RETRACED] :] = False
         return np.where(enters, self.states + SEEN, links.target).astype(np.uint32)
 
-    def _require_time(self, columns: int, span: float, factor: float) -> None:
+    def require_time(self, columns: int, span: float, factor: float = 1.0) -> None:
         steps = (
             span
             if self._clock
@@ -254,15 +258,25 @@ class VaryingProcess:
         return np.where(moments > 0, earlier, self._healthy.initial[:, None])
 
 
+def _edges(system: System, end: float, detail: float) -> Floats:
+    """Where a rate jumps or peaks; and ever closer around a peak that is so brief that it could lie between nodes."""
+    forcing = Forcing(system, end)
+    brief = np.array([peak.time for peak in forcing.peaks(detail / 50)])
+    around = brief[:, None] + detail * np.outer([-1, 1], 8.0 ** -np.arange(1, 8)).ravel()
+    return np.concatenate([[0], forcing.stops(detail), around.ravel().clip(0, end)])
+
+
 def _cut(edges: Floats, longest: float) -> Floats:
     """With more in between, so that none are further apart than this."""
     pieces = np.ceil(np.diff(edges) / longest - 1e-9).clip(1).astype(int)
     return np.unique(np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), edges))
 
 
-def _scaled_back(values: Floats) -> Floats:
-    """Returns the logarithm of what each column has been divided by."""
-    largest = np.abs(values).max(axis=0)
-    divisors = np.where((largest > _SAFE) | ((largest > 0) & (largest < 1 / _SAFE)), largest, 1)
-    values /= divisors
-    return np.log(divisors)
+def _scaled_back(values: Floats, most: Floats | float) -> Floats:
+    """Returns the logarithm of what each column, along the last axis, has been divided by, which is at `most` this."""
+    largest = np.abs(values).max(axis=(0, 1))
+    is_far = (largest > _SAFE) | ((largest > 0) & (largest < 1 / _SAFE))
+    logs = np.minimum(np.log(np.where(is_far, largest, 1)), most)
+    if logs.any():
+        values /= np.exp(logs)
+    return logs

@@ -8,12 +8,15 @@ from ode_reference.dynamics.integration import Explosion
 from ode_reference.dynamics.solution import states_over_time
 from ode_reference.threshold.disease_free import BOUNDLESS, no_equilibrium, require_survivors
 from patchmodel.arrays import Floats, Ints
-from patchmodel.cautions import collected_warnings
+from patchmodel.cautions import collected_warnings, warn
 from patchmodel.clock import Clock
+from patchmodel.errors import quoted
+from patchmodel.importation import can_fire
 from patchmodel.pulses import OUTSIDE, Pulse
 from patchmodel.system import System
 
-_MOST_PERIODS, _MEMORY = 600, 120
+_MOST_PERIODS, _MEMORY, _SAMPLES = 600, 120, 24
+_UNSEEN = 1e-13  # of a typical population: the ODE's tolerance
 _SETTLED = 1e-10  # the change over a period, as a proportion of a typical population
 
 
@@ -62,24 +65,23 @@ def periodic_state(system: System, period: float, clock: Clock | None) -> Floats
         system = replace(
             system, schedule=replace(schedule, pulse_times=schedule.pulse_times[:due], pulses=schedule.pulses[:due])
         )
-    end, people, reached, changes = (
-        np.array([clock.steps if clock else period]),
-        system.initial,
-        list[Floats](),
-        list[Floats](),
-    )
+    moments = np.linspace(0, clock.steps if clock else period, _SAMPLES + 1)[1:]
+    people, before, reached, changes = system.initial, np.full(1, np.inf), list[Floats](), list[Floats]()
     for _ in range(_MOST_PERIODS):
         try:
-            later = people_at(replace(system, initial=people.copy()), clock, end)[:, 0]
+            course = people_at(replace(system, initial=people.copy()), clock, np.ceil(moments) if clock else moments)
         except Explosion:
             raise no_equilibrium(system, "the population grows without bound", periodic=True) from None
-        if later.max() > max(BOUNDLESS, 1e3 * system.typical_people):
+        if course.max() > max(BOUNDLESS, 1e3 * system.typical_people):
             raise no_equilibrium(system, "the population grows without bound", periodic=True)
-        scale, change = max(later.max(), system.typical_people), later - people
-        if np.abs(change).max() <= _SETTLED * scale:
-            later[(later < 1e3 * _SETTLED * scale) & (later < 1e-3 * system.initial)] = 0  # they are dwindling away
-            require_survivors(system, system.initial, later, periodic=True)
-            return later
+        later, scale = course[:, -1], max(course.max(), system.typical_people)
+        if np.abs(change := later - people).max() <= _SETTLED * scale:
+            # A few vectors at the end of the winter may decide all of the next summer.
+            if np.abs(course - before).max() <= 1e4 * _SETTLED * scale:
+                _check_populations(system, course, period)
+                return later.copy()
+            people, before = later, course
+            continue
         reached, changes = [*reached[-_MEMORY:], later], [*changes[-_MEMORY:], change]
         weights = np.linalg.lstsq(np.diff(changes, axis=0).T, change, rcond=1e-9)[0]
         leap = -weights @ np.diff(reached, axis=0)
@@ -88,3 +90,21 @@ def periodic_state(system: System, period: float, clock: Clock | None) -> Floats
         falls = leap < -_SETTLED * scale
         people = (later + leap * (0.9 * later[falls] / -leap[falls]).min(initial=1)).clip(0)
     raise no_equilibrium(system, "the population keeps changing from one period to the next", periodic=True)
+
+
+def _check_populations(system: System, course: Floats, period: float) -> None:
+    """`course` is by state and moment of the period."""
+    scale, most = system.typical_people, course.max(axis=1)
+    require_survivors(
+        system, system.initial, most * (most > np.minimum(1e3 * _SETTLED * scale, 1e-3 * system.initial)), periodic=True
+    )
+    for k, population in enumerate(system.roles.populations):
+        own = system.group_of_states == k
+        totals = course[own].sum(axis=0)
+        born = (system.disease.source == OUTSIDE) & own[system.disease.target]
+        if totals.min() < _UNSEEN * scale < 1e-6 * totals.max() and not can_fire(system, period, ~own)[born].any():
+            warn(
+                f"{system.name}: {quoted(population[0])} falls to next to nothing in the bad season, and grows again "
+                "from that. No real population would, and the theory cannot follow it so far down, so its answers are "
+                "rough. Add a few births or arrivals that do not depend on it."
+            )
