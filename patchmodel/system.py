@@ -136,6 +136,11 @@ class System(Caching):
         return self.rates_use_t or self.schedule is not None
 
     @property
+    def follows_the_clock(self) -> bool:
+        """Likewise, but not counting what starts on a condition."""
+        return self.rates_use_t or bool(self.schedule and (self.schedule.pulses or self.schedule.levels.size))
+
+    @property
     def rates_use_t(self) -> bool:
         return any(phase.program.uses_time for phase in self.phases)
 

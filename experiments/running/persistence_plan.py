@@ -22,6 +22,7 @@ _STAGE = 4.0  # of action, between two stages of the guide
 _MEASURED = 2.5  # times the burn-in
 _FEWEST_INTERVALS, _MOST_INTERVALS = 40, 1000  # in the burn-in
 _RUNS, _FEWEST_RUNS = 1200, 100
+_HARD = 30  # the action from which all of those runs are needed
 # Work is in microseconds of a typical core. It is reckoned, not timed, so that a seed always gives the same answer.
 _WORK_OF_A_REPEAT, _MOST_WORK = 3e6, 2e7
 _WORK_OF_AN_INTERVAL = 0.6  # for each run
@@ -46,19 +47,20 @@ def plan_for(established: Established, given: Choice, patience: float) -> tuple[
     work = span * (0.012 * events if channels <= _SMALL else 0.1 * events + 0.05 * channels / interval)
     choice: Choice = "gillespie"
     if not capabilities(given).compiled:
-        choice, work = given, span * hosts * (2 / established.scenario.step + 30 / interval)
+        choice, work = given, span * (2 * hosts / established.scenario.step + (500 + 30 * hosts) / interval)
     elif system.infectiousness:
         choice, work = "agents", span * (0.01 * hosts / established.scenario.step + 100 / interval)
     elif system.has_noise or work * _RUNS > 4 * _WORK_OF_A_REPEAT:
         in_steps = span / established.scenario.step * 0.006 * channels
         choice, work = ("binomial", in_steps) if system.has_noise or 4 * in_steps < work else (choice, work)
     work += span / interval * (_WORK_OF_AN_INTERVAL + 0.004 * (system.states + system.counters))
-    if work * _FEWEST_RUNS > _MOST_WORK:
+    if work * _FEWEST_RUNS > _MOST_WORK * (1 if capabilities(choice).compiled else 5):
         raise TooLong(
             f"{system.name}: the model is too large, or settles too slowly, for the many runs that are needed. Use "
             "fewer patches, a smaller --size, or a longer time.step."
         )
-    runs = max(round(min(_RUNS, _WORK_OF_A_REPEAT / work)), _FEWEST_RUNS)
+    action = established.path.action if established.path else hosts / 4
+    runs = max(round(min(_RUNS * np.clip(action / _HARD, 0.3, 1), _WORK_OF_A_REPEAT / work)), _FEWEST_RUNS)
     step = established.scenario.step if capabilities(choice).stepped else None
     cycle = established.period or interval  # both halves of what is measured are whole periods
     interval = cycle / math.ceil(cycle / interval)

@@ -59,7 +59,7 @@ class Established:
         self.people = system.initial if endemic is None else np.nan_to_num(endemic.people)
         self.path: Path | None = None
         obstacles = {
-            "the rates change with time": system.uses_time,
+            "there are interventions, or rates that change with time": system.uses_time,
             "cases come from outside": has_imports(system, scenario.times[-1]),
             "there is environmental noise": system.has_noise,
             "cases differ in infectiousness": system.infectiousness,

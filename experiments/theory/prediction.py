@@ -39,16 +39,16 @@ class Prediction:
         require_infected(system)
         people = (
             starting_people(scenario, at, self.step)
-            if system.uses_time
+            if system.follows_the_clock
             else uninfected_state(scenario, at, self.step, 0)
         )
         self.rare = invasion_among(system, people, self.step, 0)
         self.held = survival(self.rare)  # by infected state, with everything as it is at time 0
         self._introductions = partial(
-            Introductions, scenario, people, self.step, held=not system.uses_time, most_work=_MOST_WORK
+            Introductions, scenario, people, self.step, held=not system.follows_the_clock, most_work=_MOST_WORK
         )
         self.times, self.lasting, self.follows = np.zeros(1), self.held[None], False
-        if system.uses_time:
+        if system.follows_the_clock:
             season = season_of(scenario)
             times = np.arange(DATES) / DATES * (season.period if season and not season.left_out else self._end)
             times = np.unique(np.rint(times / self.step)) * self.step if self.step else times
@@ -124,6 +124,6 @@ def reaching(alive: Floats, expected: Floats, cases: int, threshold: int) -> Flo
 
 def what_is_left_out(system: System, follows: bool) -> str:
     """A sentence for a warning, or nothing."""
-    if system.uses_time and not follows:
+    if system.follows_the_clock and not follows:
         return f"the branching process is too large to be followed over time: {held_at(system, 0)}"
     return left_out_of_the_course(system)

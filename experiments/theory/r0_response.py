@@ -11,12 +11,16 @@ import ode_reference
 from experiments.cautions import reason_for
 from experiments.progress import Progress
 from experiments.theory.seasons import r0_of, season_for
+from ode_reference.dynamics.equations import Equations
 from ode_reference.threshold.disease_free import At
 from patchmodel import Scenario, ScenarioError
 from patchmodel.cautions import collected_warnings
+from patchmodel.editing.seasons import Season
 from patchmodel.editing.selectors import Selector, before_interventions, with_values, without_step
+from patchmodel.scenario import system_of
 
 _NUDGE = 1e-3  # small enough for six digits, and large beside R0's own error of 1e-9
+_MOST_TURNOVER = 3000
 
 
 class Response:
@@ -73,4 +77,12 @@ class Response:
         if self._aggregated:
             scenario = ode_reference.aggregate(before_interventions(scenario, self._time or 0))
         season = season_for(scenario, self._period, self._at) if self._time is None else None
+        if season and _turnover(scenario, season) > max(_MOST_TURNOVER, 20 * _turnover(self._scenario, season)):
+            raise ScenarioError("the rates are so fast that the periodic R0 would take too long.")
         return r0_of(scenario, season, self._at, self._time or 0)
+
+
+def _turnover(scenario: Scenario, season: Season) -> float:
+    """How often the fastest change can happen to a person in a period, which is about the steps that it takes."""
+    system = system_of(scenario)
+    return season.period * Equations(system).fastest_rate(0, np.where(system.infected_states, 0, system.initial))

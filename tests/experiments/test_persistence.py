@@ -15,7 +15,7 @@ from experiments.running.persistence import _doubt, persistence, times_of
 from experiments.running.runner import Runner
 from experiments.storage.netcdf import findings_of
 from experiments.theory.established import Established
-from patchmodel import ScenarioError
+from patchmodel import ScenarioError, ScenarioWarning
 from patchmodel.editing.resizing import resized
 from patchmodel.scenario import system_of
 from tests.support.command import epipatch
@@ -27,7 +27,7 @@ ALONE = {"seed": 1, "workers": 1}
 
 @pytest.fixture(autouse=True)
 def few_runs(monkeypatch):
-    monkeypatch.setattr(persistence_plan, "_RUNS", 250)
+    monkeypatch.setattr(persistence_plan, "_RUNS", 400)
 
 
 def sis(people, rate="2 * I / N", **sections):
@@ -228,6 +228,16 @@ def test_a_sweep_of_the_size_counts_them_too():
 def test_options_for_fade_outs_are_checked(options):
     with pytest.raises(ScenarioError, match=next(iter(options))):
         experiments.extinction(sir(), **options)
+
+
+def test_a_disease_below_its_threshold_is_not_called_established():
+    found = findings_of(experiments.extinction(sis(10, "0.3 * I / N"), persistence=True, replicates=5, **ALONE))
+    assert not found["persistence"]["can_establish"]
+
+
+def test_a_threshold_beyond_a_small_population_is_warned_of():
+    with pytest.warns(ScenarioWarning, match="With size = 0.08, outbreaks often stay below it"):
+        experiments.sweep(sis(100).with_initial({"S": 99, "I": 1}), vary={"size": [0.08, 1]}, replicates=5, **ALONE)
 
 
 def test_resizing_leaves_whole_people_and_a_case():

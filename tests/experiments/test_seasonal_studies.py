@@ -57,6 +57,32 @@ def test_each_patch_and_each_strain_has_its_periodic_r0():
     assert found["r0_alone"] == pytest.approx({"1": 1.5, "2": 4})
 
 
+def test_the_search_for_a_critical_value_stops_at_rates_that_are_too_fast_or_negative():
+    scenario = sir(
+        "beta * (1 + a * cos(t / 58)) * I / N", parameters={"beta": 0.3, "gamma": 0.2, "a": 0.5}, time={"end": 9}
+    )
+    found = findings_of(experiments.analyze(scenario, critical=["gamma", "a"]))["critical"]
+    assert [crossing["value"] for crossing in found["gamma"]["crossings"]] == [pytest.approx(0.3)]
+    assert found["a"]["r0_range"] == pytest.approx([1.5, 1.5])
+    assert "not negative" in found["a"]["cut_short"]
+
+
+def test_extinction_gives_the_r0_of_the_periodic_solution():
+    rows = [(None, "S", "10 * (1 + cos(t))"), ("S", None, 1), ("S", "I", "0.2 * (1 + cos(t)) * I"), ("I", None, 1)]
+    scenario = model("S I", "I", rows, {"S": 10, "I": 1}, time={"end": 10})
+    found = findings_of(experiments.extinction(scenario, replicates=20, engine="gillespie", **ALONE))
+    assert found["theory"]["equilibrium"]["continuous"]["r0"] == pytest.approx(2.5)
+    assert found["theory"]["initial"]["continuous"]["r0"] is None
+
+
+def test_a_condition_alone_makes_no_risk_over_time():
+    with pytest.warns(ScenarioWarning, match="leaves out whatever starts on a condition"):
+        results = experiments.extinction(
+            sir(interventions=[{"when": "I > 9", "parameters": {"beta": 0}}], time={"end": 300}), replicates=20, **ALONE
+        )
+    assert "risk" not in results
+
+
 def test_pulses_that_use_up_everyone_at_risk_give_no_period():
     scenario = sir(interventions=[{"every": 2, "move": {"from": "S", "to": "R", "share": 0.1}}])
     found = findings_of(experiments.run(scenario, replicates=2, **ALONE))
@@ -69,6 +95,7 @@ def test_the_runs_are_set_beside_the_changing_rates(tmp_path):
     assert results["branching"].sel(at="initial", process="continuous").item() == digits("0.977255")
     assert found["agreement"]["agrees"]
     assert not share_agrees(found["simulation"]["died_out_early"], 2 / 3)
+    assert found["risk"]["agrees"]
     risk = results["risk"].sel(introduced=results["tried"]).values.ravel()
     for proportion, expected in zip(results["risk_in_runs"].sel(bound="estimate").values, risk, strict=True):
         assert share_agrees({"estimate": proportion, "runs": found["risk"]["runs"]}, expected)

@@ -19,7 +19,7 @@ def initial(scenario):
 
 def test_the_catalog():
     names = {"two-patch", "chain", "vihiga", "commuters", "fisherfolk", "targeted-control", "grid", "million"}
-    names |= {"two-towns", "ages", "herds"}
+    names |= {"two-towns", "ages", "herds", "measles"}
     assert {name: patchmodel.load(name).title for name in names} == patchmodel.catalog()
     with pytest.raises(ScenarioError, match="Did you mean 'two-patch'"):
         patchmodel.load("twopatch")

@@ -76,6 +76,6 @@ class Trial:
 
     def _lasting(self, people: Floats) -> Floats:
         """By infected state, as the rates change."""
-        if self._system.uses_time:
+        if self._system.follows_the_clock:
             return np.asarray(Introductions(self._scenario, people, None).survival(np.zeros(1))[0])
         return survival(self.rare)

@@ -10,7 +10,7 @@ from experiments.reports.style import COLOURS, label_time, legend_above, literal
 from experiments.running.outbreaks import EARLY, FADED, OUTCOMES
 from experiments.studies.extinction.estimates import survival
 from experiments.studies.extinction.findings import Findings
-from experiments.studies.extinction.headline import predictions, simulations
+from experiments.studies.extinction.headline import comparable, predictions, simulations
 from patchmodel.arrays import Floats
 
 _NAMED_ROWS = 60
@@ -18,7 +18,7 @@ _NAMED_ROWS = 60
 
 def side_by_side(findings: Findings) -> Figure:
     runs = simulations(findings)
-    points = {label: found["dies_out"] for label, found in predictions(findings).items()}
+    points = {label: found["dies_out"] for label, found in predictions(findings).items()} | comparable(findings)
     if (exact := findings["exact"].get("dies_out_early")) is not None:
         points = {"Master equation (exact)": exact} | points
     figure, [ax] = panels(1, height=0.24 * (len(runs) + len(points)))

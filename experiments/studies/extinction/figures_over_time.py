@@ -46,7 +46,7 @@ def risk_map(results: xr.Dataset) -> Figure:
     risk = results["risk"].T
     is_named = len(risk) <= _NAMED_ROWS
     risk = risk if len(risk) <= 12 else risk.sortby(-risk.mean("introduced").round(6))
-    figure, [ax] = panels(1, height=max(1.1, 0.11 * len(risk) + 0.4) if is_named else 3.2)
+    figure, [ax] = panels(1, height=max(1.6, 0.11 * len(risk) + 0.4) if is_named else 3.2)
     drawn = ax.pcolormesh(risk["introduced"], np.arange(len(risk)), risk.values, cmap="YlOrRd", vmin=0, rasterized=True)
     ax.set(ylim=(len(risk) - 0.5, -0.5), ylabel="Patch" if is_named else "Patches, from the highest mean risk")
     if is_named:

@@ -92,6 +92,7 @@ class Risk(TypedDict):
     runs: int  # at each of the times tried
     lowest: Extreme
     highest: Extreme
+    agrees: bool  # whether the runs do, at all of those times
 
 
 class MinorOutbreaks(TypedDict):
@@ -123,6 +124,7 @@ class Lasting(TypedDict):
     simulated: Persistence
     unit: str
     period: float | None
+    can_establish: bool
     theory: NotRequired[Action]
     no_theory: NotRequired[str]
     fast_migration: NotRequired[FastMigration]

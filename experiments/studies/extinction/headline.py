@@ -38,13 +38,19 @@ def predictions(findings: Findings) -> dict[str, Branching]:
     """Each version of the theory by its label, without those that only repeat another."""
     theory, found = findings["theory"], {}
     initial, equilibrium = theory["initial"]["continuous"], theory["equilibrium"]["continuous"]
-    differs = equilibrium is not None and not (initial and abs(equilibrium["dies_out"] - initial["dies_out"]) < 1e-7)
+    differs = equilibrium is not None and not (initial and abs(equilibrium["dies_out"] - initial["dies_out"]) < 1e-5)
     states: dict[State, str] = {at: f", {words}" for at, words in STATES.items()} if differs else {"initial": ""}
     for at, words in states.items():
         for answer in filter(None, theory[at].values()):
             clock = f"steps of {answer['step']:g}" if answer["step"] else "continuous time"
             found[f"Branching process, {clock}{words}"] = answer
     return found
+
+
+def comparable(findings: Findings) -> dict[str, float]:
+    """The theory's figure for the runs, if it is none of the `predictions`."""
+    found = findings["agreement"]
+    return {"Branching process, before an outbreak": found["predicted"]} if found.get("ended_later") else {}
 
 
 def simulations(findings: Findings) -> dict[str, Estimate]:
@@ -117,7 +123,13 @@ def _risk(findings: Findings) -> list[Block]:
     )
     return [
         f"By the branching process, the probability that one case in {risk['case']} starts an outbreak ranges "
-        f"from {lowest} to {highest}."
+        f"from {lowest} to {highest}.",
+        "Runs that start at several of those times agree."
+        if risk["agrees"]
+        else Caution(
+            f"Runs that start at several of those times disagree; trust the runs. An outbreak of {risk['threshold']:,} "
+            "may be too large for so few uninfected people, or the theory may leave out what the warnings name."
+        ),
     ]
 
 
@@ -164,7 +176,10 @@ def _agreement(findings: Findings) -> list[Block]:
     if found.get("interventions"):
         causes.append("The runs follow every intervention and every change of the rates, and the theory does not.")
     if found.get("ended_later"):
-        causes.append("The theory can only roughly tell which lines become outbreaks before a change ends them.")
+        causes.append(
+            "The theory can only roughly tell which lines become outbreaks before a change ends them, and it takes the "
+            "population to be so large that nothing slows them on the way to the threshold."
+        )
     if found.get("noise"):
         causes.append("The runs have the noise on their rates, and the theory leaves it out.")
     if found.get("population_too_small"):

@@ -13,6 +13,7 @@ from experiments.statistics.confidence_intervals import BOUND, as_row
 from experiments.studies.extinction.exact import exact_answers
 from experiments.studies.extinction.findings import Action, FastMigration, Lasting
 from experiments.theory.established import Established
+from experiments.theory.seasons import r0_of, season_for
 from ode_reference import aggregate
 from ode_reference.dynamics.solution import states_over_time
 from ode_reference.endemic.least_action import MOST_STATES, Path
@@ -36,20 +37,11 @@ def if_quick(scenario: Scenario, engine: Choice) -> Established | None:
 
 
 def lasting(established: Established, engine: Choice, runner: Runner, *, refine: bool) -> tuple[Lasting, xr.Dataset]:
-    scenario, system, simulated = (
-        established.scenario,
-        established.system,
-        persistence(established, engine, runner, refine=refine),
-    )
-    found = Lasting(simulated=simulated, unit=spec_of(scenario).time.unit, period=established.period)
+    scenario, simulated = established.scenario, persistence(established, engine, runner, refine=refine)
+    unit, can_establish = spec_of(scenario).time.unit, _can_establish(established)
+    found = Lasting(simulated=simulated, unit=unit, period=established.period, can_establish=can_establish)
     if doubt := simulated.get("doubt"):
         caution(scenario, f"persistence: {doubt}")
-    if not (established.endemic or established.period or has_imports(system, scenario.times[-1])):
-        caution(
-            scenario,
-            "persistence: there is no endemic equilibrium, so the disease is never established. The time is that for "
-            "which the last few cases linger.",
-        )
     tables = xr.Dataset(
         {
             "persistence_time": ("bound", times_of(simulated)),
@@ -65,6 +57,16 @@ def lasting(established: Established, engine: Choice, runner: Runner, *, refine:
     if limit := _fast_migration(scenario, engine, runner):
         found["fast_migration"] = limit
     return found, tables
+
+
+def _can_establish(established: Established) -> bool:
+    """Unless R0 is below 1, and nothing else keeps the disease going."""
+    scenario = established.scenario
+    if (established.endemic and not established.period) or has_imports(established.system, scenario.times[-1]):
+        return True
+    with suppress(ScenarioError), collected_warnings():
+        return r0_of(scenario, season_for(scenario)) > 1
+    return True
 
 
 def _action(established: Established, path: Path) -> Action:

@@ -32,7 +32,7 @@ def fade_out_blocks(found: FadeOuts | None) -> list[Block]:
         "a new case" if found["reporting"] == 1 else f"a reported case, if {percent(found['reporting'])} are reported"
     )
     rows = [
-        [f"Intervals of {found['interval']:.4g} without {case}", with_interval(found["without_cases"], percent)],
+        [f"Intervals between outputs without {case}", with_interval(found["without_cases"], percent)],
         [
             f"Fade-outs {'a year' if found['is_yearly'] else 'per unit of time'}",
             with_interval(found["fade_out_rate"], partial(number, digits=3)),
@@ -40,7 +40,8 @@ def fade_out_blocks(found: FadeOuts | None) -> list[Block]:
     ]
     return [
         Table(["", "Mean (95% CI)"], rows),
-        f"From {found['without_cases']['runs']:,} runs, after a burn-in of {found['burn_in']:g}. A fade-out is an "
+        f"From {found['without_cases']['runs']:,} runs, with outputs {found['interval']:.4g} apart, "
+        f"after a burn-in of {found['burn_in']:g}. A fade-out is an "
         "interval between outputs that ends with nobody infected, though somebody was during it.",
     ]
 
@@ -55,6 +56,8 @@ def _answer(found: Lasting) -> list[Block]:
         time += f", or {power_of_ten(log10 - math.log10(year))} years"
     doubt = " That figure cannot be trusted; see the warning." if "doubt" in simulated else ""
     seasons = f" The risk is averaged over the period of {found['period']:g}." if found["period"] else ""
+    if not found["can_establish"]:
+        return [f"The disease cannot become established. Its last few cases linger for a mean time of {time}.{doubt}"]
     return [
         f"Once established, with {number(simulated['infected'], 3)} infected on average, the disease lasts for a mean "
         f"time of {time}.{seasons}{doubt}"

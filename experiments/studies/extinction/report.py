@@ -97,7 +97,7 @@ def _pictures_over_time(results: xr.Dataset, findings: Findings, unit: str) -> d
         pictures.append(Picture("path", over_time.path_to_extinction(results, unit), caption))
     if risk := findings.get("risk"):
         caption = (
-            f"One case, among the people as they would then be without the disease. At each dot there are "
+            f"One case, among the scenario's uninfected people as they would then be. At each dot there are "
             f"{risk['runs']:,} runs, and an outbreak is {risk['threshold']:,} infected at once. risk.csv has the "
             "theory's values."
         )

@@ -12,7 +12,7 @@ from abm.engines.stopping import StoppingRule
 from abm.streams import streams
 from experiments.running.chunks import Arrays
 from experiments.running.outbreaks import OutbreakRuns
-from experiments.statistics.confidence_intervals import BOUND, as_row, proportion_estimate
+from experiments.statistics.confidence_intervals import BOUND, as_row, proportion_estimate, proportion_interval
 from experiments.studies.extinction.findings import Extreme, Risk
 from experiments.theory.forecast import safe_number
 from experiments.theory.prediction import Prediction, horizons_for, reaching
@@ -26,6 +26,7 @@ from patchmodel.system import System
 
 _TIMES_TRIED = 12
 _FEW = 0.02  # of the hosts: so many cases use up hardly anybody
+_DOUBT = 0.001  # strict, since a disagreement is announced as a fact
 _FIRST_STREAM = 1 << 100  # far beyond those of any ensemble
 
 
@@ -73,6 +74,7 @@ def risk_over_time(runs: OutbreakRuns, prediction: Prediction, replicates: int) 
         runs=each,
         lowest=lowest,
         highest=highest,
+        agrees=_agree(outbreaks, each, risk[times.searchsorted(tried), patch]),
     )
     return found, tables
 
@@ -81,6 +83,11 @@ def first_case_of(system: System) -> int:
     """The state with the most initial cases; or with the most free pathogen, if there is nothing else."""
     cases = system.initial * system.case_states
     return int((cases if cases.any() else system.initial * system.infected_states).argmax())
+
+
+def _agree(outbreaks: list[int], runs: int, expected: Floats) -> bool:
+    low, high = np.array([proportion_interval(count, runs, 1 - _DOUBT / len(outbreaks)) for count in outbreaks]).T
+    return bool(((low <= expected) & (expected <= high)).all())
 
 
 def _lengthened(scenario: Scenario, end: float, step: float) -> Scenario:

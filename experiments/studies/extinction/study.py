@@ -175,7 +175,7 @@ class Extinction(Study[Options, Findings]):
     def _over_time(self, runs: OutbreakRuns, results: xr.Dataset) -> Further:
         """What the backward equations give, as far as they can be solved in good time. Adds to `results`."""
         found, prediction, end = Further(), self._theory.of(stepped=runs.step > 0), float(self.scenario.times[-1])
-        if prediction is None or (system_of(self.scenario).uses_time and not prediction.follows):
+        if prediction is None or (system_of(self.scenario).follows_the_clock and not prediction.follows):
             return found
         runs.runner.progress("Backward equations", None)
         if prediction.follows:

@@ -15,6 +15,7 @@ from ode_reference.threshold.branching import by_first_case
 from ode_reference.threshold.reproduction import reproduction_number
 from ode_reference.threshold.varying.periodic import PeriodicInvasion
 from patchmodel import Scenario, ScenarioError
+from patchmodel.editing.seasons import Season
 from patchmodel.labels import strata_coordinates
 from patchmodel.scenario import system_of
 
@@ -42,10 +43,13 @@ class Theory:
                 self.findings["missing"][f"{at} {process}"] = reason_for(error, scenario)
                 continue
             self.by_first_case.loc[at, process] = by_first_case(system, 1 - found.lasting[0]).values
-            self.findings[at][process] = Branching(dies_out=found.dies_out, r0=self._r0(found, at), step=found.step)
+            r0 = None if self._season else finite(reproduction_number(found.rare))
+            self.findings[at][process] = Branching(dies_out=found.dies_out, r0=r0, step=found.step)
         if self._season:
             self.findings["r0_period"] = self._season.period
-        if system.uses_time and (first := self.of(stepped=False)):
+            for process in _PROCESSES:
+                self._add_periodic_r0(self._season, process)
+        if system.follows_the_clock and (first := self.of(stepped=False)):
             self.findings["follows_changes"] = first.follows
 
     def of(self, stepped: bool, at: State = "initial") -> Prediction | None:
@@ -55,9 +59,11 @@ class Theory:
         """That the runs die out early."""
         return found.dies_out_early(threshold) if (found := self.of(stepped, at)) else None
 
-    def _r0(self, found: Prediction, at: State) -> float | None:
-        if not self._season:
-            return finite(reproduction_number(found.rare))
-        with suppress(ScenarioError):
-            return finite(PeriodicInvasion(self._season, at, found.step).r0())
-        return None
+    def _add_periodic_r0(self, season: Season, process: str) -> None:
+        """It belongs to the periodic solution, and to the initial state only if that gives the same risk."""
+        initial, settled = (self.findings[at][process] for at in _AT)
+        if settled:
+            with suppress(ScenarioError):
+                settled["r0"] = finite(PeriodicInvasion(season, "equilibrium", settled["step"]).r0())
+            if initial and abs(initial["dies_out"] - settled["dies_out"]) < 1e-5:
+                initial["r0"] = settled["r0"]

@@ -94,7 +94,10 @@ def _critical(found: Critical | None) -> list[Block]:
         return []
     lasts = f"lasts to time {found['time']:g} in {percent(found['probability'])} of the runs"
     if not (value := found["value"]):
-        return [f"There is no {found['parameter']} in this range at which the disease {lasts}. Try a wider range."]
+        return [
+            f"There is no {found['parameter']} in this range at which the disease {lasts}. "
+            "Widen the range on the side that comes nearer."
+        ]
     where = f"{found['parameter']} = {with_interval(value, partial(number, digits=3))}"
     if hosts := found.get("hosts"):
         people = with_interval(value, lambda size: number(float(f"{size * hosts:.3g}"), 3))

@@ -1,6 +1,7 @@
 """The options of `sweep`."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from functools import partial
 from typing import Annotated, Any
 
@@ -21,6 +22,7 @@ from experiments.frame.options import (
     threshold_option,
 )
 from patchmodel import Scenario
+from patchmodel.calendars import as_date
 from patchmodel.option_checks import flag, length_of_time, proportion
 
 
@@ -50,11 +52,13 @@ class Options(frame.EnsembleOptions):
     threshold: Annotated[int | None, threshold_option(least=1)] = None
     period: Period = None
     persists_for: Annotated[
-        float | None,
+        float | date | str | None,
         newer(
             "Give the proportion of runs that last this long, and for one parameter its critical value.",
             "T",
-            length_of_time,
+            lambda name, value: value if as_date(value) else length_of_time(name, value),
+            takes=str,
+            parse=value_of,
         ),
     ] = None
     probability: Annotated[

@@ -44,8 +44,9 @@ from patchmodel.cautions import collected_warnings, warn
 from patchmodel.editing.seasons import season_of
 from patchmodel.editing.selectors import Selector, without_step
 from patchmodel.errors import counted, located
+from patchmodel.option_checks import length_of_time
 from patchmodel.parameter_sets.table import ParameterTable
-from patchmodel.scenario import retimed, spec_of, system_of
+from patchmodel.scenario import retimed, spec_of, system_of, time_given
 
 
 class Sweep(Study[Options, Findings]):
@@ -68,7 +69,8 @@ class Sweep(Study[Options, Findings]):
         scenario, first_case = options.scenario, options.first_case
         require_infected(system_of(scenario))
         self._engine = options.engine or default_engine(system_of(scenario))
-        _check_lasting(options)
+        self._persists_for = _time_to_last(options)
+        options = options.replacing(persists_for=self._persists_for)
         of_class = own_parameters(self._engine)
         self._design = design = make_design(scenario, options.vary, options.sobol, options.table, of_class)
         self.options, self._stepped = options.replacing(engine=self._engine), capabilities(self._engine).stepped
@@ -98,12 +100,12 @@ class Sweep(Study[Options, Findings]):
         _cautions(sets, theory, options.period)
         threshold = self.options.threshold or common_threshold(sets, theory)
         theory = with_threshold(theory, threshold)
-        lasting = bool(counting or options.persists_for or can_persist(system_of(sets.scenario_of(len(sets) - 1))))
+        lasting = bool(counting or self._persists_for or can_persist(system_of(sets.scenario_of(len(sets) - 1))))
         engines, imports = [self._engine_for(sets)], theory["imports"].tolist()
         runs = OutcomeRuns(engines, imports, sets, lasting=lasting, counting=counting).outcomes(runner)
         check_threshold(self.scenario, runs["peak"].values, theory["threshold"][:, None])
         persistence = persistence_of(sets, self._engine, runner) if options.persistence else None
-        found = estimates(runs, theory["threshold"], end, options.persists_for, persistence)
+        found = estimates(runs, theory["threshold"], end, self._persists_for, persistence)
         results = _labelled(found.merge(runs.rename(variant="set")), self._design, sets, theory)
         results.attrs = {"replicates": replicates, "seed": runner.seed, "engine": engine_name(self._engine)}
         findings: Findings = {
@@ -120,7 +122,7 @@ class Sweep(Study[Options, Findings]):
             findings["r0_period"] = float(periods[0])
         if counting:
             findings["is_yearly"] = counting.year is not None
-        if time := options.persists_for:
+        if time := self._persists_for:
             lasted, wanted = (runs["lifetime"].values > time).sum(axis=1), options.probability or 0.5
             if critical := critical_for(self._design, sets, lasted, time, wanted, self._engine_for, runner):
                 findings["critical"] = critical
@@ -182,15 +184,19 @@ def _ends(entries: list[str]) -> dict[str, list[Any]]:
     return {name: [value_of(word) for word in text.split(":")] for name, text in texts.items()}
 
 
-def _check_lasting(options: Options) -> None:
+def _time_to_last(options: Options) -> float | None:
     end, name = options.scenario.times[-1], system_of(options.scenario).name
-    if options.probability and not options.persists_for:
-        raise ScenarioError("probability: it goes with persists_for. Say for how long the disease is to last.")
-    if options.persists_for and options.persists_for > end:
+    if options.persists_for is None:
+        if options.probability:
+            raise ScenarioError("probability: it goes with persists_for. Say for how long the disease is to last.")
+        return None
+    time = length_of_time("persists_for", time_given(options.scenario, "persists_for", options.persists_for))
+    if time > end:
         raise ScenarioError(
-            f"{name}: persists_for: {options.persists_for:g} is after the runs' end, {end:g}. Let them go on, with "
-            f"--set time.end={options.persists_for:g}."
+            f"{name}: persists_for: {time:g} is after the runs' end, {end:g}. Let them go on, with "
+            f"--set time.end={time:g}."
         )
+    return time
 
 
 def _cautions(sets: ParameterTable, theory: Arrays, period: float | None) -> None:

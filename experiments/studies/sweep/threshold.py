@@ -22,6 +22,9 @@ def common_threshold(sets: ParameterTable, theory: Arrays) -> int:
         return NEVER
     best = int(min(own[:: 1 + own.size // _MOST_TRIED], key=lambda tried: np.sum(_misjudged(theory, tried))))
     minor, missed = _misjudged(theory, best)
+    # A small population may have no outbreak to speak of, where the branching process expects one.
+    is_small = (theory["threshold"] == NEVER) & (theory["safe_threshold"] <= best * 10)
+    missed = np.where(is_small, 1 - np.nan_to_num(theory["branching"], nan=1), missed)
     # A set near R0 = 1 that no threshold suits is no fault of this one.
     if (wrong := np.flatnonzero((minor + missed > _MISJUDGED) & (theory["threshold"] != best))).size:
         first = wrong[0]

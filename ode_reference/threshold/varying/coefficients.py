@@ -61,6 +61,7 @@ class Links:
         """By link and time, given the uninfected people by state and time. In steps, a rate is a probability / step."""
         system, (disease, movement) = self._system, self._flows
         phase, values = system.disease, self._values(system.disease, with_a_trace(system, people), times)
+        self._refuse_negative_rates(values, people, times)
         rates, exposed = self._rates(phase, values), np.vstack([people, np.ones(times.size)])[phase.source]
         exposed *= disease.damping(rates)
         halfway = people
@@ -74,16 +75,17 @@ class Links:
         ]
         finite = np.where(np.isfinite(values), values, 0)
         births = [
-            phase.weight[own, None] * exposed[own] * finite[other[own]] * self._is_possible(values, own)
+            phase.weight[own, None] * exposed[own] * finite[other[own]]
             for own, other in zip(self._new, (phase.second, phase.first), strict=True)
         ]
         slopes = [slope[kept] for (_, _, slope), kept in zip(self._backwards(values), self._kept, strict=True)]
         return np.vstack([*leaving, *births, *slopes, np.full((self._inputs, times.size), 1 / system.size)])
 
-    def _is_possible(self, values: Floats, channels: Ints) -> Mask:
-        """As in the ODE, a negative rate counts as none."""
-        phase = self._system.disease
-        return np.sign(values[phase.first[channels]]) * np.sign(values[phase.second[channels]]) >= 0
+    def _refuse_negative_rates(self, values: Floats, people: Floats, times: Floats) -> None:
+        system, rates = self._system, self._system.disease.rates(values)
+        is_negative = (rates < -1e-9 * np.nan_to_num(np.abs(rates)).max(axis=1, keepdims=True)).any(axis=0)
+        if is_negative[k := is_negative.argmax()]:
+            system.rates(system.disease, with_a_trace(system, people[:, k], 1.0), float(times[k]))  # raises
 
     def _trace_back(self, inputs: Ints) -> tuple[list[Ints], list[Mask], Ints]:
         """The new infections whose first, and whose second, value depends on the infected; which of the program's

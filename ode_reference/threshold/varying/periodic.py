@@ -84,7 +84,7 @@ class PeriodicInvasion:
         if not (fastest := self._process.infectiousness[matter].max(initial=0)):
             return 0.0
         growth = cache(lambda factor: self._log_multiplier(factor, matter))
-        if growth(0.0) > -1e-8:
+        if growth(0.0) > -1e-8 * min(1, self._period * self._process.fastest_rate):
             return math.inf
         # So few new infections cannot make up for the removals.
         low, high = 0.0, -growth(0.0) / self._period / fastest

@@ -63,7 +63,7 @@ class VaryingProcess:
         self.system, self.end, self._clock, self._held = system, end, clock, held
         self.most_work = most_work
         self._healthy, self._links = without_disease(system, people), Links(system, clock.step if clock else None)
-        self.states, self.is_steady = self._links.states, held and not system.uses_time
+        self.states, self.is_steady = self._links.states, held and not system.follows_the_clock
         edges = np.unique(self._moments(np.array([0, end]) if self.is_steady else _edges(system, end, detail)))
         if not self.is_steady:
             edges = _cut(edges, detail / clock.step if clock else detail)
