@@ -237,7 +237,13 @@ def test_a_disease_below_its_threshold_is_not_called_established():
 
 def test_a_threshold_beyond_a_small_population_is_warned_of():
     with pytest.warns(ScenarioWarning, match="With size = 0.08, outbreaks often stay below it"):
-        experiments.sweep(sis(100).with_initial({"S": 99, "I": 1}), vary={"size": [0.08, 1]}, replicates=5, **ALONE)
+        experiments.sweep(
+            sis(100).with_initial({"S": 99, "I": 1}),
+            vary={"size": [0.08, 1]},
+            engine="gillespie",
+            replicates=5,
+            **ALONE,
+        )
 
 
 def test_resizing_leaves_whole_people_and_a_case():
