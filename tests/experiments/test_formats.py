@@ -90,3 +90,10 @@ def test_format_1_studies_repeat(verb, file, exact, more):
     again = experiments.open_results(f"again/{file}")
     assert set(stored) <= set(again)
     xr.testing.assert_allclose(again[exact], stored[exact], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::patchmodel.ScenarioWarning")
+def test_the_format_1_sweep_gets_the_branching_process_that_follows_its_interventions():
+    """The stored values are those of rates held at time 0."""
+    epipatch("sweep", SAMPLES / "format-1/sweep.nc", "--out", "again")
+    np.testing.assert_allclose(experiments.open_results("again/sweep.nc")["branching"], [1, 0.0948], atol=5e-5)
