@@ -30,7 +30,7 @@ class AgentLineages:
 
     def __init__(self, scenario: Scenario, engine: Choice, uninfected: Floats, mix: Floats) -> None:
         system = system_of(scenario)
-        if not (hosts := uninfected[system.hosts[system.compartment_of_states]].sum()) > 0:
+        if not (hosts := uninfected[system.host_states].sum()) > 0:
             raise ScenarioError("R0 is not counted, because nobody is there at the disease-free equilibrium.")
         size = math.ceil(_HOSTS_PER_CASE / hosts)
         self.hosts = hosts * size

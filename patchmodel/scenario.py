@@ -258,9 +258,9 @@ def retimed(scenario: Scenario, **time: Any) -> Scenario:
     return revised(scenario, time=scenario._spec.time.model_dump() | time)
 
 
-def continued(scenario: Scenario, end: float) -> Scenario:
-    """A copy that ends later, with the same step if one is given. Whatever repeats goes on repeating."""
-    return retimed(scenario, end=end, record=None)
+def continued(scenario: Scenario, end: float, **time: Any) -> Scenario:
+    """A copy with another end, and any other keys of [time]. Whatever repeats goes on repeating."""
+    return retimed(scenario, end=end, record=None, **time)
 
 
 def with_system(scenario: Scenario, **changes: Any) -> Scenario:

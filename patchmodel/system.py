@@ -185,6 +185,10 @@ class System(Caching):
         return np.isin(self.compartments, self.roles.of_kind("host"))
 
     @cached_property
+    def host_states(self) -> Mask:
+        return self.hosts[self.compartment_of_states]
+
+    @cached_property
     def cases(self) -> Mask:
         """By compartment: the infected hosts. A free pathogen carries the infection, but is no case."""
         return self.infected & self.hosts

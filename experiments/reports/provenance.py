@@ -22,7 +22,7 @@ def title_of(scenario: Scenario) -> str:
 
 def outline(scenario: Scenario) -> str:
     system = system_of(scenario)
-    people = system.initial[system.hosts[system.compartment_of_states]].sum()
+    people = system.initial[system.host_states].sum()
     patches = counted(len(scenario.patches), "patch", "patches")
     kind = "person" if people == 1 else "people" if len(system.roles.populations) == 1 else "individuals"
     return f"{number(people)} {kind} in {patches}, to {end_in_words(scenario)}"

@@ -14,7 +14,7 @@ from ode_reference.endemic.least_action import Path
 from patchmodel import ScenarioError
 from patchmodel.arrays import Floats, Ints
 from patchmodel.pulses import OUTSIDE
-from patchmodel.scenario import retimed
+from patchmodel.scenario import continued
 from patchmodel.system import System
 from patchmodel.whole_people import whole_people
 
@@ -43,7 +43,7 @@ def plan_for(established: Established, given: Choice, patience: float) -> tuple[
     burn_in *= patience
     interval = float(np.clip(interval, burn_in / _MOST_INTERVALS, burn_in / _FEWEST_INTERVALS))
     channels, span = sum(phase.source.size for phase in system.phases), (1 + _MEASURED) * burn_in
-    hosts = established.people[system.hosts[system.compartment_of_states]].sum()
+    hosts = established.people[system.host_states].sum()
     work = span * (0.012 * events if channels <= _SMALL else 0.1 * events + 0.05 * channels / interval)
     choice: Choice = "gillespie"
     if not capabilities(given).compiled:
@@ -68,7 +68,7 @@ def plan_for(established: Established, given: Choice, patience: float) -> tuple[
     before, half = (round(math.ceil(part / cycle) * cycle / interval) for part in (burn_in, _MEASURED * burn_in / 2))
     plan = Plan(_whole(system, established.people), interval, max(before, 1), 2 * max(half, 1), runs, guide)
     end = (plan.burn_in + plan.measured + 1) * interval
-    return stopping_engine(choice, retimed(established.scenario, end=end, step=step, record=None)), plan
+    return stopping_engine(choice, continued(established.scenario, end, step=step)), plan
 
 
 def _guided(path: Path, system: System) -> tuple[float, float, Guide]:

@@ -43,7 +43,7 @@ class Forecast:
             self.explodes = True
         self._times, self._infected, self._safety, self._events = np.array(rows).T
         self._has_traits, self._has_noise = system.infectiousness is not None, system.has_noise
-        self._few_people = 0.01 * system.initial[system.hosts[system.compartment_of_states]].sum()
+        self._few_people = 0.01 * system.initial[system.host_states].sum()
         self._has_pulses = bool(system.pulses or system.transfers)
         self._first, self._peak = round(self._infected[0]), int(self._infected.argmax())
 

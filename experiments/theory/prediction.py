@@ -1,6 +1,6 @@
 """What the branching process predicts for a scenario's runs. If the model changes with time, it follows the changes."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,7 @@ class Prediction:
         )
         self.rare = invasion_among(system, people, self.step, 0)
         self.held = survival(self.rare)  # by infected state, with everything as it is at time 0
-        self._introductions = partial(
-            Introductions, scenario, people, self.step, held=not system.follows_the_clock, most_work=_MOST_WORK
-        )
+        self._scenario, self._people = scenario, people
         self.times, self.lasting, self.follows = np.zeros(1), self.held[None], False
         if system.follows_the_clock:
             season = season_of(scenario)
@@ -59,7 +57,8 @@ class Prediction:
 
     @cached_property
     def course(self) -> Introductions:
-        return self._introductions()
+        held = not self._system.follows_the_clock
+        return Introductions(self._scenario, self._people, self.step, held=held, most_work=_MOST_WORK)
 
     @cached_property
     def cases(self) -> Floats:

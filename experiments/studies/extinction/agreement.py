@@ -101,5 +101,5 @@ def _holds_zero(interval: tuple[float, float]) -> bool:
 
 def _enlarged(scenario: Scenario) -> Scenario:
     system = system_of(scenario)
-    large = enlarged(scenario, _LARGE / max(system.initial[system.hosts[system.compartment_of_states]].sum(), 1))
+    large = enlarged(scenario, _LARGE / max(system.initial[system.host_states].sum(), 1))
     return with_system(large, initial=np.where(system.infected_states, system.initial, system_of(large).initial))

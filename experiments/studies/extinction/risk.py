@@ -21,7 +21,7 @@ from patchmodel import Scenario
 from patchmodel.arrays import Floats, Ints
 from patchmodel.cautions import collected_warnings
 from patchmodel.labels import time_attributes
-from patchmodel.scenario import retimed, system_of
+from patchmodel.scenario import continued, system_of
 from patchmodel.system import System
 
 _TIMES_TRIED = 12
@@ -39,9 +39,7 @@ def risk_over_time(runs: OutbreakRuns, prediction: Prediction, replicates: int) 
     lasting = prediction.lasting[:, rows]
     safe = safe_number(-np.log((1 - lasting[:, patch]).clip(1e-9)).max())
     risk, threshold = lasting, safe or 0
-    if not safe or safe > max(
-        _FEW * system.initial[system.hosts[system.compartment_of_states]].sum(), runs.threshold or 0
-    ):
+    if not safe or safe > max(_FEW * system.initial[system.host_states].sum(), runs.threshold or 0):
         threshold = runs.threshold if runs.threshold and not runs.starts_as_outbreak else 20
         with suppress(TooMuchWork):
             horizons = horizons_for(system, end)
@@ -53,7 +51,7 @@ def risk_over_time(runs: OutbreakRuns, prediction: Prediction, replicates: int) 
     people = np.rint(prediction.course.up_to(end).people_before(tried).T).astype(np.int64)
     people[:, first] += 1
     each = max(replicates // (2 if capabilities(runs.engine).compiled else 10), 10)
-    outbreaks = _outbreaks(runs, _lengthened(scenario, end, runs.step), people, tried, each, threshold)
+    outbreaks = _outbreaks(runs, continued(scenario, end, step=runs.step or None), people, tried, each, threshold)
     attributes = time_attributes(scenario, marked=True)
     tables = xr.Dataset(
         {
@@ -88,10 +86,6 @@ def first_case_of(system: System) -> int:
 def _agree(outbreaks: list[int], runs: int, expected: Floats) -> bool:
     low, high = np.array([proportion_interval(count, runs, 1 - _DOUBT / len(outbreaks)) for count in outbreaks]).T
     return bool(((low <= expected) & (expected <= high)).all())
-
-
-def _lengthened(scenario: Scenario, end: float, step: float) -> Scenario:
-    return retimed(scenario, end=end, record=None, step=step or None)
 
 
 def _outbreaks(
